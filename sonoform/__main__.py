@@ -1,0 +1,5 @@
+"""`python -m sonoform`"""
+
+from sonoform.cli import main
+
+main()

@@ -1,0 +1,119 @@
+"""Checking each source of a scene against its target covariance."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sonoform.analysis.cues import cross_spectra, cues
+from sonoform.analysis.measurement import COVARIANCE_HERTZ
+from sonoform.dsp.arrays import Array, Floats
+from sonoform.dsp.bands import octave_weights
+from sonoform.dsp.stft import scaled_size
+from sonoform.errors import InputError
+from sonoform.geometry.footprints import Spots
+from sonoform.geometry.stage import Stage
+from sonoform.render.backend import Backend, FilterPanner, GainPanner, Panner
+from sonoform.render.engine import Engine
+from sonoform.render.responses import FilterResponses, GainResponses
+from sonoform.render.timing import Timing
+from sonoform.scene.assets import Asset, open_assets
+from sonoform.scene.audio import Signal
+from sonoform.scene.scene import Scene, validated
+
+_SECONDS, _SETTLING_SECONDS = 5.0, 0.3
+_CUE_HERTZ = (100, 16000)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How near one source's rendered noise came to its target. None if it cannot be heard."""
+
+    name: str
+    level_db: float | None = None
+    covariance_percent: float | None = None
+    """The Frobenius error from 200 Hz to 12 kHz: over the band, or bin by bin for two ears."""
+    coherence: float | None = None
+    """For two ears, like the next two: the RMS error to 16 kHz."""
+    level_difference_db: float | None = None
+    power_db: float | None = None
+
+
+def verify(scene: Scene, backend: Backend, time: float = 0.0) -> list[Verdict]:
+    """Hold the scene still at `time`, and render each spatialised source alone with white noise."""
+    scene = validated(scene)
+    scene.air_absorption = False
+    assets = [_with_noise(asset) for asset in open_assets(scene)]
+    stage = Stage(scene, assets)
+    stage.freeze(time)
+    verdicts = []
+    for index, asset in enumerate(assets):
+        if asset.source.spatialize:
+            panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
+            verdicts.append(_judge(scene, assets, stage, panner, index))
+    return verdicts
+
+
+def _with_noise(asset: Asset, mute: bool = True) -> Asset:
+    steady = {"start": 0.0, "end": None, "fade_in": 0.0, "fade_out": 0.0, "gain_db": 0.0}
+    source = asset.source.model_copy(update={**steady, "doppler": True, "mute": mute})
+    noise = Signal(signal="white_noise", channels=asset.channels)
+    return replace(asset, source=source, audio=noise, frames=None)
+
+
+def _judge(scene: Scene, assets: list[Asset], stage: Stage, panner: Panner, index: int) -> Verdict:
+    rate, name = scene.sample_rate, assets[index].name
+    size = panner.filters.shape[2] if isinstance(panner, FilterPanner) else scaled_size(256, rate)
+    hertz = np.asarray(np.fft.rfftfreq(size, 1 / rate), np.float64)
+    target = _target(stage, panner, assets[index], index, hertz)
+    if not target.any():
+        return Verdict(name)
+    panner.stages.clear()  # The target is for the channels before they are trimmed and reordered.
+    alone = [_with_noise(asset, mute=other != index) for other, asset in enumerate(assets)]
+    skip = round((stage.delay(index, 0.0) + _SETTLING_SECONDS) * rate)
+    blocks = Engine(scene, alone, stage, panner, Timing(rate, 512)).run(
+        skip + round(_SECONDS * rate)
+    )
+    found = cross_spectra(np.concatenate([*blocks])[skip:], size) * (size / 2) / 0.01
+
+    middle = (hertz >= COVARIANCE_HERTZ[0]) & (hertz <= min(COVARIANCE_HERTZ[1], 0.4 * rate))
+    ours, theirs = found[middle], target[middle]
+    level = float(10 * np.log10(np.einsum("bii->", ours).real / np.einsum("bii->", theirs).real))
+    if not isinstance(panner, FilterPanner):
+        ours, theirs = ours.sum(axis=0), theirs.sum(axis=0)
+    percent = float(100 * np.linalg.norm(ours - theirs) / np.linalg.norm(theirs))
+    if not isinstance(panner, FilterPanner) or panner.width != 2:
+        return Verdict(name, level, percent)
+    heard = (hertz >= _CUE_HERTZ[0]) & (hertz <= min(_CUE_HERTZ[1], 0.4 * rate))
+    gaps = np.array(cues(found[heard])) - np.array(cues(target[heard]))
+    return Verdict(name, level, percent, *np.sqrt(np.mean(gaps**2, axis=1)).tolist())
+
+
+def _target(stage: Stage, panner: Panner, asset: Asset, index: int, hertz: Floats) -> Array:
+    """Σ w a aᴴ for each bin, ray by ray."""
+
+    def outer(spots: Spots, weights: Floats) -> Array:
+        if isinstance(panner, FilterPanner):
+            a: Array = FilterResponses(panner).at(spots)
+        elif isinstance(panner, GainPanner):
+            a = GainResponses(panner).at(spots)[:, None]
+        else:
+            raise InputError(
+                "this output has no target covariance: it rebuilds a wave field instead"
+            )
+        return np.asarray(
+            np.einsum("n,nbi,nbj->bij", weights, a, a.conj()) * np.ones((len(hertz), 1, 1))
+        )
+
+    sources, times = np.array([index]), np.zeros(1)
+    found, views = stage.sight(sources, times)
+    if not asset.shaped:
+        spot = Spots(found.directions[0], found.distances[0], found.focus[0])
+        return outer(spot, found.gains[0] ** 2)
+    rays = stage.footprints(found, views, np.ones((1, 1), bool), 1)
+    spread = outer(
+        Spots(rays.directions, rays.distances, np.ones(len(rays.distances))), rays.weights[:, 0]
+    )
+    coherence = (octave_weights(hertz) @ stage.coherence(sources, times[None])[0, 0])[:, None, None]
+    return np.asarray(
+        found.gains[0, 0] ** 2 * (spread + coherence * (outer(rays.centres, np.ones(1)) - spread))
+    )

@@ -1,0 +1,65 @@
+"""The command line. Commands import what they need when they run, so that help is instant."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from sonoform.cli import layouts, measures, render, scenes
+from sonoform.cli.console import tell
+from sonoform.errors import SonoformError
+
+app = typer.Typer(
+    name="sonoform",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    render.render,
+    scenes.validate,
+    scenes.inspect,
+    scenes.schema,
+    layouts.layouts,
+    measures.measure,
+    measures.verify,
+    measures.decorrelate,
+):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"sonoform {version('sonoform')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Render scenes of point and shaped sound sources to headphones and loudspeakers."""
+
+
+def main() -> None:
+    """Run a command. Bad input ends with a message and exit status 2."""
+    # The matrices here are small: BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # Removes drafts.
+    try:
+        app(prog_name="sonoform")
+    except SonoformError as error:
+        for line in str(error).splitlines():
+            tell(f"error: {line}")
+        sys.exit(2)
+    except MemoryError:
+        tell("error: out of memory; use fewer sources, smaller meshes or shorter distances")
+        sys.exit(2)

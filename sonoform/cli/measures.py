@@ -1,0 +1,129 @@
+"""Commands that measure audio, and the decorrelators on their own."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sonoform.cli.console import announce_compiling, cell, print_json, print_table, report
+from sonoform.cli.options import AsJson, Output, SceneFile, Subtype, Time, with_backend
+from sonoform.errors import located
+
+if TYPE_CHECKING:
+    from sonoform.analysis import Measurement
+    from sonoform.render.backend import Backend
+
+AudioFile = Annotated[Path, typer.Argument(metavar="FILE", help="An audio file.")]
+_UNITS = {"db": "dB", "lufs": "LUFS", "us": "µs", "percent": "%", "hz": "Hz", "degrees": "°"}
+_MOST_PRINTED_CHANNELS = 16
+
+
+def _title(name: str) -> str:
+    return " ".join(_UNITS.get(word, word) for word in name.split("_"))
+
+
+def measure(
+    file: AudioFile,
+    against: Annotated[
+        Path | None,
+        typer.Option(metavar="REFERENCE", help="Also give the errors against this file."),
+    ] = None,
+    format: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="ambix, fuma, a preset, or channels. Guessed by default."
+        ),
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="PICTURE", help="Draw a PNG or SVG.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure a file's loudness, spectrum, binaural cues, direction and covariance."""
+    from sonoform import analysis
+    from sonoform.analysis.measurement_plot import plot_measurements
+
+    found, errors = analysis.measure(file, format=format), {}
+    drawn = {file.name: found}
+    if against:
+        drawn["reference"] = analysis.measure(against, found.sample_rate, format)
+        with located(f"{file} against {against}"):
+            errors = analysis.compare(found, drawn["reference"])
+    if plot:
+        plot_measurements(plot, drawn)
+    if as_json:
+        return print_json(vars(found) | ({"errors": errors} if against else {}))
+    _print_measurement(found)
+    if against:
+        print()
+        print_table(["error", ""], [[_title(name), cell(v, 3)] for name, v in errors.items()])
+
+
+def _print_measurement(found: "Measurement") -> None:
+    values = {name: value for name, value in vars(found).items() if value is not None}
+    numbers = [
+        [_title(name), cell(v, 2)] for name, v in values.items() if isinstance(v, int | float)
+    ]
+    print_table(["channels", str(len(found.levels_db))], numbers)
+    names = ["spectrum_db", "coherence", "level_difference_db", "phase_difference_degrees"]
+    names = [name for name in names if name in values]
+    rows = [
+        [f"{float(f'{hertz:.3g}'):g}", *(cell(float(values[name][band]), 2) for name in names)]
+        for band, hertz in enumerate(found.bands_hz)
+    ]
+    print()
+    print_table(["band Hz", *map(_title, names)], rows, left=0)
+    shown = range(len(found.levels_db) if len(found.levels_db) <= _MOST_PRINTED_CHANNELS else 0)
+    shares = found.covariance / (found.covariance.max() or 1)
+    rows = [
+        [str(row + 1), cell(float(level)), *(cell(float(shares[row, n]), 2) for n in shown)]
+        for row, level in enumerate(found.levels_db)
+    ]
+    print()
+    print_table(["channel", "level dB", *(f"cov {n + 1}" for n in shown)], rows, left=0)
+
+
+@with_backend
+def verify(
+    backend: "Backend", scene_file: SceneFile, time: Time = 0.0, as_json: AsJson = False
+) -> None:
+    """Render each source with noise, and show how far its covariance is from the target."""
+    from sonoform import Scene, analysis
+
+    verdicts = analysis.verify(Scene.load(scene_file), backend, time)
+    if as_json:
+        return print_json({"time": time, "sources": verdicts})
+    errors = [name for name in vars(verdicts[0]) if name != "name"] if verdicts else []
+    errors = [name for name in errors if any(getattr(v, name) is not None for v in verdicts)]
+    rows = [[v.name, *(cell(getattr(v, name), 2) for name in errors)] for v in verdicts]
+    print_table(["error of source", *map(_title, errors)], rows)
+
+
+def decorrelate(
+    file: AudioFile,
+    output: Output,
+    channels: Annotated[int, typer.Option(metavar="N", help="Signals for each input channel.")] = 1,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="dispersion, mpeg, lattice, velvet, band_delays, allpass or dynamic_allpass.",
+        ),
+    ] = "dispersion",
+    tree: Annotated[bool, typer.Option("--tree", help="Mix the input into every output.")] = False,
+    seed: Annotated[int, typer.Option(metavar="N", help="Picks other filters.")] = 0,
+    subtype: Subtype = None,
+) -> None:
+    """Write decorrelated copies of a file, time-aligned with it."""
+    from sonoform.analysis.decorrelation import decorrelate_blocks
+    from sonoform.io.audio_reader import AudioReader, audio_info
+    from sonoform.io.audio_writer import write_audio
+    from sonoform.io.files import refuse_overwrite
+    from sonoform.scene import Decorrelator
+
+    announce_compiling()
+    started, settings = time.perf_counter(), Decorrelator.model_validate({"method": method})
+    rate, inputs, frames = audio_info(file)
+    refuse_overwrite(output, [file])
+    blocks = decorrelate_blocks(AudioReader(file).blocks(), rate, channels, settings, seed, tree)
+    written = write_audio(output, blocks, rate, (frames, inputs * channels), subtype)
+    report(written, time.perf_counter() - started)

@@ -1,0 +1,23 @@
+"""Octave bands."""
+
+import numpy as np
+
+from sonoform.dsp.arrays import Floats
+
+OCTAVES = (63, 125, 250, 500, 1000, 2000, 4000, 8000, 16000)
+
+
+def octave_weights(frequencies: Floats) -> Floats:
+    """(frequencies, octaves): each octave's share, smooth in pitch and summing to 1."""
+    centres = np.log2(OCTAVES)
+    place = np.interp(np.log2(np.maximum(frequencies, 1.0)), centres, np.arange(len(OCTAVES)))
+    distance = np.minimum(np.abs(place[:, None] - np.arange(len(OCTAVES))), 1)
+    return np.asarray(np.cos(np.pi / 2 * distance) ** 2)
+
+
+def octave_filters(reach: int, sample_rate: int) -> Floats:
+    """(octaves, 2 reach + 1): linear-phase filters that sum to a delay of `reach` frames."""
+    size = 8 * reach
+    responses = np.fft.irfft(octave_weights(np.fft.rfftfreq(size, 1 / sample_rate)).T)
+    taper = np.cos(np.linspace(-np.pi / 2, np.pi / 2, 2 * reach + 1))
+    return np.asarray(np.roll(responses, reach, axis=1)[:, : 2 * reach + 1] * taper)

@@ -1,0 +1,89 @@
+"""Streaming short-time Fourier transforms and fixed convolution, for whole hops at a time."""
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sonoform.dsp.arrays import Samples, Spectra
+
+
+def scaled_size(size: int, sample_rate: int) -> int:
+    """The power of two that lasts about as long as `size` frames do at 48 kHz."""
+    return int(size * 2.0 ** round(np.log2(sample_rate / 48000)))
+
+
+def sine_window(size: int) -> Samples:
+    """The square root of a Hann window."""
+    return np.sin(np.pi * (np.arange(size) + 0.5) / size).astype(np.float32)
+
+
+class Delay:
+    """A whole number of frames of delay along the last axis."""
+
+    def __init__(self, frames: int) -> None:
+        self._frames = frames
+        self._past: Samples | None = None
+
+    def extend(self, signals: Samples) -> Samples:
+        """`signals` with the frames that came before them in front."""
+        if self._past is None:
+            self._past = np.zeros((*signals.shape[:-1], self._frames), np.float32)
+        joined = np.concatenate([self._past, signals], axis=-1)
+        self._past = joined[..., signals.shape[-1] :].copy()
+        return joined
+
+    def __call__(self, signals: Samples) -> Samples:
+        return self.extend(signals)[..., : signals.shape[-1]]
+
+
+class Stft:
+    """Analysis and synthesis with sine windows. The round trip takes `latency` frames."""
+
+    def __init__(self, size: int, hop: int) -> None:
+        self.size, self.hop, self.latency = size, hop, size - hop
+        self._window = sine_window(size)
+        self._past = Delay(size - hop)
+        self._unfinished: Samples | None = None
+
+    def analyse(self, signals: Samples) -> Spectra:
+        """(..., frames) becomes (..., hops, bins)."""
+        windows = sliding_window_view(self._past.extend(signals), self.size, axis=-1)
+        return np.asarray(scipy.fft.rfft(windows[..., :: self.hop, :] * self._window))
+
+    def synthesise(self, spectra: Spectra) -> Samples:
+        """(..., hops, bins) becomes (..., frames)."""
+        overlap, hops, lead = self.size // self.hop, spectra.shape[-2], spectra.shape[:-2]
+        blocks = scipy.fft.irfft(spectra) * (self._window * np.float32(2 / overlap))
+        out = np.zeros((*lead, hops + overlap - 1, self.hop), np.float32)
+        if self._unfinished is not None:
+            out[..., : overlap - 1, :] = self._unfinished
+        for part in range(overlap):
+            out[..., part : part + hops, :] += blocks[..., part * self.hop : (part + 1) * self.hop]
+        self._unfinished = out[..., hops:, :].copy()
+        return out[..., :hops, :].reshape(*lead, -1)
+
+
+class Convolver:
+    """Fixed filters (outputs, inputs, taps) on blocks of any length."""
+
+    def __init__(self, filters: Samples) -> None:
+        self._filters = np.asarray(filters, np.float32)
+        self._past = Delay(filters.shape[2] - 1)
+        self._spectra: dict[int, Spectra] = {}
+
+    def __call__(self, signals: Samples) -> Samples:
+        """(inputs, frames) becomes (outputs, frames)."""
+        frames, overlap = signals.shape[1], self._filters.shape[2] - 1
+        # Transforms of about four filter lengths cost least per frame.
+        size = 1 << (overlap + min(frames, 2 * overlap + 256) - 1).bit_length()
+        if size not in self._spectra:
+            self._spectra[size] = scipy.fft.rfft(self._filters, size)
+        hop = size - overlap
+        joined = np.pad(self._past.extend(signals), ((0, 0), (0, -frames % hop)))
+        spectra = scipy.fft.rfft(sliding_window_view(joined, size, axis=1)[:, ::hop])
+        responses = self._spectra[size][:, :, None]
+        total = responses[:, 0] * spectra[0]
+        for index in range(1, len(signals)):
+            total += responses[:, index] * spectra[index]
+        blocks = scipy.fft.irfft(total)[..., overlap:]
+        return np.asarray(blocks.reshape(len(blocks), -1)[:, :frames])

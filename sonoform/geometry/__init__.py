@@ -1,0 +1,1 @@
+"""What the listener faces: poses, shapes and their projection. No audio."""

@@ -1,0 +1,118 @@
+"""Turning a scene's poses and keyframes into curves."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sonoform.dsp.arrays import Floats
+from sonoform.dsp.bands import OCTAVES
+from sonoform.geometry.curves import (
+    ANGLES,
+    LINEAR,
+    MODES,
+    QUATERNION,
+    STEP,
+    Curve,
+    constant,
+    tabulate,
+)
+from sonoform.scene import shapes
+from sonoform.scene.motion import Angles, Pose, Quaternion, ValueKeyframe
+from sonoform.scene.source import SILENT_DB, Source
+
+# A body's curves, in order. Its shape's scale is the sum of the last two.
+POSITION, ORIENTATION, GAIN, SIZE, OTHER_SIZE, CURVES_PER_BODY = range(6)
+
+_ARC_DEGREES = 5.0  # Typed turns among quaternions are cut into arcs this short.
+
+
+def animate(value: Any, convert: Callable[[Any], Sequence[float]]) -> Curve:
+    """The curve of a value or its keyframes."""
+    if not (isinstance(value, list) and isinstance(value[0], ValueKeyframe)):
+        return constant(convert(value))
+    modes = [MODES[key.interpolation] for key in value]
+    return Curve([key.time for key in value], [convert(key.value) for key in value], modes)
+
+
+def body_curves(pose: Pose) -> list[Curve]:
+    """The curves of the listener or a source."""
+    if not isinstance(pose, Source):
+        return [_position(pose), _orientation(pose), *[constant([0.0])] * 3]
+    gain = animate(pose.gain_db, lambda decibels: [max(decibels, SILENT_DB)])
+    return [_position(pose), _orientation(pose), gain, *_sizes(pose.shape)]
+
+
+def by_octave(value: Any) -> Floats:
+    """A number, or an object by octave band, in every band. Bands not given are interpolated."""
+    if not isinstance(value, dict):
+        return np.full(len(OCTAVES), float(value))
+    bands, values = np.array(sorted((int(band), part) for band, part in value.items())).T
+    return np.asarray(np.interp(np.log(OCTAVES), np.log(bands), values))
+
+
+def orientation_value(orientation: Angles | Quaternion) -> tuple[Sequence[float], int]:
+    """An orientation's numbers and the kind of curve that holds them."""
+    if isinstance(orientation, Angles):
+        return (orientation.yaw, orientation.pitch, orientation.roll), ANGLES
+    parts = (orientation.w, orientation.x, orientation.y, orientation.z)
+    return [part / math.hypot(*parts) for part in parts], QUATERNION
+
+
+def _position(pose: Pose) -> Curve:
+    keys = [key for key in pose.path if key.position is not None]
+    if not keys:
+        return constant(pose.position)
+    modes = [MODES[key.interpolation or pose.interpolation] for key in keys]
+    return Curve([key.time for key in keys], [key.position or () for key in keys], modes)
+
+
+def _orientation(pose: Pose) -> Curve:
+    keys = [key for key in pose.path if key.orientation is not None]
+    if not keys:
+        return constant(*orientation_value(pose.orientation))
+    values, kinds = zip(*(orientation_value(k.orientation or Angles()) for k in keys), strict=True)
+    modes = [MODES[key.interpolation or pose.interpolation] for key in keys]
+    times = [key.time for key in keys]
+    if len(set(kinds)) == 1:
+        return Curve(times, values, modes, kinds[0])
+    return _mixed_orientation(times, values, modes, kinds)
+
+
+def _mixed_orientation(
+    times: list[float], values: Sequence[Sequence[float]], modes: list[int], kinds: Sequence[int]
+) -> Curve:
+    """Quaternion keys that turn as written between two typed angles."""
+    keys: list[tuple[float, Floats, int]] = []
+    for index, kind in enumerate(kinds):
+        span, moments, mode = slice(index, index + 1), np.array([times[index]]), modes[index]
+        if index and kind == kinds[index - 1] == ANGLES and mode != STEP:
+            span = slice(index - 1, index + 1)
+            arcs = 1 + int(np.ptp(values[span], axis=0).sum() / _ARC_DEGREES)
+            moments, mode = np.linspace(times[index - 1], times[index], arcs + 1)[1:], LINEAR
+        piece = tabulate([Curve(times[span], values[span], modes[span], kind)])
+        rotations = piece.at(np.zeros(1, np.int64), moments[None])[0]
+        keys += [(time, rotation, mode) for time, rotation in zip(moments, rotations, strict=True)]
+    moments_out, rotations_out, modes_out = zip(*keys, strict=True)
+    return Curve(moments_out, np.array(rotations_out), modes_out, QUATERNION)
+
+
+def _sizes(shape: Any) -> tuple[Curve, Curve]:
+    """Two curves whose sum scales the unit shape, or is an angular shape's width and height."""
+    zero = constant([0.0])
+    match shape:
+        case shapes.Angular():
+            return animate(shape.width, lambda w: [w]), animate(shape.height, lambda h: [0, h])
+        case shapes.Box() | shapes.Ellipsoid():
+            return animate(shape.size, lambda size: [side / 2 for side in size]), zero
+        case shapes.Rectangle():
+            return animate(shape.size, lambda size: [0, size[0] / 2, size[1] / 2]), zero
+        case shapes.Sphere() | shapes.Disc():
+            return animate(shape.radius, lambda r: [r, r, r]), zero
+        case shapes.Cylinder():
+            round_part = animate(shape.radius, lambda r: [r, r, 0])
+            return round_part, animate(shape.height, lambda h: [0, 0, h / 2])
+        case shapes.Mesh():
+            return animate(shape.scale, lambda s: [s, s, s]), zero
+    return constant([1.0, 1.0, 1.0]), zero

@@ -1,0 +1,180 @@
+"""A scene in motion: the one place that the renderer asks where things are."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from sonoform.dsp.arrays import Bools, Floats, Ints
+from sonoform.dsp.bands import OCTAVES
+from sonoform.errors import InputError, suggestion
+from sonoform.geometry import animation, propagation, surfaces
+from sonoform.geometry.animation import CURVES_PER_BODY, POSITION
+from sonoform.geometry.curves import Curve, tabulate
+from sonoform.geometry.footprints import Footprints, project, tabulate_anchors
+from sonoform.geometry.propagation import BODY, FOLLOW, LISTENER, VIEW, WORLD, Sightings, World
+from sonoform.geometry.rays import STACK, Caster
+from sonoform.geometry.sampling import dim_hidden, sample_views
+from sonoform.scene.assets import Asset
+from sonoform.scene.scene import Scene, parents_of
+
+
+class Stage:
+    """Answers, for any time, how each source reaches the listener."""
+
+    def __init__(self, scene: Scene, assets: list[Asset], follow: str = "pose") -> None:
+        if follow not in FOLLOW:
+            raise InputError(f'follow: unknown value "{follow}"; {suggestion(follow, FOLLOW)}')
+        self._assets, self._stack = assets, np.empty(STACK, np.int64)
+        shaped = [asset for asset in assets if asset.shaped]
+        self._outlines = outlines = [
+            surfaces.outline_of(a.source.shape, a.triangles) for a in shaped
+        ]
+        table = surfaces.tabulate_surfaces(outlines)
+        poses = [scene.listener, *scene.sources]
+        curves = tabulate([curve for pose in poses for curve in animation.body_curves(pose)])
+        bodies = _tabulate_bodies(scene, assets)
+        self._world = World(curves, bodies, table, scene.speed_of_sound, FOLLOW.index(follow))
+        self._anchors = tabulate_anchors(assets, self._world)
+        self._casters = {
+            shape: Caster(table, shape, outline.patches)
+            for shape, outline in enumerate(outlines)
+            if outline.kind in (surfaces.OPEN_MESH, surfaces.CLOSED_MESH)
+        }
+        self._coherence = tabulate(
+            [
+                animation.animate(a.source.coherence, lambda c, n=n: [animation.by_octave(c)[n]])  # type: ignore[misc]
+                for a in shaped
+                for n in range(len(OCTAVES))
+            ]
+        )
+        for index, asset in enumerate(assets):
+            self.hold_delay(index, asset.source.start or 0.0)
+
+    def fork(self) -> "Stage":
+        """A stage that can be steered without changing this one."""
+        other, world = copy.copy(self), self._world
+        other._world = world._replace(curves=world.curves.copy(), bodies=world.bodies.copy())
+        other._stack, other._coherence = self._stack.copy(), self._coherence.copy()
+        return other
+
+    def freeze(self, time: float) -> None:
+        """Hold everything for ever as it is at `time`."""
+        for curves in (self._world.curves, self._coherence):
+            curves.freeze(time)
+
+    def surface_grid(self, view: Any) -> Floats:
+        """Grids of points (patches, n, n, 3) over a view's shape, in the output's frame."""
+        shape = self._world.bodies[view["body"]]["shape"]
+        offsets = surfaces.grids(self._outlines[shape]) * view["scale"] - view["eye"]
+        axis, twice = view["rotation"][1:], 2 * np.cross(view["rotation"][1:], offsets)
+        return np.asarray(offsets + view["rotation"][0] * twice + np.cross(axis, twice))
+
+    def sight(self, sources: Ints, times: Floats, step: float = 0.0) -> tuple[Sightings, Any]:
+        """The sources at `times`, which are `step` seconds apart, and the views of their shapes."""
+        moments = np.stack([times - step / 2, times], axis=1).ravel()
+        ears = np.empty((len(moments), 8))
+        propagation.listen(self._world, moments, ears)
+        shape = (len(sources), len(times))
+        delays, middles, epochs, gains, distances, focus = np.empty((6, *shape))
+        found = Sightings(delays, middles, epochs, gains, distances, np.empty((*shape, 3)), focus)
+        any_shaped = (self._world.bodies["shape"][sources + 1] >= 0).any()
+        views = np.zeros(shape if any_shaped else (0, 0), VIEW)
+        propagation.trace(self._world, sources, moments, ears, self._stack, found, views)
+        return found, views
+
+    def footprints(self, found: Sightings, views: Any, wanted: Bools, channels: int) -> Footprints:
+        """Project shaped sources where `wanted`, and complete their gains and distances in `found`.
+
+        The footprints run through each source's times in turn.
+        """
+        views["body"] *= wanted
+        flat = views.ravel()
+        points = sample_views(self._world, flat)
+        for row, body in enumerate(views["body"].max(axis=1) if self._casters else ()):
+            if caster := self._casters.get(self._world.bodies[body]["shape"]):
+                starts = points.starts[row * views.shape[1] :][: views.shape[1] + 1]
+                which, counts = np.arange(starts[0], starts[-1]), np.diff(starts)
+                shrink = 1 / np.repeat(views[row]["scale"][:, :1], counts, axis=0)
+                offsets = points.offsets[starts[0] : starts[-1]] * shrink
+                eyes = np.repeat(views[row]["eye"], counts, axis=0) * shrink
+                dim_hidden(points, which, caster.hidden(eyes + offsets, -offsets))
+        found.gains[:] *= points.gains.reshape(views.shape)
+        found.distances[:] = points.distances.reshape(views.shape)
+        return project(self._world, self._anchors, flat, points, channels)
+
+    def coherence(self, sources: Ints, emitted: Floats) -> Floats:
+        """Shaped sources' coherence at their rows of `emitted`: (sources, times, octaves)."""
+        bands = len(OCTAVES)
+        curves = self._world.bodies["shape"][sources + 1, None] * bands + np.arange(bands)
+        values = self._coherence.at(curves.ravel(), np.repeat(emitted, bands, axis=0))[..., 0]
+        return values.reshape(len(sources), bands, -1).swapaxes(1, 2).clip(0, 1)
+
+    def delay(self, source: int, time: float) -> float:
+        """Seconds since the sound that arrives at `time` left the source."""
+        return float(self.sight(np.array([source]), np.array([time]))[0].delays[0, 0])
+
+    def arrival(self, source: int, emitted: float) -> float:
+        """When the sound that leaves the source at `emitted` arrives."""
+        time = emitted
+        for attempt in range(500):
+            miss = emitted + self.delay(source, time) - time
+            if abs(miss) < 1e-7:
+                break
+            time += miss * (1.0 if attempt < 3 else 0.1)  # Fast sources make full steps overshoot.
+        return time
+
+    def hold_delay(self, source: int, time: float) -> None:
+        """Fix the delay of a source without Doppler at what it is at `time`."""
+        model, bodies = self._assets[source].source, self._world.bodies
+        if model.spatialize and not model.doppler:
+            metres = propagation.range_now(self._world, source + 1, time, self._stack)
+            bodies[source + 1]["held"] = metres / self._world.speed_of_sound
+
+    def longest_delays(self) -> Floats:
+        """For each source, seconds that its delay will not exceed on the scene's own paths."""
+        curves, bodies = self._world.curves, self._world.bodies
+        places = [curves.values(b * CURVES_PER_BODY + POSITION)[:, :3] for b in range(len(bodies))]
+        seats = places[LISTENER] * (FOLLOW[self._world.follow] != "none")
+        metres = np.zeros(len(bodies))
+        for source in range(1, len(bodies)):
+            body = source
+            while bodies[body]["parent"] != WORLD:
+                metres[source] += np.linalg.norm(places[body], axis=1).max()
+                body = bodies[body]["parent"]
+            gaps = (places[body].max(0) - seats.min(0), seats.max(0) - places[body].min(0))
+            metres[source] += np.linalg.norm(np.maximum(*gaps))
+        return np.asarray((metres * bodies["spatial"])[1:] / self._world.speed_of_sound)
+
+    def position(self, body: int, time: float) -> Floats:
+        """Where a body is in its parent's frame."""
+        curve = np.array([body * CURVES_PER_BODY + POSITION])
+        return self._world.curves.at(curve, np.array([[time]]))[0, 0, :3]
+
+    def steer(self, body: int, part: int, curve: Curve) -> None:
+        """Replace one of a body's curves."""
+        self._world.curves.replace(body * CURVES_PER_BODY + part, curve)
+
+
+def _tabulate_bodies(scene: Scene, assets: list[Asset]) -> Any:
+    bodies = np.zeros(len(assets) + 1, BODY)
+    bodies[LISTENER] = (WORLD, -1, 1, 0, 0, 1, np.inf, 1)
+    shapes = np.cumsum([asset.shaped for asset in assets]) - 1
+    for index, (asset, parent) in enumerate(zip(assets, parents_of(scene), strict=True)):
+        source = asset.source
+        bodies[index + 1] = (
+            WORLD if parent is None else parent + 1,
+            shapes[index] if asset.shaped else -1,
+            0,
+            source.spatialize,
+            -1 if source.spatialize else 0,
+            source.min_distance,
+            source.max_distance or np.inf,
+            source.rolloff,
+        )
+    for body in bodies:
+        ancestor = body["parent"]
+        while ancestor > LISTENER:
+            ancestor = bodies[ancestor]["parent"]
+        body["attached"] = ancestor == LISTENER
+    return bodies

@@ -1,0 +1,133 @@
+"""Streaming audio files at any rate."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import soundfile
+import soxr
+from numpy.typing import NDArray
+
+from sonoform.errors import InputError
+from sonoform.io.files import describe, require_file
+
+Samples = NDArray[np.float32]
+
+_BLOCK = 16384
+_LOUDEST = 1e9  # Beyond this, powers would overflow float32.
+
+
+class AudioInfo(NamedTuple):
+    """What an audio file's header says."""
+
+    sample_rate: int
+    channels: int
+    frames: int
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (soundfile.SoundFileError, OSError, TypeError) as error:
+        raise InputError(f"{path}: damaged, or not an audio file: {describe(error)}") from None
+
+
+def _open(path: Path) -> soundfile.SoundFile:
+    size = require_file(path)
+    if not size:
+        raise InputError(f"{path}: the file is empty")
+    with path.open("rb") as raw:
+        head = raw.read(12)
+    if head[4:8] == b"ftyp":
+        raise InputError(
+            f"{path}: MP4 and M4A audio cannot be read; convert it first, for example with"
+            f' ffmpeg -i "{path.name}" "{path.stem}.flac"'
+        )
+    with _explained(path):
+        return soundfile.SoundFile(path)
+
+
+def audio_info(path: Path) -> AudioInfo:
+    """Read the header, and refuse a file that holds no sound."""
+    with _open(path) as file:
+        if file.frames <= 0:
+            raise InputError(f"{path}: the file holds no audio frames")
+        if file.frames > 1 << 60:
+            raise InputError(f"{path}: the file is cut short or does not state its length")
+        return AudioInfo(file.samplerate, file.channels, file.frames)
+
+
+class AudioReader:
+    """Reads a file in order at `sample_rate`. A loop is joined before it is resampled.
+
+    The file is open only from the first read to the last.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        sample_rate: int | None = None,
+        channels: Sequence[int] | None = None,
+        offset: float = 0.0,
+        loop: bool = False,
+    ) -> None:
+        """`channels` count from 0. `offset` is in seconds; a loop returns to the file's start."""
+        info = audio_info(path)
+        self._path, self._loop = path, loop
+        self._columns = list(channels) if channels else slice(None)
+        self._position = round(offset * info.sample_rate) % info.frames
+        self._file: soundfile.SoundFile | None = None
+        self._ended = False
+        self.sample_rate = sample_rate or info.sample_rate
+        self.channels = len(channels) if channels else info.channels
+        self._ready = np.zeros((0, self.channels), np.float32)
+        self._resampler = None
+        if self.sample_rate != info.sample_rate:
+            self._resampler = soxr.ResampleStream(info.sample_rate, sample_rate, self.channels)
+
+    def read(self, frames: int) -> Samples:
+        """The next (frames, channels), or fewer at the end."""
+        blocks, count = [self._ready], len(self._ready)
+        while count < frames and not self._ended:
+            blocks.append(self._next_block())
+            count += len(blocks[-1])
+        joined = np.concatenate(blocks) if len(blocks) > 1 else self._ready
+        self._ready = joined[frames:]
+        return joined[:frames]
+
+    def blocks(self, frames: int = _BLOCK) -> Iterator[Samples]:
+        """All that is left, `frames` at a time."""
+        while len(block := self.read(frames)):
+            yield block
+
+    def _next_block(self) -> Samples:
+        with _explained(self._path):
+            if self._file is None:
+                self._file = _open(self._path)
+                if self._position:
+                    self._file.seek(self._position)
+            block = self._file.read(_BLOCK, "float32", always_2d=True)[:, self._columns]
+            self._check(block, self._file.samplerate)
+            self._position += len(block)
+            if len(block) < _BLOCK:
+                if self._loop and self._position:
+                    self._position = self._file.seek(0)
+                else:
+                    self._ended = True
+                    self._file.close()
+        if self._resampler is not None:
+            block = self._resampler.resample_chunk(np.ascontiguousarray(block), last=self._ended)
+        return np.asarray(block)
+
+    def _check(self, block: Samples, sample_rate: int) -> None:
+        if len(block) and not -_LOUDEST < block.min() <= block.max() < _LOUDEST:
+            frame, channel = np.argwhere(~(np.abs(block) < _LOUDEST))[0]
+            value = "NaN" if np.isnan(block[frame, channel]) else f"{block[frame, channel]:g}"
+            seconds = (self._position + frame) / sample_rate
+            raise InputError(
+                f"{self._path}: the sample at {seconds:.3f} s is {value}, not a finite level;"
+                " repair the file or export it again"
+            )

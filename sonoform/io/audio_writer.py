@@ -1,0 +1,101 @@
+"""Writing WAV, FLAC and CAF files."""
+
+import struct
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from sonoform.errors import OutputError, suggestion
+from sonoform.io.audio_reader import Samples
+from sonoform.io.files import describe, replacing
+
+_SUBTYPES = {"float": ("FLOAT", 4), "pcm24": ("PCM_24", 3), "pcm16": ("PCM_16", 2)}
+_CONTAINERS = {".wav": "WAV", ".flac": "FLAC", ".caf": "CAF"}
+_LARGEST_RIFF = (1 << 32) - (1 << 16)  # Leaves room for the header.
+_EXTENSIBLE = 0xFFFE
+
+
+@dataclass(frozen=True)
+class Written:
+    """What went into a file."""
+
+    path: Path
+    frames: int
+    channels: int
+    sample_rate: int
+    peak: float
+    """The largest magnitude of any sample, before any clipping."""
+    clipped: int
+    """How many samples lay beyond full scale in a PCM file."""
+
+
+def _choose_format(path: Path, subtype: str | None, channels: int, frames: int) -> tuple[str, str]:
+    container = _CONTAINERS.get(path.suffix.lower())
+    if container is None:
+        raise OutputError(f"{path}: unknown audio format; end the name in .wav, .flac or .caf")
+    subtype = subtype or ("pcm24" if container == "FLAC" else "float")
+    if subtype not in _SUBTYPES:
+        raise OutputError(f'unknown subtype "{subtype}"; {suggestion(subtype, _SUBTYPES)}')
+    if container == "FLAC" and subtype == "float":
+        raise OutputError(f"{path}: FLAC cannot hold float samples; use pcm24, .wav or .caf")
+    if container == "FLAC" and channels > 8:
+        raise OutputError(
+            f"{path}: FLAC holds at most 8 channels, not {channels}; use .wav or .caf"
+        )
+    name, width = _SUBTYPES[subtype]
+    if container == "WAV" and frames * channels * width > _LARGEST_RIFF:
+        container = "RF64"
+    elif container == "WAV" and channels > 2:
+        container = "WAVEX"
+    return container, name
+
+
+def write_audio(
+    path: Path,
+    blocks: Iterable[Samples],
+    sample_rate: int,
+    shape: tuple[int, int],
+    subtype: str | None = None,
+    channel_mask: int = 0,
+) -> Written:
+    """Write blocks that add up to `shape`, (frames, channels). `path` changes only on success."""
+    frames, channels = shape
+    container, encoding = _choose_format(path, subtype, channels, frames)
+    peak, clipped, frames = 0.0, 0, 0
+    with replacing(path) as draft:
+        try:
+            with soundfile.SoundFile(
+                draft, "w", sample_rate, channels, encoding, format=container
+            ) as file:
+                for block in blocks:
+                    loudest = float(np.abs(block).max(initial=0))
+                    peak, frames = max(peak, loudest), frames + len(block)
+                    if loudest > 1 and encoding != "FLOAT":
+                        clipped += int(np.count_nonzero(np.abs(block) > 1))
+                    file.write(block)
+        except (soundfile.SoundFileError, AssertionError) as error:
+            cause = "the disk is full" if isinstance(error, AssertionError) else describe(error)
+            if cause == "system error":
+                cause = "the disk is full or refused the data"
+            raise OutputError(f"{path}: cannot be written: {cause}") from None
+        if container in ("WAV", "WAVEX", "RF64"):
+            _settle_header(draft, channel_mask)
+    return Written(path, frames, channels, sample_rate, peak, clipped)
+
+
+def _settle_header(path: Path, channel_mask: int) -> None:
+    """Replace the mask that libsndfile guesses, and its time stamp, so equal audio is equal bytes."""
+    with path.open("r+b") as file:
+        file.seek(12)
+        while len(header := file.read(8)) == 8 and header[:4] != b"data":
+            start, size = file.tell(), int.from_bytes(header[4:], "little")
+            if header[:4] == b"fmt " and int.from_bytes(file.read(2), "little") == _EXTENSIBLE:
+                file.seek(start + 20)
+                file.write(struct.pack("<I", channel_mask))
+            elif header[:4] == b"PEAK":
+                file.seek(start + 4)
+                file.write(bytes(4))
+            file.seek(start + size + size % 2)

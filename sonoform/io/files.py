@@ -1,0 +1,65 @@
+"""Finding input files, and replacing output files only once they are whole."""
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from difflib import get_close_matches
+from pathlib import Path
+
+from sonoform.errors import InputError, OutputError
+
+
+def require_file(path: Path) -> int:
+    """The size of a file that can be read; otherwise an error that says why it cannot."""
+    try:
+        if path.is_file():
+            with path.open("rb"):
+                return path.stat().st_size
+        if path.exists():
+            kind = "a folder" if path.is_dir() else "a device or pipe"
+            raise InputError(f"{path}: this is {kind}, not a file")
+        beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {describe(error)}") from None
+    similar = [name for name in beside if name.lower() == path.name.lower()]
+    similar += get_close_matches(path.name, beside, n=1, cutoff=0.8)
+    hint = f'; did you mean "{similar[0]}"?' if similar else ""
+    raise InputError(f"{path}: file not found{hint}")
+
+
+def describe(error: BaseException) -> str:
+    """An error's cause, without its number or the path."""
+    text = getattr(error, "strerror", None) or getattr(error, "error_string", None) or str(error)
+    return (text[:1].lower() + text[1:]).rstrip(". ") or type(error).__name__
+
+
+def refuse_overwrite(target: Path, inputs: Iterable[Path]) -> None:
+    """Raise if `target` is one of `inputs`, by any name."""
+    if target.exists() and any(file.exists() and target.samefile(file) for file in inputs):
+        raise OutputError(f"{target}: this file is an input; choose another name for the output")
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """Give a path beside `target` to write, and rename it to `target` if all goes well."""
+    real = Path(os.path.realpath(target))
+    draft = real.with_name(f".{real.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        if real.exists() and not real.is_file():
+            raise OutputError(f"{target}: this is not a plain file; name a file to write")
+        real.parent.mkdir(parents=True, exist_ok=True)
+        draft.touch(exist_ok=False)
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        if real.exists():
+            draft.chmod(real.stat().st_mode)
+        draft.replace(real)
+    except OSError as error:
+        raise OutputError(f"{target}: cannot be written: {describe(error)}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

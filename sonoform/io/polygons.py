@@ -1,0 +1,60 @@
+"""Flat outlines, convex or not."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+def flatten(points: Floats) -> tuple[Floats, Floats]:
+    """The points' coordinates in their best plane, and their heights above it."""
+    centred = points - points.mean(axis=0)
+    coordinates = centred @ np.linalg.eigh(centred.T @ centred)[1]
+    return coordinates[:, 1:], coordinates[:, 0]
+
+
+def _turn(a: Floats, b: Floats, c: Floats) -> Floats:
+    """Twice the signed area of the triangles a, b, c."""
+    first, second = b - a, c - a
+    return np.asarray(first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0])
+
+
+def crosses_itself(points: Floats) -> bool:
+    """Whether two edges of the closed outline cross."""
+    starts = flatten(points)[0]
+    ends = np.roll(starts, -1, axis=0)
+    tolerance = -1e-18 * np.ptp(starts) ** 4
+    return any(
+        (
+            (_turn(a, b, starts) * _turn(a, b, ends) < tolerance)
+            & (_turn(starts, ends, a) * _turn(starts, ends, b) < tolerance)
+        ).any()
+        for a, b in zip(starts, ends, strict=True)
+    )
+
+
+def triangulate_polygon(points: Floats) -> Floats:
+    """Triangles (count, 3, 3) that fill the outline and keep its winding, by clipping ears."""
+    flat = flatten(points)[0]
+    if _turn(flat[0], flat, np.roll(flat, -1, axis=0)).sum() < 0:
+        flat = flat[:, ::-1]
+    tolerance = 1e-12 * np.ptp(flat) ** 2
+    left, triangles = np.arange(len(points)), []
+    while len(left) > 2:
+        here = flat[left]
+        before, after = np.roll(here, 1, axis=0), np.roll(here, -1, axis=0)
+        turns = _turn(before, here, after)
+        dents = here[turns <= tolerance]
+        ear = int(np.abs(turns).argmin())
+        if abs(turns[ear]) > tolerance:
+            # The shortest cut first, so that triangles stay compact.
+            for corner in np.argsort(np.linalg.norm(after - before, axis=1)):
+                a, b, c = before[corner], here[corner], after[corner]
+                others = dents[(dents != a).any(1) & (dents != b).any(1) & (dents != c).any(1)]
+                sides = [_turn(p, q, others) for p, q in ((a, b), (b, c), (c, a))]
+                if turns[corner] > 0 and not (np.min(sides, axis=0) >= -tolerance).any():
+                    ear = int(corner)
+                    break
+            triangles.append(left[[ear - 1, ear, (ear + 1) % len(left)]])
+        left = np.delete(left, ear)
+    return points[np.array(triangles, int).reshape(-1, 3)]

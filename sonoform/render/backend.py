@@ -1,0 +1,88 @@
+"""What a backend tells the engine: how its channels respond to sound from a place.
+
+Directions are unit vectors (count, 3) in the output's frame; distances are metres (count,).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sonoform.dsp.arrays import Array, Floats, Ints, Samples
+
+
+class Panner(ABC):
+    """A backend made ready for one renderer. Derive from one of its subclasses."""
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self.labels = tuple(labels)
+        """The name of each output channel."""
+        self.width = len(self.labels)
+        """How many channels the responses have, before any stage."""
+        self.latency = 0
+        """Frames by which the output is late. Files are moved back by this much."""
+        self.tail = 0
+        """Frames for which the output rings on after a sound."""
+        self.channel_mask = 0
+        """The WAV channel mask, if the channels are in its order."""
+        self.notices: list[str] = []
+        """What the user should be told. More may be added while rendering."""
+        self.files: list[Path] = []
+        """The files that it was made from, which no output may overwrite."""
+        self.stages: list[Callable[[Samples], Samples]] = []
+        """What is done to the mix, (channels, frames), on its way out."""
+
+    @abstractmethod
+    def unspatialized(self, channels: int) -> Floats:
+        """Gains (channels, width) that play mono or stereo audio as it is."""
+
+
+class GainPanner(Panner):
+    """Channels that respond to a direction with a gain each."""
+
+    pressure: Floats | None = None
+    """Weights that sum the channels to the sound pressure, if there are such."""
+
+    @abstractmethod
+    def gains(self, directions: Floats, distances: Floats) -> Array:
+        """(count, width), for a sound that arrives at unit level."""
+
+    def unspatialized(self, channels: int) -> Floats:
+        """Mono from straight ahead, stereo from ±30°."""
+        turns = np.radians([0.0] if channels == 1 else [30.0, -30.0])
+        directions = np.stack([np.cos(turns), np.sin(turns), 0 * turns], axis=1)
+        return np.asarray(self.gains(directions, np.ones(channels)), np.float64)
+
+
+class FilterPanner(Panner):
+    """Channels that respond with a filter each, blended from a table.
+
+    `filters` is (rows, channels, taps), with every onset at frame `lead`, and `delays`
+    (rows, channels) says how many frames later each really comes. A filter must leave room for
+    its delay at both ends, and fade out toward the Nyquist frequency.
+    """
+
+    def __init__(self, labels: Sequence[str], filters: Samples, delays: Floats, lead: int) -> None:
+        super().__init__(labels)
+        self.filters, self.delays, self.lead = filters, delays, lead
+        self.latency, self.tail = lead, filters.shape[2] - lead
+        self.derived: dict[Any, Any] = {}
+        """Tables that the engine derives. Panners with the same filters may share one."""
+
+    @abstractmethod
+    def blend(self, directions: Floats, distances: Floats) -> tuple[Ints, Floats]:
+        """Three rows of the table for each direction, and their weights: both (count, 3)."""
+
+    def unspatialized(self, channels: int) -> Floats:
+        """Mono on every channel, stereo on the first two."""
+        return np.ones((1, self.width)) if channels == 1 else np.eye(2, self.width)
+
+
+class Backend(ABC):
+    """An output format and its options. One backend may serve many renderers."""
+
+    @abstractmethod
+    def prepare(self, sample_rate: int, speed_of_sound: float) -> Panner:
+        """A new panner for one renderer."""

@@ -1,0 +1,143 @@
+"""The engine: a scene and a panner in, steps of audio out."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sonoform.dsp.air import AirFilters
+from sonoform.dsp.arrays import Ints, Samples
+from sonoform.dsp.interpolation import REACH
+from sonoform.errors import InputError
+from sonoform.geometry.stage import Stage
+from sonoform.render.backend import FilterPanner, GainPanner, Panner
+from sonoform.render.buses import Bus, FilterBus, GainBus
+from sonoform.render.extent import ShapedGroup, estimate_window
+from sonoform.render.feeds import Inputs
+from sonoform.render.groups import Group, PlainGroup, PointGroup, Rig
+from sonoform.render.spreaders import (
+    FilterSpreader,
+    GainSpreader,
+    Layout,
+    PointSpreader,
+    Spreader,
+    decorrelated_for,
+)
+from sonoform.render.timing import Timing
+from sonoform.render.voices import Voice, Voices
+from sonoform.scene.assets import Asset
+from sonoform.scene.audio import LiveInput
+from sonoform.scene.scene import Air, Scene
+
+_POTARD_POINTS = 6
+
+
+class _Kind(NamedTuple):
+    """What decides how a source is rendered."""
+
+    spatial: bool
+    shaped: bool
+    channels: int
+    by_band: bool
+    points: int  # How many point sources stand for its shape, its centre included; or 0.
+
+
+def _kind_of(asset: Asset) -> _Kind:
+    source = asset.source
+    if not asset.shaped:
+        return _Kind(source.spatialize, False, asset.channels, False, 0)
+    values = [key.value for key in source.coherence] if isinstance(source.coherence, list) else []
+    by_band = asset.channels > 1 or any(isinstance(v, dict) for v in [source.coherence, *values])
+    points = _POTARD_POINTS + 1 if source.rendering == "points" else 0
+    return _Kind(True, True, asset.channels, by_band, points)
+
+
+def _climate(scene: Scene) -> tuple[float, float] | None:
+    air = Air() if scene.air_absorption is True else scene.air_absorption
+    return (air.temperature, air.humidity) if isinstance(air, Air) else None
+
+
+class Engine:
+    """Renders whole steps, in order. How many are asked for at once does not change the result."""
+
+    def __init__(
+        self, scene: Scene, assets: list[Asset], stage: Stage, panner: Panner, timing: Timing
+    ) -> None:
+        self._panner, self._timing = panner, timing
+        self.inputs = Inputs(assets)
+        kinds = [_kind_of(asset) for asset in assets]
+        voices, lines = [], 0
+        for asset, kind in zip(assets, kinds, strict=True):
+            wet = decorrelated_for(kind.points or panner.width, kind.channels) * kind.shaped
+            reach = REACH + 2 + estimate_window(timing) // 2 * kind.by_band
+            voices.append(Voice(asset, lines, wet, reach, timing, scene.seed))
+            lines += asset.channels + wet
+        air = AirFilters(timing.rate, _climate(scene))
+        self.voices = Voices(voices, stage.longest_delays(), timing, air, self.inputs)
+        self._bus = _bus_for(panner, timing, lines + sum(kind.points for kind in kinds))
+        rig = Rig(timing, stage, self.voices, air, self._bus)
+        members = defaultdict(list)
+        for source, kind in enumerate(kinds):
+            if not assets[source].source.mute:
+                members[kind].append(source)
+        self._groups = []
+        for kind, sources in members.items():
+            points = lines + np.arange(len(sources) * kind.points).reshape(len(sources), -1)
+            self._groups.append(_group_for(rig, kind, np.array(sources), points))
+            lines += points.size
+
+        live = [voice.lookahead for voice in voices if isinstance(voice.asset.audio, LiveInput)]
+        self.input_latency = (max(live) // timing.step + 3) * timing.step if live else 0
+        """Frames by which the engine stays behind its live inputs."""
+        early = max((voice.lookahead for voice in voices), default=0)
+        self.frame = -self.input_latency - (early // timing.step + 3) * timing.step
+        """The next frame to render. It starts before time 0, where filters already ring."""
+
+    def run(self, total: int) -> Iterator[Samples]:
+        """`total` frames from scene time 0, in blocks, with the latency taken out."""
+        while total > 0:
+            skip = max(self._panner.latency - self.frame, 0)
+            if len(block := self.render(skip + total)[skip : skip + total]):
+                total -= len(block)
+                yield block
+
+    def render(self, wanted: int) -> Samples:
+        """At least one step and no more than `wanted` frames need, as (frames, channels)."""
+        steps = -(-min(wanted, self._timing.most_frames) // self._timing.step)
+        frames = self.frame + self._timing.step * np.arange(steps + 1)
+        self._bus.begin(steps)
+        for group in self._groups:
+            group.render(frames)
+        mix = self._bus.end()
+        for stage in self._panner.stages:
+            mix = stage(mix)
+        self.frame = int(frames[-1])
+        self.inputs.forget(self.frame)
+        return np.ascontiguousarray(mix.T)
+
+
+def _bus_for(panner: Panner, timing: Timing, lines: int) -> Bus:
+    if isinstance(panner, GainPanner):
+        return GainBus(panner, timing.step)
+    if isinstance(panner, FilterPanner):
+        return FilterBus(panner, timing.step, lines)
+    raise InputError(
+        f"a backend's prepare() must return a GainPanner or FilterPanner, not {panner!r}"
+    )
+
+
+def _group_for(rig: Rig, kind: _Kind, sources: Ints, points: Ints) -> Group:
+    if not kind.shaped:
+        return (PointGroup if kind.spatial else PlainGroup)(rig, sources)
+    layout = Layout(rig.timing, len(sources), kind.channels, kind.by_band)
+    voices = [rig.voices.all[source] for source in sources]
+    lines = np.concatenate([part for voice in voices for part in (voice.dry, voice.wet)])
+    spreader: Spreader
+    if isinstance(rig.bus, FilterBus) and not kind.points:
+        spreader = FilterSpreader(rig.bus, layout)
+    elif isinstance(rig.bus, GainBus) and not kind.points:
+        spreader = GainSpreader(rig.bus, layout, lines)
+    else:
+        spreader = PointSpreader(rig.bus, layout, lines, points)
+    return ShapedGroup(rig, sources, spreader)

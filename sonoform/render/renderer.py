@@ -1,0 +1,195 @@
+"""The renderer that users call."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sonoform.dsp import lanes
+from sonoform.dsp.arrays import Samples
+from sonoform.errors import InputError, suggestion
+from sonoform.geometry.propagation import LISTENER
+from sonoform.geometry.stage import Stage
+from sonoform.geometry.steering import Steering
+from sonoform.io.audio_writer import Written, write_audio
+from sonoform.io.files import refuse_overwrite
+from sonoform.render.backend import Backend
+from sonoform.render.engine import Engine
+from sonoform.render.length import Length
+from sonoform.render.timing import Timing
+from sonoform.scene.assets import open_assets
+from sonoform.scene.motion import Angles, Listener, Quaternion
+from sonoform.scene.scene import Scene, files_of, validated
+
+Follow = Literal["pose", "position", "none"]
+Subtype = Literal["float", "pcm24", "pcm16"]
+Progress = Callable[[int, int], None]
+
+_LONGEST_STEP = 4096
+
+
+class Renderer:
+    """Renders one scene to one output: whole, to a file, or block by block.
+
+    `follow` says what the output rides with: the listener's "pose", only its "position", or
+    "none" of it. Poses are taken every `control_frames`; fewer follow a head tracker sooner.
+    """
+
+    def __init__(
+        self, scene: Scene, backend: Backend, *, follow: Follow = "pose", control_frames: int = 512
+    ) -> None:
+        if not isinstance(scene, Scene):
+            raise InputError(f"scene: should be a Scene, such as Scene.load(path), not {scene!r}")
+        if not isinstance(backend, Backend):
+            raise InputError(f"backend: should be one such as Binaural(), not {backend!r}")
+        if control_frames not in range(2 * lanes.WIDTH, _LONGEST_STEP + 1, lanes.WIDTH):
+            raise InputError(
+                f"control_frames: should be a multiple of {lanes.WIDTH} from {2 * lanes.WIDTH} to"
+                f" {_LONGEST_STEP}, not {control_frames!r}"
+            )
+        self._scene, self._backend = validated(scene), backend
+        self._timing = Timing(scene.sample_rate, int(control_frames))
+        self._assets = open_assets(self._scene)
+        self._sources = {asset.name: index for index, asset in enumerate(self._assets)}
+        self._written_stage = Stage(self._scene, self._assets, follow)
+        self._stage = self._written_stage.fork()
+        self._panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
+        self._engine = Engine(self._scene, self._assets, self._stage, self._panner, self._timing)
+        self._steering = Steering(self._stage, self._timing.step / self._timing.rate)
+        self._ready = np.zeros((0, self.channels), np.float32)
+        self._position = 0
+        self._length = Length(self._scene, self._stage, self._engine.voices.all, self._panner.tail)
+
+    @property
+    def sample_rate(self) -> int:
+        """Frames per second."""
+        return self._timing.rate
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The name of each output channel."""
+        return self._panner.labels
+
+    @property
+    def channels(self) -> int:
+        """How many channels the output has."""
+        return len(self._panner.labels)
+
+    @property
+    def frames(self) -> int | None:
+        """The scene's length, or None if it has no end."""
+        return self._length.written
+
+    @property
+    def latency(self) -> int:
+        """Frames by which the stream from `process` is later than `render`'s result."""
+        return self._panner.latency + self._engine.input_latency
+
+    @property
+    def finished(self) -> bool:
+        """Whether `process` has returned the whole scene."""
+        return self._length.is_over(self._position - self.latency)
+
+    @property
+    def notices(self) -> list[str]:
+        """Things that the user should know and that are not errors."""
+        return [text for asset in self._assets for text in asset.notices] + self._panner.notices
+
+    def render(self) -> Samples:
+        """The whole scene from time 0, as (frames, channels)."""
+        audio, done = np.empty((self._length.required(), self.channels), np.float32), 0
+        for block in self.blocks():
+            audio[done : done + len(block)] = block
+            done += len(block)
+        return audio
+
+    def write(
+        self,
+        path: str | os.PathLike[str],
+        subtype: Subtype | None = None,
+        *,
+        gain_db: float = 0.0,
+        progress: Progress | None = None,
+    ) -> Written:
+        """Stream the whole scene to a WAV, FLAC or CAF file, which changes only on success.
+
+        `subtype` is float by default, and pcm24 for FLAC. `progress` gets the frames done and
+        the total after each block.
+        """
+        shape, gain = (self._length.required(), self.channels), np.float32(10 ** (gain_db / 20))
+        refuse_overwrite(Path(path), [*files_of(self._scene), *self._panner.files])
+        blocks = (block * gain for block in self.blocks(progress))
+        return write_audio(
+            Path(path), blocks, self.sample_rate, shape, subtype, self._panner.channel_mask
+        )
+
+    def blocks(self, progress: Progress | None = None) -> Iterator[Samples]:
+        """The whole scene from time 0 in blocks, leaving the stream of `process` as it is."""
+        total, done = self._length.required(), 0
+        panner = self._backend.prepare(self.sample_rate, self._scene.speed_of_sound)
+        panner.notices = self._panner.notices
+        engine = Engine(self._scene, self._assets, self._written_stage, panner, self._timing)
+        for block in engine.run(total):
+            yield block
+            done += len(block)
+            if progress:
+                progress(done, total)
+
+    def process(self, frames: int, inputs: Mapping[str, ArrayLike] | None = None) -> Samples:
+        """The next `frames` of the stream, as (frames, channels): silent after the end.
+
+        `inputs` holds the same number of frames for the scene's live inputs.
+        """
+        if not isinstance(frames, int | np.integer) or frames < 0:
+            raise InputError(f"frames: should be a whole number, 0 or more, not {frames!r}")
+        self._engine.inputs.push(frames, inputs or {})
+        out, done = np.zeros((frames, self.channels), np.float32), 0
+        while done < frames:
+            if not len(self._ready):
+                skip = max(-self._engine.input_latency - self._engine.frame, 0)
+                self._ready = self._engine.render(skip + frames - done)[skip:]
+            block, self._ready = self._ready[: frames - done], self._ready[frames - done :]
+            out[done : done + len(block)] = block
+            done += len(block)
+        self._position += frames
+        if self.finished:
+            out[max(self._length.live + self.latency - self._position + frames, 0) :] = 0
+        return out
+
+    def set_listener(
+        self,
+        position: Sequence[float] | None = None,
+        orientation: Mapping[str, float] | Angles | Quaternion | None = None,
+    ) -> None:
+        """Move the listener in the stream of `process`. What is given leaves the scene's path."""
+        given = {"position": position, "orientation": orientation}
+        pose = Listener.model_validate({key: v for key, v in given.items() if v is not None})
+        now = self._engine.frame / self.sample_rate if self._position else None
+        if position is not None:
+            self._steering.move(LISTENER, pose.position, now)
+            for index, voice in enumerate(self._engine.voices.all):
+                if voice.feed and voice.feed.start > self._engine.frame:
+                    self._stage.hold_delay(index, voice.feed.start / self.sample_rate)
+            self._length.reconsider()
+        if orientation is not None:
+            self._steering.turn(LISTENER, pose.orientation)
+
+    def play(self, name: str) -> None:
+        """Start a source from its beginning in the stream of `process`."""
+        self._trigger(name, play=True)
+
+    def stop(self, name: str) -> None:
+        """Stop a source in the stream of `process`, with a fade of 5 ms."""
+        self._trigger(name, play=False)
+
+    def _trigger(self, name: str, play: bool) -> None:
+        if name not in self._sources:
+            raise InputError(f'no source is named "{name}"; {suggestion(name, self._sources)}')
+        index = self._sources[name]
+        self._engine.voices.trigger(index, self._engine.frame, play)
+        if play and (feed := self._engine.voices.all[index].feed):
+            self._stage.hold_delay(index, feed.start / self.sample_rate)
+            self._length.await_source(index)

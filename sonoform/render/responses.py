@@ -1,0 +1,134 @@
+"""What a panner's channels do with single directions and with whole footprints.
+
+Responses are (..., bands, channels). A gain panner has one band; a filter panner has one for
+each bin of its filters.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.fft
+
+from sonoform.dsp import lanes
+from sonoform.dsp.arrays import Array, Floats, Ints, Samples, Spectra
+from sonoform.dsp.covariance import gain_moments, table_sums
+from sonoform.dsp.spectra import fall, minimum_phase
+from sonoform.dsp.sphere import cube_nodes, even_directions
+from sonoform.geometry.footprints import Footprints, Spots
+from sonoform.render.backend import FilterPanner, GainPanner
+
+Table = TypeVar("Table")
+
+_FAR_METRES = 100.0
+_CELLS = 40  # Of the cube map of covariances: 2.9° at most.
+_CELL_SPREAD = 5e-4  # The mean square angle, in radians², that reading between its nodes adds.
+
+
+def _everywhere() -> tuple[Floats, Floats]:
+    half = even_directions(1000)
+    return np.vstack([half, half * [1, -1, 1]]), np.full(2 * len(half), _FAR_METRES)
+
+
+class GainResponses:
+    """A gain panner's responses."""
+
+    def __init__(self, panner: GainPanner) -> None:
+        self.panner = panner
+        self._blurred = panner.pressure
+        if self._blurred is None:
+            self._blurred = np.sqrt(np.mean(np.square(panner.gains(*_everywhere())), axis=0))
+
+    def at(self, spots: Spots) -> Samples:
+        """Gains (count, channels) for flat spots. A blurred one tends to the same from any side."""
+        gains = np.asarray(self.panner.gains(spots.directions, spots.distances), np.float32)
+        if (near := spots.focus < 1).any():
+            focus, sharp, blurred = spots.focus[near, None], gains[near], np.asarray(self._blurred)
+            mixed = focus * sharp + (1 - focus) * blurred
+            if self.panner.pressure is None:
+                wanted = focus[:, 0] * np.sum(sharp**2, 1) + (1 - focus[:, 0]) * np.sum(blurred**2)
+                mixed *= np.sqrt(wanted / (np.sum(mixed**2, axis=1) + 1e-30))[:, None]
+            gains = gains.copy()
+            gains[near] = mixed
+        return gains
+
+    def moments(self, footprints: Footprints) -> tuple[Floats, Floats]:
+        """Each footprint's mean response and covariance, for each audio channel."""
+        gains = self.panner.gains(footprints.directions, footprints.distances)
+        return gain_moments(gains, footprints.weights, footprints.starts)
+
+
+class FilterResponses:
+    """A filter panner's responses."""
+
+    def __init__(self, panner: FilterPanner) -> None:
+        self.panner = panner
+        self.taps = panner.filters.shape[2]
+        self.radians = np.linspace(0, np.pi, self.taps // 2 + 1)  # Per frame, for each bin.
+        self.filters = self.derive("filters", self._with_blurred)
+        self._delays = np.vstack([panner.delays, np.zeros(panner.width)])
+
+    def derive(self, key: Any, make: Callable[[], Table]) -> Table:
+        """A table made once for these filters."""
+        if key not in self.panner.derived:
+            self.panner.derived[key] = make()
+        table: Table = self.panner.derived[key]
+        return table
+
+    def _with_blurred(self) -> Samples:
+        """The filters, then one with their diffuse-field power for sound that has no direction."""
+        panner = self.panner
+        rows, weights = panner.blend(*_everywhere())
+        shares = np.bincount(rows.ravel(), weights.ravel(), len(panner.filters)) / len(rows)
+        power = np.tensordot(shares, np.abs(scipy.fft.rfft(panner.filters)) ** 2, 1)
+        edge = fall((self.radians / np.pi - 0.9) / 0.1)
+        level = np.sqrt(np.maximum(power / np.maximum(edge, 0.05) ** 2, 1e-4 * power.max()))
+        blurred = np.roll(np.fft.irfft(minimum_phase(level) * edge), panner.lead, axis=-1)
+        return np.concatenate([panner.filters, blurred[None]], dtype=np.float32)
+
+    def blend(self, spots: Spots) -> tuple[Ints, Floats, Floats]:
+        """For flat spots: four rows of `filters`, their weights, and each channel's delay."""
+        rows = np.full((len(spots.focus), 4), len(self.filters) - 1)
+        weights = np.empty(rows.shape)
+        rows[:, :3], weights[:, :3] = self.panner.blend(spots.directions, spots.distances)
+        weights[:, :3] *= spots.focus[:, None]
+        weights[:, 3] = 1 - spots.focus
+        return rows, weights, (weights[:, None] @ self._delays[rows])[:, 0]
+
+    def at(self, spots: Spots) -> Spectra:
+        """Spectra (count, bins, channels) for flat spots."""
+        spectra = self.derive("spectra", lambda: scipy.fft.rfft(self.filters))
+        rows, weights, delays = self.blend(spots)
+        aligned = np.einsum(
+            "nr,nrcb->ncb", weights.astype(np.float32), spectra[rows].view(np.float32)
+        )
+        angles = (delays[:, :, None] * -self.radians).astype(np.float32)
+        turned = aligned.view(np.complex64) * (np.cos(angles) + 1j * np.sin(angles))
+        return np.asarray(turned.swapaxes(1, 2))
+
+    def covariances(self, footprints: Footprints) -> tuple[Array, Floats]:
+        """Each footprint's covariance (footprints, audio channels, bins, channels, channels).
+
+        Also the share to give its centre instead, which undoes the blur of the table's cells.
+        """
+        table, width = self.derive("covariances", self._tabulate), self.panner.width
+        sums = table_sums(
+            table, _CELLS, footprints.directions, footprints.weights, footprints.starts
+        )
+        packed = sums[..., : len(self.radians) * width**2].astype(np.float64)
+        packed = packed.reshape(*sums.shape[:2], -1, width, width)
+        covariances = np.empty(packed.shape, np.complex128)
+        mirrored = packed.swapaxes(-1, -2)
+        covariances.real, covariances.imag = packed + mirrored, packed - mirrored
+        return covariances, _CELL_SPREAD / (footprints.spreads + _CELL_SPREAD)
+
+    def _tabulate(self) -> Samples:
+        """a aᴴ at each node. Half the sum of a Hermitian matrix's two parts holds all of it."""
+        nodes, size = cube_nodes(_CELLS), len(self.radians) * self.panner.width**2
+        table = np.zeros((len(nodes), lanes.padded(size)), np.float32)
+        for start in range(0, len(nodes), 512):
+            part = nodes[start : start + 512]
+            a = self.at(Spots(part, np.full(len(part), _FAR_METRES), np.ones(len(part))))
+            outer = a[..., :, None] * a[..., None, :].conj()
+            table[start : start + 512, :size] = (outer.real + outer.imag).reshape(len(part), -1) / 2
+        return table

@@ -1,0 +1,42 @@
+"""What is there: the models of a scene file."""
+
+from sonoform.scene.audio import AudioFile, Decorrelator, LiveInput, Signal
+from sonoform.scene.motion import Angles, Keyframe, Listener, Quaternion
+from sonoform.scene.scene import Air, Scene
+from sonoform.scene.shapes import (
+    Angular,
+    Box,
+    Cylinder,
+    Disc,
+    Ellipsoid,
+    Line,
+    Mesh,
+    Polygon,
+    Rectangle,
+    Sphere,
+)
+from sonoform.scene.source import Source
+
+__all__ = [
+    "Air",
+    "Angles",
+    "Angular",
+    "AudioFile",
+    "Box",
+    "Cylinder",
+    "Decorrelator",
+    "Disc",
+    "Ellipsoid",
+    "Keyframe",
+    "Line",
+    "Listener",
+    "LiveInput",
+    "Mesh",
+    "Polygon",
+    "Quaternion",
+    "Rectangle",
+    "Scene",
+    "Signal",
+    "Source",
+    "Sphere",
+]

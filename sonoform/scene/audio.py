@@ -1,0 +1,107 @@
+"""What a source plays."""
+
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, Tag, ValidationInfo, field_validator
+
+from sonoform.io.records import FileName, Flag, Name, Number, Record, choice, has_key
+from sonoform.scene.motion import Seconds
+
+MOST_CHANNELS = 16
+
+ChannelCount = Annotated[int, Field(strict=True, ge=1, le=MOST_CHANNELS)]
+SignalName = Literal[
+    "white_noise",
+    "pink_noise",
+    "sine",
+    "rain",
+    "water",
+    "wind",
+    "applause",
+    "engine",
+    "birdsong",
+    "plucked_notes",
+    "singing",
+]
+_PITCHED = ("sine", "engine", "birdsong", "plucked_notes", "singing")
+
+
+class AudioFile(Record):
+    """A recording, or part of one."""
+
+    file: FileName
+    """Relative to the scene file, or absolute."""
+    channels: (
+        Annotated[list[Annotated[int, Field(strict=True, ge=1)]], Field(min_length=1)] | None
+    ) = None
+    """The channels to play, counted from 1. By default, all."""
+    offset: Seconds = 0.0
+    """Seconds to skip at the file's start."""
+
+
+class Signal(Record):
+    """An endless built-in sound with an RMS of 0.1."""
+
+    signal: SignalName
+    """Which sound."""
+    frequency: Annotated[Number, Field(ge=1, le=384000)] | None = None
+    """Hertz: a sine's, an engine's or a bird's pitch, or the key note of a tune."""
+    channels: ChannelCount = 1
+    """How many independent channels to make, to spread over a shape."""
+
+    @field_validator("frequency")
+    @classmethod
+    def _has_a_pitch(cls, frequency: float | None, info: ValidationInfo) -> float | None:
+        if frequency is not None and info.data.get("signal", "sine") not in _PITCHED:
+            raise ValueError(f"{info.data['signal']} has no pitch; only {', '.join(_PITCHED)} do")
+        return frequency
+
+
+class LiveInput(Record):
+    """Audio that a program feeds to `Renderer.process`."""
+
+    input: Name
+    """The key under which the samples are passed."""
+    channels: ChannelCount = 1
+    """How many channels are passed."""
+
+
+def _audio_form(value: Any) -> str | None:
+    if isinstance(value, str | os.PathLike):
+        return "<name>"
+    if not isinstance(value, Mapping | Record):
+        return None
+    for key, form in (("file", "<AudioFile>"), ("signal", "<Signal>"), ("input", "<LiveInput>")):
+        if has_key(value, key):
+            return form
+    return None
+
+
+Audio = Annotated[
+    Annotated[FileName, Tag("<name>")]
+    | Annotated[AudioFile, Tag("<AudioFile>")]
+    | Annotated[Signal, Tag("<Signal>")]
+    | Annotated[LiveInput, Tag("<LiveInput>")],
+    choice(_audio_form, 'should be a file name, or an object with "file", "signal" or "input"'),
+]
+
+Method = Literal[
+    "dispersion", "mpeg", "lattice", "velvet", "band_delays", "allpass", "dynamic_allpass"
+]
+
+
+class Decorrelator(Record):
+    """How a shaped source gets the incoherent signals that widen it."""
+
+    method: Method = "dispersion"
+    """The kind of filter."""
+    stretch: Annotated[Number, Field(ge=0.25, le=4)] = 1.0
+    """Scales the method's delays. Longer ones decorrelate the bass more, and smear more."""
+    protect_transients: Flag | None = None
+    """Keep clicks and claps sharp. By default on for dispersion and mpeg."""
+    shape_envelope: Flag | None = None
+    """Give the result the input's short-time spectrum. By default on for mpeg."""
+    period: Annotated[Number, Field(ge=0.01, le=60)] = 0.1
+    """Seconds between the random responses of dynamic_allpass."""

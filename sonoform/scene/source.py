@@ -1,0 +1,117 @@
+"""A sound source."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, Tag, model_validator
+
+from sonoform.io.records import FARTHEST_METRES, Flag, Name, Number, Position, Record, choice
+from sonoform.scene.audio import (
+    MOST_CHANNELS,
+    Audio,
+    AudioFile,
+    Decorrelator,
+    LiveInput,
+    Method,
+    Signal,
+)
+from sonoform.scene.motion import ANIMATED, KEYFRAMES, VALUE, Pose, Seconds, ValueKeyframe
+from sonoform.scene.shapes import Shape
+
+SILENT_DB = -120.0
+
+Decibels = Annotated[Number, Field(le=120)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Octave = Literal["63", "125", "250", "500", "1000", "2000", "4000", "8000", "16000"]
+Coherence = Annotated[
+    Annotated[Share, Tag("<number>")]
+    | Annotated[dict[Octave, Share], Field(min_length=1), Tag("<bands>")],
+    choice(lambda value: "<bands>" if isinstance(value, Mapping) else "<number>", ""),
+]
+
+
+class GainKeyframe(ValueKeyframe):
+    """A gain in decibels at a time."""
+
+    value: Decibels
+
+
+class CoherenceKeyframe(ValueKeyframe):
+    """A coherence at a time."""
+
+    value: Coherence
+
+
+def _decorrelator_form(value: Any) -> str:
+    return "<Decorrelator>" if isinstance(value, Mapping | Record) else "<name>"
+
+
+class Source(Pose):
+    """A sound with a place, and perhaps a shape."""
+
+    name: Name | None = None
+    """Unique in the scene. By default, the source's index."""
+    audio: Audio
+    """A file name, a part of a file, a built-in signal or a live input."""
+    start: Seconds | None = 0.0
+    """Scene time at which it starts. With null it waits for `play`."""
+    end: Seconds | None = None
+    """Scene time at which it stops."""
+    loop: Flag = False
+    """Repeat the file."""
+    gain_db: Annotated[
+        Annotated[Decibels, VALUE] | Annotated[list[GainKeyframe], *KEYFRAMES], ANIMATED
+    ] = 0.0
+    """A value or keyframes. -120 or less is silence."""
+    mute: Flag = False
+    """Leave it out of the mix."""
+    fade_in: Seconds = 0.0
+    """Seconds from silence at the start."""
+    fade_out: Seconds = 0.0
+    """Seconds to silence at the end."""
+    min_distance: Annotated[Number, Field(ge=0.001, le=FARTHEST_METRES)] = 0.2
+    """Metres. Nearer than this it gets no louder, and its direction blurs."""
+    max_distance: Annotated[Number, Field(gt=0)] | None = None
+    """Metres. It fades to nothing over the last fifth of the way here."""
+    rolloff: Annotated[Number, Field(ge=0, le=4)] = 1.0
+    """Gain is distance to the power of minus this."""
+    spatialize: Flag = True
+    """False plays it as it is, on the ears or the front pair."""
+    doppler: Flag = True
+    """False keeps the delay that it had at its start."""
+    parent: Name | None = None
+    """Another source's name, or "listener": the pose is in that one's frame."""
+    shape: Shape | None = None
+    """By default, a point."""
+    anchors: Annotated[list[Position], Field(min_length=1, max_length=MOST_CHANNELS)] | None = None
+    """Where each audio channel sits on the shape. By default from +y to -y."""
+    coherence: Annotated[
+        Annotated[Coherence, VALUE] | Annotated[list[CoherenceKeyframe], *KEYFRAMES], ANIMATED
+    ] = 0.0
+    """From 0, the whole shape, to 1, a point at its centre. By octave band and time if wanted."""
+    decorrelator: Annotated[
+        Annotated[Method, Tag("<name>")] | Annotated[Decorrelator, Tag("<Decorrelator>")],
+        choice(_decorrelator_form, ""),
+    ] = "dispersion"
+    """A method's name, or an object with its settings."""
+    rendering: Literal["covariance", "points"] = "covariance"
+    """Match the shape's covariance, or play it as six decorrelated point sources."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.end is not None and self.start is not None and self.end <= self.start:
+            raise ValueError(f'"end" ({self.end:g} s) must come after "start" ({self.start:g} s)')
+        if self.max_distance is not None and self.max_distance <= self.min_distance:
+            raise ValueError(f'"max_distance" must exceed "min_distance" ({self.min_distance:g} m)')
+        return self
+
+
+def audio_of(source: Source) -> AudioFile | Signal | LiveInput:
+    """The source's audio in its long form."""
+    return AudioFile(file=source.audio) if isinstance(source.audio, str) else source.audio
+
+
+def decorrelator_of(source: Source) -> Decorrelator:
+    """The source's decorrelator in its long form."""
+    chosen = source.decorrelator
+    return Decorrelator(method=chosen) if isinstance(chosen, str) else chosen
