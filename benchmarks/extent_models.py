@@ -19,14 +19,20 @@ _SPACING, _EARLY = 1024, 96  # Frames between the measuring impulses, and kept b
 _SETTLING = RATE // 4
 
 
-def render(sources: list[dict], frames: int, audio: dict[str, np.ndarray] | None = None) -> np.ndarray:
+def render(
+    sources: list[dict], frames: int, audio: dict[str, np.ndarray] | None = None
+) -> np.ndarray:
     """A binaural render in which sound takes no time and loses nothing to air."""
     with tempfile.TemporaryDirectory() as folder:
         for name, samples in (audio or {}).items():
             soundfile.write(Path(folder, f"{name}.wav"), samples, RATE, "FLOAT")
         files = {name: str(Path(folder, f"{name}.wav")) for name in audio or {}}
-        placed = [s | {"audio": files[s["audio"]]} if isinstance(s["audio"], str) else s for s in sources]
-        scene = Scene(sources=placed, duration=frames / RATE, air_absorption=False, speed_of_sound=1e9)
+        placed = [
+            s | {"audio": files[s["audio"]]} if isinstance(s["audio"], str) else s for s in sources
+        ]
+        scene = Scene(
+            sources=placed, duration=frames / RATE, air_absorption=False, speed_of_sound=1e9
+        )
         return Renderer(scene, Binaural()).render()
 
 
@@ -40,7 +46,11 @@ def arc(centre: float, width: float, audio: object, **keys: object) -> dict:
 def horizon_hrirs() -> np.ndarray:
     """The default head at every degree of the horizon, (360, 2, taps), as a point source meets it."""
     sources = [
-        {"audio": "click", "position": from_angles(n).tolist(), "start": (n * _SPACING + _EARLY) / RATE}
+        {
+            "audio": "click",
+            "position": from_angles(n).tolist(),
+            "start": (n * _SPACING + _EARLY) / RATE,
+        }
         for n in range(360)
     ]
     audio = render(sources, 360 * _SPACING, {"click": np.ones(1)})
@@ -71,7 +81,9 @@ def errors(found: np.ndarray, reference: np.ndarray, bands: bool = False) -> np.
     size = 1024 if bands else 256
     hertz = np.fft.rfftfreq(size, 1 / RATE)
     weights = third_octaves(hertz)[1] if bands else np.eye(len(hertz))[hertz <= 16000]
-    pair = [np.tensordot(weights, cross_spectra(x[_SETTLING:], size), 1) for x in (found, reference)]
+    pair = [
+        np.tensordot(weights, cross_spectra(x[_SETTLING:], size), 1) for x in (found, reference)
+    ]
     return np.sqrt(np.mean((np.array(cues(pair[0])) - np.array(cues(pair[1]))) ** 2, axis=1))
 
 
@@ -104,7 +116,9 @@ def crowd(kind: str, count: int, frames: int) -> np.ndarray:
         beat = (pace * times + random.random() + 0.1 * np.sin(random.uniform(2, 5) * times)) % 1
         if kind == "clapping":
             sound *= np.exp(-beat / pace / 0.006)
-            colour = 1 / np.hypot(1, 1.5 * (hertz / (pitch := random.uniform(700, 2500)) - pitch / hertz))
+            colour = 1 / np.hypot(
+                1, 1.5 * (hertz / (pitch := random.uniform(700, 2500)) - pitch / hertz)
+            )
         else:
             pitch = random.uniform(95, 230) * (1 + 0.15 * np.sin(random.uniform(2, 7) * times))
             pulses = np.diff(np.floor(np.cumsum(pitch) / RATE), prepend=0)
@@ -119,11 +133,18 @@ def recorded(people: np.ndarray, spacing: float) -> np.ndarray:
     """People from 55° to -55° at 2 m, through cardioids that point at ±55° and are `spacing` m apart."""
     frames = people.shape[1]
     hertz, total = scipy.fft.rfftfreq(frames, 1 / RATE), 0
-    microphones, aims = np.array([[0, spacing / 2, 0], [0, -spacing / 2, 0]]), from_angles([55, -55])
-    for person, place in zip(people, 2 * from_angles(np.linspace(55, -55, len(people))), strict=True):
+    microphones, aims = (
+        np.array([[0, spacing / 2, 0], [0, -spacing / 2, 0]]),
+        from_angles([55, -55]),
+    )
+    for person, place in zip(
+        people, 2 * from_angles(np.linspace(55, -55, len(people))), strict=True
+    ):
         metres = np.linalg.norm(place - microphones, axis=1)
         gains = (0.5 + 0.5 * np.sum((place - microphones) * aims, axis=1) / metres) * 2 / metres
-        turns = np.exp(np.outer(2 - metres, hertz).astype(np.float32) * np.complex64(2j * np.pi / 343))
+        turns = np.exp(
+            np.outer(2 - metres, hertz).astype(np.float32) * np.complex64(2j * np.pi / 343)
+        )
         total = total + scipy.fft.rfft(person) * gains[:, None] * turns
     pair = scipy.fft.irfft(total, frames).T
     return pair * np.sqrt(people.var(axis=1).sum() / pair.var(axis=0).mean())
@@ -137,7 +158,11 @@ def crowd_errors(people: np.ndarray, pair: np.ndarray, centre: float, width: flo
     sides = (("left", 1), ("right", -1))
     ways = {
         "heterogeneous": [arc(centre, width, "pair")],
-        "two points": [arc(centre + s * width / 2, 0, name, shape=None, **half) for name, s in sides],
+        "two points": [
+            arc(centre + s * width / 2, 0, name, shape=None, **half) for name, s in sides
+        ],
         "two halves": [arc(centre + s * width / 4, width / 2, name, **half) for name, s in sides],
     }
-    return {name: errors(render(way, frames, audio), truth, bands=True) for name, way in ways.items()}
+    return {
+        name: errors(render(way, frames, audio), truth, bands=True) for name, way in ways.items()
+    }

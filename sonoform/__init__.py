@@ -8,7 +8,9 @@ from sonoform.errors import InputError, OutputError, SonoformError
 if TYPE_CHECKING:
     from sonoform.backends.ambisonics import Ambisonics
     from sonoform.backends.binaural import Binaural
+    from sonoform.backends.monitor import Monitor
     from sonoform.backends.vbap import Vbap
+    from sonoform.backends.wfs import Wfs
     from sonoform.io.layouts.model import Layout, Loudspeaker
     from sonoform.render.renderer import Renderer
     from sonoform.scene import Listener, Scene, Source
@@ -20,10 +22,12 @@ _HOMES = {
     "Layout": "io.layouts.model",
     "Listener": "scene",
     "Loudspeaker": "io.layouts.model",
+    "Monitor": "backends.monitor",
     "Renderer": "render.renderer",
     "Scene": "scene",
     "Source": "scene",
     "Vbap": "backends.vbap",
+    "Wfs": "backends.wfs",
 }
 
 __all__ = [
@@ -33,12 +37,14 @@ __all__ = [
     "Layout",
     "Listener",
     "Loudspeaker",
+    "Monitor",
     "OutputError",
     "Renderer",
     "Scene",
     "SonoformError",
     "Source",
     "Vbap",
+    "Wfs",
 ]
 
 

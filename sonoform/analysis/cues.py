@@ -51,7 +51,7 @@ def cross_spectra(audio: Array, size: int = 256) -> Spectra:
     for spectra in short_time_spectra(in_blocks(audio), size, size // 2):
         by_bin = np.ascontiguousarray(spectra.transpose(1, 2, 0))
         total, hops = total + by_bin @ by_bin.conj().swapaxes(1, 2), hops + len(spectra)
-    return total / max(hops, 1)
+    return np.asarray(total / max(hops, 1))
 
 
 def cues(covariances: Spectra) -> Cues:

@@ -10,8 +10,9 @@ from sonoform.dsp.arrays import Floats
 from sonoform.dsp.sphere import to_angles, unit
 from sonoform.geometry.stage import Stage
 from sonoform.render.feeds import end_of
-from sonoform.scene.assets import Asset, open_assets
-from sonoform.scene.scene import Scene
+from sonoform.render.parts import open_parts
+from sonoform.scene.assets import Asset
+from sonoform.scene.scene import Scene, validated
 from sonoform.scene.shapes import Angular
 
 
@@ -33,9 +34,13 @@ class Appearance:
 
 def inspect_scene(scene: Scene, time: float, follow: str = "pose") -> list[Appearance]:
     """The sound that reaches the listener at `time`."""
-    assets = open_assets(scene)
+    scene = validated(scene)
+    assets = open_parts(scene)
     stage = Stage(scene, assets, follow)
-    return [_appearance(scene, stage, index, asset, time) for index, asset in enumerate(assets)]
+    return [
+        _appearance(scene, stage, index, asset, time)
+        for index, asset in enumerate(assets[: len(scene.sources)])
+    ]
 
 
 def _appearance(scene: Scene, stage: Stage, index: int, asset: Asset, time: float) -> Appearance:
@@ -57,8 +62,10 @@ def _appearance(scene: Scene, stage: Stage, index: int, asset: Asset, time: floa
         start = round(source.start * rate)
         playing = start <= (time - found.delays[0, 0]) * rate < end_of(asset, start, rate)
     level = 20 * math.log10(gain) if (gain := found.gains[0, 0]) > 0 and not source.mute else None
-    if not source.spatialize:
-        return Appearance(asset.name, "unspatialised", bool(playing), level)
+    if not source.spatialize or asset.surrounds:
+        return Appearance(
+            asset.name, "bed" if asset.surrounds else "unspatialised", bool(playing), level
+        )
     shape, angles = source.shape.type if source.shape else "point", to_angles(direction)
     azimuth, elevation = float(angles[0]), float(angles[1])
     return Appearance(

@@ -33,7 +33,7 @@ def _k_weighting(sample_rate: int) -> Floats:
 def channel_weights(labels: Sequence[str]) -> Floats:
     """The standard's weights, by label. Ambisonics counts by its pressure alone."""
     if labels[0] in ("ACN0", "W"):
-        return np.eye(len(labels))[0] * (2 if labels[0] == "W" else 1)
+        return np.asarray(np.eye(len(labels))[0] * (2 if labels[0] == "W" else 1))
     weights = np.ones(len(labels))
     for channel, label in enumerate(labels):
         if label.startswith("LFE"):

@@ -114,6 +114,9 @@ def _measure(blocks: Iterable[Array], rate: int, labels: tuple[str, ...]) -> Mea
         raise InputError("there is no audio to measure")
     scale = size / 4 / frames
     centres, bands = third_octaves(hertz)
+    pair: tuple[Floats | None, Floats | None, Floats | None, float | None] = (None,) * 4
+    if channels == 2:
+        pair = _pair(hertz, bands, powers, cross)
     return Measurement(
         rate,
         frames,
@@ -123,7 +126,7 @@ def _measure(blocks: Iterable[Array], rate: int, labels: tuple[str, ...]) -> Mea
         covariance * scale,
         centres,
         _decibels(bands @ powers.sum(axis=1) * scale),
-        *(_pair(hertz, bands, powers, cross) if channels == 2 else (None, None, None, None)),
+        *pair,
         *_intensity(covariance, labels[0]),
     )
 

@@ -8,15 +8,16 @@ from sonoform.analysis.cues import cross_spectra, cues
 from sonoform.analysis.measurement import COVARIANCE_HERTZ
 from sonoform.dsp.arrays import Array, Floats
 from sonoform.dsp.bands import octave_weights
+from sonoform.dsp.directions import Spots
 from sonoform.dsp.stft import scaled_size
 from sonoform.errors import InputError
-from sonoform.geometry.footprints import Spots
 from sonoform.geometry.stage import Stage
 from sonoform.render.backend import Backend, FilterPanner, GainPanner, Panner
 from sonoform.render.engine import Engine
+from sonoform.render.parts import open_parts
 from sonoform.render.responses import FilterResponses, GainResponses
 from sonoform.render.timing import Timing
-from sonoform.scene.assets import Asset, open_assets
+from sonoform.scene.assets import Asset
 from sonoform.scene.audio import Signal
 from sonoform.scene.scene import Scene, validated
 
@@ -41,13 +42,13 @@ class Verdict:
 def verify(scene: Scene, backend: Backend, time: float = 0.0) -> list[Verdict]:
     """Hold the scene still at `time`, and render each spatialised source alone with white noise."""
     scene = validated(scene)
-    scene.air_absorption = False
-    assets = [_with_noise(asset) for asset in open_assets(scene)]
+    scene.air_absorption, scene.room, scene.obstacles = False, None, []
+    assets = [_with_noise(asset) for asset in open_parts(scene)]
     stage = Stage(scene, assets)
     stage.freeze(time)
     verdicts = []
     for index, asset in enumerate(assets):
-        if asset.source.spatialize:
+        if asset.source.spatialize and not asset.bed:
             panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
             verdicts.append(_judge(scene, assets, stage, panner, index))
     return verdicts
@@ -55,9 +56,11 @@ def verify(scene: Scene, backend: Backend, time: float = 0.0) -> list[Verdict]:
 
 def _with_noise(asset: Asset, mute: bool = True) -> Asset:
     steady = {"start": 0.0, "end": None, "fade_in": 0.0, "fade_out": 0.0, "gain_db": 0.0}
-    source = asset.source.model_copy(update={**steady, "doppler": True, "mute": mute})
+    source = asset.source.model_copy(
+        update={**steady, "doppler": True, "directivity": "omni", "mute": mute}
+    )
     noise = Signal(signal="white_noise", channels=asset.channels)
-    return replace(asset, source=source, audio=noise, frames=None)
+    return replace(asset, source=source, audio=noise, frames=None, mix=None)
 
 
 def _judge(scene: Scene, assets: list[Asset], stage: Stage, panner: Panner, index: int) -> Verdict:
@@ -73,7 +76,9 @@ def _judge(scene: Scene, assets: list[Asset], stage: Stage, panner: Panner, inde
     blocks = Engine(scene, alone, stage, panner, Timing(rate, 512)).run(
         skip + round(_SECONDS * rate)
     )
-    found = cross_spectra(np.concatenate([*blocks])[skip:], size) * (size / 2) / 0.01
+    found = (
+        cross_spectra(np.concatenate([*blocks])[skip:, : panner.width], size) * (size / 2) / 0.01
+    )
 
     middle = (hertz >= COVARIANCE_HERTZ[0]) & (hertz <= min(COVARIANCE_HERTZ[1], 0.4 * rate))
     ours, theirs = found[middle], target[middle]

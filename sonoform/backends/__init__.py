@@ -1,5 +1,5 @@
 """The outputs, and what another package needs to add one."""
 
-from sonoform.render.backend import Backend, FilterPanner, GainPanner, Panner
+from sonoform.render.backend import Backend, Drive, FilterPanner, GainPanner, Panner, WavePanner
 
-__all__ = ["Backend", "FilterPanner", "GainPanner", "Panner"]
+__all__ = ["Backend", "Drive", "FilterPanner", "GainPanner", "Panner", "WavePanner"]

@@ -11,11 +11,26 @@ GROUP = "sonoform.backends"
 _BUILT_IN = {
     "binaural": "sonoform.backends.binaural:Binaural",
     "vbap": "sonoform.backends.vbap:Vbap",
+    "wfs": "sonoform.backends.wfs:Wfs",
     "ambisonics": "sonoform.backends.ambisonics:Ambisonics",
 }
 
 
-def make_backend(name: str, options: dict[str, Any]) -> Backend:
+def make_output(name: str, options: dict[str, Any]) -> Backend:
+    """The backend `name`, or with the option "monitor", headphones on which to hear it."""
+    options = dict(options)
+    if not options.pop("monitor", False):
+        if "seat" in options:
+            raise InputError("--seat applies only with --monitor")
+        return _make_backend(name, options)
+    from sonoform.backends.monitor import Monitor
+
+    head = {key: options.pop(key) for key in ("hrtf", "hrtf_eq") if key in options}
+    seat = [*options.pop("seat", (0.0, 0.0, 0.0)), 0.0]
+    return Monitor(_make_backend(name, options), seat[:3], seat[3], **head)
+
+
+def _make_backend(name: str, options: dict[str, Any]) -> Backend:
     """The backend `name`, with `options` as its keyword arguments."""
     entries = {key: EntryPoint(key, value, GROUP) for key, value in _BUILT_IN.items()}
     if name not in entries:

@@ -1,13 +1,17 @@
-"""The command line. Commands import what they need when they run, so that help is instant."""
+"""The command line. Each module lists its `COMMANDS`.
+
+Commands import what they need when they run, so that help is instant.
+"""
 
 import os
+import pkgutil
 import signal
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from sonoform.cli import layouts, measures, render, scenes
 from sonoform.cli.console import tell
 from sonoform.errors import SonoformError
 
@@ -19,17 +23,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (
-    render.render,
-    scenes.validate,
-    scenes.inspect,
-    scenes.schema,
-    layouts.layouts,
-    measures.measure,
-    measures.verify,
-    measures.decorrelate,
-):
-    app.command()(_command)
+for _module in pkgutil.iter_modules(__path__):
+    for _command in getattr(import_module(f"{__name__}.{_module.name}"), "COMMANDS", ()):
+        app.command(_command.__name__.rstrip("_"))(_command)
 
 
 def _show_version(asked: bool) -> None:

@@ -127,3 +127,6 @@ def decorrelate(
     blocks = decorrelate_blocks(AudioReader(file).blocks(), rate, channels, settings, seed, tree)
     written = write_audio(output, blocks, rate, (frames, inputs * channels), subtype)
     report(written, time.perf_counter() - started)
+
+
+COMMANDS = [measure, verify, decorrelate]

@@ -32,20 +32,40 @@ def _option(metavar: str, text: str) -> Any:
 
 
 def _backend(
-    to: Annotated[str, _option("NAME", "binaural, vbap, ambisonics, or a plug-in.")] = "binaural",
+    to: Annotated[
+        str, _option("NAME", "binaural, vbap, ambisonics, wfs, or a plug-in.")
+    ] = "binaural",
     hrtf: Annotated[Path | None, _option("FILE", "Binaural: a SOFA file.")] = None,
     hrtf_eq: Annotated[str | None, _option("diffuse|none", "Binaural: equalise the head.")] = None,
     layout: Annotated[str | None, _option("NAME|FILE", "Loudspeakers: see `layouts`.")] = None,
     order: Annotated[int | None, _option("0..7", "Ambisonics: 3 by default.")] = None,
     normalization: Annotated[str | None, _option("sn3d|n3d|fuma", "Ambisonics.")] = None,
+    spatial_precision: Annotated[
+        float | None, _option("0..1", "WFS: use fewer loudspeakers, for a smaller audience.")
+    ] = None,
+    monitor: Annotated[
+        bool, typer.Option("--monitor", help="Hear the loudspeakers on headphones.")
+    ] = False,
+    seat: Annotated[str | None, _option("X,Y,Z[,YAW]", "Monitor: where to sit.")] = None,
     option: Annotated[list[str] | None, _option("KEY=VALUE", "An option of a plug-in.")] = None,
 ) -> "Backend":
-    from sonoform.backends.registry import make_backend
+    from sonoform.backends.registry import make_output
 
-    named = {"hrtf": hrtf, "hrtf_eq": hrtf_eq, "layout": layout, "order": order}
-    named |= {"normalization": normalization}
+    named: dict[str, Any] = {"hrtf": hrtf, "hrtf_eq": hrtf_eq, "layout": layout, "order": order}
+    named |= {"normalization": normalization, "spatial_precision": spatial_precision}
+    named |= {"monitor": monitor or None, "seat": seat and numbers(seat, "--seat", (3, 4))}
     options = {key: value for key, value in named.items() if value is not None}
-    return make_backend(to, options | dict(map(_key_and_value, option or ())))
+    return make_output(to, options | dict(map(_key_and_value, option or ())))
+
+
+def numbers(text: str, flag: str, counts: tuple[int, ...]) -> list[float]:
+    """An option's numbers, which are separated by commas."""
+    from sonoform.io.table import number
+
+    values = [number(part, flag) for part in text.split(",")]
+    if len(values) not in counts:
+        raise InputError(f'{flag}: should be {" or ".join(map(str, counts))} numbers, not "{text}"')
+    return values
 
 
 def _key_and_value(text: str) -> tuple[str, Any]:

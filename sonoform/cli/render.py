@@ -82,3 +82,6 @@ def _loudness(renderer: "Renderer") -> float:
     if lufs is None:
         raise InputError("--normalize: the scene is below -70 LUFS or shorter than 0.4 s")
     return lufs
+
+
+COMMANDS = [render]

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 Samples = NDArray[np.float32]
 """Audio and gains. Inside the engine audio is (channels, frames); users get the transpose."""
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
+"""Positions, times and weights: float64."""
+
 Spectra = NDArray[np.complexfloating[Any, Any]]
-Ints = NDArray[np.int64]
+Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 Array = NDArray[Any]

@@ -30,9 +30,15 @@ def split_spectra(filters: Samples, size: int) -> Samples:
 class Frames:
     """Turns signals into one spectrum per step, keeping each line's recent past."""
 
-    def __init__(self, lines: int, step: int, size: int) -> None:
+    def __init__(self, step: int, size: int) -> None:
         self._step, self._size = step, size
-        self._past = np.zeros((lines, size - step), np.float32)
+        self._past = np.zeros((0, size - step), np.float32)
+
+    def reserve(self, lines: int) -> "Frames":
+        """Make room for so many lines, before any is used."""
+        if lines > len(self._past):
+            self._past = np.zeros((lines, self._past.shape[1]), np.float32)
+        return self
 
     def spectra(self, lines: Ints, signals: Samples) -> Spectra:
         """(lines, frames) becomes (lines, steps, bins)."""
@@ -71,10 +77,16 @@ class SpectralSum:
             self._sums[..., 0, :],
             self._sums[..., 1, :],
         )
-        blocks = scipy.fft.irfft(spectra)[..., -self._step :]
-        fade = np.arange(self._step, dtype=np.float32) / self._step
-        mixed = blocks[:, 0] + fade * (blocks[:, 1] - blocks[:, 0])
-        return np.asarray(mixed.transpose(1, 0, 2).reshape(mixed.shape[1], -1))
+        first, last = spectra.transpose(1, 2, 0, 3)
+        return crossfaded(first, last, self._step)
+
+
+def crossfaded(first: Spectra, last: Spectra, step: int) -> Samples:
+    """Two spectra (..., steps, bins) for each step become signals (..., frames) that fade across."""
+    early, late = scipy.fft.irfft(first)[..., -step:], scipy.fft.irfft(last - first)[..., -step:]
+    faded = late * (np.arange(step, dtype=np.float32) / step)
+    faded += early
+    return np.asarray(faded.reshape(*faded.shape[:-2], -1))
 
 
 @inlined

@@ -50,10 +50,10 @@ class DelayLines:
         for line, samples in enumerate(old):
             self.write(line, ends[line] - len(samples), samples)
 
-    def _ring(self, line: int) -> Samples:
+    def _ring(self, line: int | np.integer) -> Samples:
         return self._store[self._offsets[line] : self._offsets[line] + self.lengths[line]]
 
-    def write(self, line: int, frame: int, samples: Samples) -> None:
+    def write(self, line: int | np.integer, frame: int, samples: Samples) -> None:
         """Store `samples` from `frame` on."""
         ring = self._ring(line)
         start = frame % len(ring)
@@ -61,7 +61,7 @@ class DelayLines:
         ring[start : start + fits] = samples[:fits]
         ring[: len(samples) - fits] = samples[fits:]
 
-    def peek(self, line: int, frame: int, frames: int) -> Samples:
+    def peek(self, line: int | np.integer, frame: int, frames: int) -> Samples:
         """A copy of one line's samples from `frame` on."""
         window = self.windows(np.array([line]), np.array([[frame]]), int(frames))
         return np.asarray(window[0, 0])

@@ -32,7 +32,9 @@ def _digest(module: str) -> str:
     """Of a module's source and that of the modules which it imports, directly or not."""
     modules = [module]
     for known in modules:
-        modules += [name for name in dict.fromkeys(_source_and_imports(known)[1]) if name not in modules]
+        modules += [
+            name for name in dict.fromkeys(_source_and_imports(known)[1]) if name not in modules
+        ]
     compiled = (name for name in modules if name.startswith(("sonoform.dsp", "sonoform.geometry")))
     return hashlib.sha256(b"".join(_source_and_imports(name)[0] for name in compiled)).hexdigest()
 

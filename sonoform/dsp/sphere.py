@@ -64,3 +64,10 @@ def cube_cell(direction: Floats, cells: int) -> tuple[int, float, float]:
     row, column = min(max(int(first), 0), cells - 1), min(max(int(second), 0), cells - 1)
     face = 2 * axis + (1 if major < 0.0 else 0)
     return (face * (cells + 1) + row) * (cells + 1) + column, first - row, second - column
+
+
+def rotation_matrices(quaternions: Floats) -> Floats:
+    """(..., 3, 3) for unit quaternions (..., 4) that are w, x, y, z."""
+    w, axis = quaternions[..., :1, None], quaternions[..., None, 1:]
+    twice = 2 * np.cross(axis, np.eye(3))
+    return np.asarray((np.eye(3) + w * twice + np.cross(axis, twice)).swapaxes(-1, -2))

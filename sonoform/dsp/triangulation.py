@@ -38,7 +38,7 @@ class Triangulation(NamedTuple):
             linked[edges[:, here] - given, edges[:, there]] = True
         found = linked[:, :given]
         while not found.any(axis=1).all():
-            found = np.where(found.any(axis=1)[:, None], found, linked[:, given:] @ found)
+            found = np.where(found.any(axis=1, keepdims=True), found, linked[:, given:] @ found)
         return found
 
 

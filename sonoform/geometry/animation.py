@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.bands import OCTAVES
 from sonoform.geometry.curves import (
     ANGLES,
     LINEAR,
@@ -19,8 +18,9 @@ from sonoform.geometry.curves import (
     tabulate,
 )
 from sonoform.scene import shapes
+from sonoform.scene.bands import by_octave
 from sonoform.scene.motion import Angles, Pose, Quaternion, ValueKeyframe
-from sonoform.scene.source import SILENT_DB, Source
+from sonoform.scene.source import SILENT_DB
 
 # A body's curves, in order. Its shape's scale is the sum of the last two.
 POSITION, ORIENTATION, GAIN, SIZE, OTHER_SIZE, CURVES_PER_BODY = range(6)
@@ -37,19 +37,15 @@ def animate(value: Any, convert: Callable[[Any], Sequence[float]]) -> Curve:
 
 
 def body_curves(pose: Pose) -> list[Curve]:
-    """The curves of the listener or a source."""
-    if not isinstance(pose, Source):
-        return [_position(pose), _orientation(pose), *[constant([0.0])] * 3]
-    gain = animate(pose.gain_db, lambda decibels: [max(decibels, SILENT_DB)])
-    return [_position(pose), _orientation(pose), gain, *_sizes(pose.shape)]
+    """The curves of the listener, a source or an obstacle."""
+    gain = animate(getattr(pose, "gain_db", 0.0), lambda decibels: [max(decibels, SILENT_DB)])
+    return [_position(pose), _orientation(pose), gain, *_sizes(getattr(pose, "shape", None))]
 
 
-def by_octave(value: Any) -> Floats:
-    """A number, or an object by octave band, in every band. Bands not given are interpolated."""
-    if not isinstance(value, dict):
-        return np.full(len(OCTAVES), float(value))
-    bands, values = np.array(sorted((int(band), part) for band, part in value.items())).T
-    return np.asarray(np.interp(np.log(OCTAVES), np.log(bands), values))
+def band_curves(value: Any) -> list[Curve]:
+    """A curve for each octave, from a value or keyframes that may be given by band."""
+    every = animate(value, lambda part: by_octave(part).tolist())
+    return [every._replace(values=column[:, None]) for column in np.transpose(every.values)]
 
 
 def orientation_value(orientation: Angles | Quaternion) -> tuple[Sequence[float], int]:

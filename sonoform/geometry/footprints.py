@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.arrays import Floats, Ints
+from sonoform.dsp.arrays import Floats
+from sonoform.dsp.directions import Footprints, Spots
 from sonoform.dsp.jit import helper, kernel
 from sonoform.dsp.sphere import even_directions
 from sonoform.geometry import surfaces as kinds
@@ -33,30 +34,6 @@ _EVERYWHERE = np.vstack([_HALF, -_HALF])
 _DISTINCT = 0.15  # The length of the mean direction below which a footprint has no clear centre.
 
 
-class Spots(NamedTuple):
-    """Single directions in the output's frame, with any leading axes."""
-
-    directions: Floats
-    distances: Floats
-    focus: Floats  # From 1 to 0 as the direction blurs.
-
-    def flat(self) -> "Spots":
-        """With one leading axis."""
-        return Spots(self.directions.reshape(-1, 3), self.distances.ravel(), self.focus.ravel())
-
-
-class Footprints(NamedTuple):
-    """Rays in the output's frame. Footprint n has those from starts[n] to starts[n + 1]."""
-
-    starts: Ints
-    directions: Floats
-    distances: Floats
-    weights: Floats  # (rays, audio channels), summing to 1 over a footprint.
-    centres: Spots  # (footprints,)
-    spreads: Floats  # The mean square angle from the centre in radians², for small angles.
-    anchors: Spots  # (footprints, audio channels)
-
-
 class Anchors(NamedTuple):
     """Where each body's audio channels sit, (bodies, channels, 3), padded with zeros."""
 
@@ -70,9 +47,9 @@ def tabulate_anchors(assets: list[Asset], world: World) -> Anchors:
     count, most = len(world.bodies), max((asset.channels for asset in assets), default=1)
     table = Anchors(np.zeros((count, most, 3)), np.zeros(count, bool), np.zeros((count, 3)))
     for body, asset in enumerate(assets, 1):
-        if not asset.shaped or asset.channels == 1:
+        if not asset.shaped or asset.channels == 1 or asset.bed:
             continue
-        if asset.source.anchors is not None:
+        if asset.source.anchors is not None and asset.aims is None:
             places, table.given[body] = np.array(asset.source.anchors), True
         else:
             shape = world.surfaces.shapes[world.bodies[body]["shape"]]
@@ -80,6 +57,8 @@ def tabulate_anchors(assets: list[Asset], world: World) -> Anchors:
             half = (root["high"] - root["low"]) / 2
             axis = np.eye(3)[1 if half[1] > 1e-3 * half.max() else half.argmax()]
             places = root["low"] + half + np.outer(np.linspace(1, -1, asset.channels), half * axis)
+            if asset.aims is not None:
+                places = root["low"] + half * (1 + asset.aims)
         table.places[body, : asset.channels] = places
         _, sizes, axes = np.linalg.svd(places - places.mean(axis=0))
         table.rows[body] = axes[0] * (sizes[1] < 1e-3 * sizes[0])

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints
+from sonoform.dsp.directions import FAR_METRES
 from sonoform.dsp.jit import helper, inlined, kernel
 from sonoform.geometry.animation import CURVES_PER_BODY, GAIN, ORIENTATION, POSITION, SIZE
 from sonoform.geometry.curves import NEVER, Curves, last_jump, sample, sample_rotation
@@ -48,6 +49,8 @@ BODY = np.dtype(
         ("min_distance", "f8"),
         ("max_distance", "f8"),
         ("rolloff", "f8"),
+        ("surrounds", "i8"),  # Whether it stays round the listener.
+        ("side", "i8"),
     ]
 )
 VIEW = np.dtype(
@@ -213,6 +216,8 @@ def _look(
     scale, epoch = _scale(world, body, emitted, now)
     shape = world.bodies[body]["shape"]
     eye = rotate(inverse(rotation), subtract((ear[0], ear[1], ear[2]), position))
+    if world.bodies[body]["surrounds"]:
+        eye = (-FAR_METRES, 0.0, 0.0)
     point, inside = nearest(world.surfaces, shape, scale, eye, stack)
     if length(subtract(eye, point)) < 1e-8:
         eye = add(eye, (5.3e-7, 6.1e-7, 5.9e-7))

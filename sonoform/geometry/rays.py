@@ -33,7 +33,7 @@ class Caster:
 
     def _to_embree(self, points: Floats) -> np.ndarray:
         """Embree works in float32, so the mesh is brought to unit size at the origin."""
-        return ((points - self._centre) / self._size).astype(np.float32)
+        return np.asarray(((points - self._centre) / self._size).astype(np.float32))
 
     def hidden(self, points: Floats, offsets: Floats) -> Bools:
         """Whether the mesh lies between each of its `points` and that point plus its offset."""

@@ -135,6 +135,7 @@ def _cut(
             point, first, second = _frame(corners, bend, scale, u, v, du, dv)
             offset, size = subtract(point, eye), max(length(first), length(second))
             measure, facing = _facing(first, second, offset, is_line)
+            measure = max(measure, 1e-40 * du * dv)  # Even a piece of no size must shrink.
             along_u = is_line or length(first) >= 0.999 * length(second)
             must_split = bend[1] > 0.0 and 2.0 * (du if is_line else max(du, dv)) > _WIDEST_BEND
             if must_split:
@@ -169,7 +170,7 @@ def _cut(
             point, first, second = _frame(corners, bend, scale, x, y, du, dv)
             offset = subtract(point, eye)
             own, facing = _facing(first, second, offset, is_line)
-            measure, shown = measure if grouped else own, abs(facing)
+            measure, shown = measure if grouped else max(own, 1e-40), abs(facing)
             distance = max(length(offset), _FINEST_METRES)
             spread = 1.0 / distance if is_line else 1.0 / (distance * distance)
         if convex and shown == 0.0 and count:
@@ -214,7 +215,7 @@ def _fan_out(view: Any, offsets: Floats, weights: Floats) -> int:
             heading = add(times(level, math.cos(lift)), times(up, math.sin(lift)))
             put(offsets[row * columns + column], times(heading, distance))
             weights[row * columns + column] = math.cos(lift)
-    return rows * columns
+    return int(rows * columns)
 
 
 @helper
@@ -256,7 +257,7 @@ def _sample(world: World, views: Any, stack: Floats, out: Points) -> None:
 
 def sample_views(world: World, views: Any) -> Points:
     """The points of each view in a flat array of them."""
-    room = 4 * _MESH_POINTS * max(np.count_nonzero(views["body"]), 1)
+    room = 4 * _MESH_POINTS * max(int(np.count_nonzero(views["body"])), 1)
     while True:
         starts = np.zeros(len(views) + 1, np.int64)
         points = Points(starts, np.empty((room, 3)), np.empty(room), *np.empty((3, len(views))))

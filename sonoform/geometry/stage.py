@@ -7,16 +7,21 @@ import numpy as np
 
 from sonoform.dsp.arrays import Bools, Floats, Ints
 from sonoform.dsp.bands import OCTAVES
+from sonoform.dsp.directions import Footprints
+from sonoform.dsp.spectra import fall
+from sonoform.dsp.sphere import rotation_matrices
 from sonoform.errors import InputError, suggestion
 from sonoform.geometry import animation, propagation, surfaces
 from sonoform.geometry.animation import CURVES_PER_BODY, POSITION
 from sonoform.geometry.curves import Curve, tabulate
-from sonoform.geometry.footprints import Footprints, project, tabulate_anchors
+from sonoform.geometry.footprints import project, tabulate_anchors
 from sonoform.geometry.propagation import BODY, FOLLOW, LISTENER, VIEW, WORLD, Sightings, World
 from sonoform.geometry.rays import STACK, Caster
 from sonoform.geometry.sampling import dim_hidden, sample_views
 from sonoform.scene.assets import Asset
-from sonoform.scene.scene import Scene, parents_of
+from sonoform.scene.scene import Scene
+
+_CROSSING_METRES = 0.5  # The depth at which a recording on a shape has become a bed.
 
 
 class Stage:
@@ -31,9 +36,9 @@ class Stage:
             surfaces.outline_of(a.source.shape, a.triangles) for a in shaped
         ]
         table = surfaces.tabulate_surfaces(outlines)
-        poses = [scene.listener, *scene.sources]
+        poses = [scene.listener, *(asset.source for asset in assets)]
         curves = tabulate([curve for pose in poses for curve in animation.body_curves(pose)])
-        bodies = _tabulate_bodies(scene, assets)
+        bodies = _tabulate_bodies(assets)
         self._world = World(curves, bodies, table, scene.speed_of_sound, FOLLOW.index(follow))
         self._anchors = tabulate_anchors(assets, self._world)
         self._casters = {
@@ -42,11 +47,7 @@ class Stage:
             if outline.kind in (surfaces.OPEN_MESH, surfaces.CLOSED_MESH)
         }
         self._coherence = tabulate(
-            [
-                animation.animate(a.source.coherence, lambda c, n=n: [animation.by_octave(c)[n]])  # type: ignore[misc]
-                for a in shaped
-                for n in range(len(OCTAVES))
-            ]
+            [c for a in shaped for c in animation.band_curves(a.source.coherence)]
         )
         for index, asset in enumerate(assets):
             self.hold_delay(index, asset.source.start or 0.0)
@@ -67,8 +68,7 @@ class Stage:
         """Grids of points (patches, n, n, 3) over a view's shape, in the output's frame."""
         shape = self._world.bodies[view["body"]]["shape"]
         offsets = surfaces.grids(self._outlines[shape]) * view["scale"] - view["eye"]
-        axis, twice = view["rotation"][1:], 2 * np.cross(view["rotation"][1:], offsets)
-        return np.asarray(offsets + view["rotation"][0] * twice + np.cross(axis, twice))
+        return np.asarray(offsets @ rotation_matrices(view["rotation"]).T)
 
     def sight(self, sources: Ints, times: Floats, step: float = 0.0) -> tuple[Sightings, Any]:
         """The sources at `times`, which are `step` seconds apart, and the views of their shapes."""
@@ -100,6 +100,11 @@ class Stage:
                 eyes = np.repeat(views[row]["eye"], counts, axis=0) * shrink
                 dim_hidden(points, which, caster.hidden(eyes + offsets, -offsets))
         found.gains[:] *= points.gains.reshape(views.shape)
+        bodies = self._world.bodies[views["body"]]
+        if bodies["side"].any():
+            depth = np.linalg.norm(views["nearest"] - views["eye"], axis=-1) * views["inside"]
+            inside = 1 - fall(depth / np.maximum(bodies["min_distance"], _CROSSING_METRES))
+            found.gains[:] *= np.sqrt(np.choose(bodies["side"] + 1, [1 - inside, 1, inside]))
         found.distances[:] = points.distances.reshape(views.shape)
         return project(self._world, self._anchors, flat, points, channels)
 
@@ -127,7 +132,7 @@ class Stage:
     def hold_delay(self, source: int, time: float) -> None:
         """Fix the delay of a source without Doppler at what it is at `time`."""
         model, bodies = self._assets[source].source, self._world.bodies
-        if model.spatialize and not model.doppler:
+        if model.spatialize and not model.doppler and not self._assets[source].surrounds:
             metres = propagation.range_now(self._world, source + 1, time, self._stack)
             bodies[source + 1]["held"] = metres / self._world.speed_of_sound
 
@@ -144,7 +149,10 @@ class Stage:
                 body = bodies[body]["parent"]
             gaps = (places[body].max(0) - seats.min(0), seats.max(0) - places[body].min(0))
             metres[source] += np.linalg.norm(np.maximum(*gaps))
-        return np.asarray((metres * bodies["spatial"])[1:] / self._world.speed_of_sound)
+        return np.asarray(
+            (metres * bodies["spatial"] * (1 - bodies["surrounds"]))[1:]
+            / self._world.speed_of_sound
+        )
 
     def position(self, body: int, time: float) -> Floats:
         """Where a body is in its parent's frame."""
@@ -156,21 +164,23 @@ class Stage:
         self._world.curves.replace(body * CURVES_PER_BODY + part, curve)
 
 
-def _tabulate_bodies(scene: Scene, assets: list[Asset]) -> Any:
+def _tabulate_bodies(assets: list[Asset]) -> Any:
     bodies = np.zeros(len(assets) + 1, BODY)
-    bodies[LISTENER] = (WORLD, -1, 1, 0, 0, 1, np.inf, 1)
+    bodies[LISTENER] = (WORLD, -1, 1, 0, 0, 1, np.inf, 1, 0, 0)
     shapes = np.cumsum([asset.shaped for asset in assets]) - 1
-    for index, (asset, parent) in enumerate(zip(assets, parents_of(scene), strict=True)):
+    for index, asset in enumerate(assets):
         source = asset.source
         bodies[index + 1] = (
-            WORLD if parent is None else parent + 1,
+            WORLD if asset.parent is None else asset.parent + 1,
             shapes[index] if asset.shaped else -1,
             0,
             source.spatialize,
-            -1 if source.spatialize else 0,
+            -1 if source.spatialize and not asset.surrounds else 0,
             source.min_distance,
             source.max_distance or np.inf,
             source.rolloff,
+            asset.surrounds,
+            asset.side,
         )
     for body in bodies:
         ancestor = body["parent"]

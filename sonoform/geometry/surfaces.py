@@ -136,7 +136,7 @@ def _mesh(triangles: Floats, flat: bool) -> Outline:
     return Outline(OPEN_MESH, patches)
 
 
-def _edge_counts(faces: Ints) -> tuple[Ints, Floats]:
+def _edge_counts(faces: Ints) -> tuple[Ints, Any]:
     """For each face's each edge: how many faces use it, and the sum of their directions."""
     starts, ends = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
     keys = np.minimum(starts, ends) * (faces.max() + 1) + np.maximum(starts, ends)
@@ -167,7 +167,8 @@ def _needles(triangles: Floats) -> Floats:
 def tabulate_surfaces(outlines: Sequence[Outline]) -> Surfaces:
     """Build each outline's trees and join them."""
     table = np.zeros(len(outlines), SHAPE)
-    nodes, patches = [np.zeros(0, NODE)], [np.zeros((0, 4, 3))]
+    nodes = [np.zeros(0, NODE)]
+    patches: list[Floats] = [np.zeros((0, 4, 3))]
 
     def plant(pieces: Floats, is_line: bool) -> int:
         root, first = sum(map(len, nodes)), sum(map(len, patches))

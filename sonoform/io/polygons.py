@@ -1,9 +1,11 @@
 """Flat outlines, convex or not."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 
 def flatten(points: Floats) -> tuple[Floats, Floats]:
@@ -57,4 +59,4 @@ def triangulate_polygon(points: Floats) -> Floats:
                     break
             triangles.append(left[[ear - 1, ear, (ear + 1) % len(left)]])
         left = np.delete(left, ear)
-    return points[np.array(triangles, int).reshape(-1, 3)]
+    return np.asarray(points[np.array(triangles, int).reshape(-1, 3)])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sonoform.errors import InputError, located
 from sonoform.io.files import describe, require_file
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 _LONGEST_SECONDS = 0.15  # Anything longer holds a room.
 _MOST_VALUES = 1 << 27
@@ -58,7 +58,9 @@ def _points(file: Any, name: str, default: tuple[float, float, float] | None = N
         return values
     turn, lift = np.radians(values[:, :2].T)
     level = np.cos(lift)
-    return np.stack([level * np.cos(turn), level * np.sin(turn), np.sin(lift)], 1) * values[:, 2:]
+    return np.asarray(
+        np.stack([level * np.cos(turn), level * np.sin(turn), np.sin(lift)], 1) * values[:, 2:]
+    )
 
 
 def _positions(file: Any) -> Floats:
@@ -80,7 +82,10 @@ def _read(file: Any) -> Hrirs:
     if "Data.Real" in file.variables:
         responses, rate = _from_spectra(file)
     else:
-        responses, rate = _values(file, "Data.IR"), _values(file, "Data.SamplingRate").flat[0]
+        responses, rate = (
+            _values(file, "Data.IR"),
+            float(_values(file, "Data.SamplingRate").flat[0]),
+        )
     if responses.ndim != 3 or responses.shape[1] != 2:
         raise InputError(f"its data is shaped {responses.shape}, not (directions, 2 ears, taps)")
     if not 1000 <= rate <= 768000:

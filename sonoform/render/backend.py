@@ -6,7 +6,7 @@ Directions are unit vectors (count, 3) in the output's frame; distances are metr
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,10 @@ class Panner(ABC):
         """Frames by which the output is late. Files are moved back by this much."""
         self.tail = 0
         """Frames for which the output rings on after a sound."""
+        self.pre_delay = 0
+        """Frames by which the output is late on purpose. They stay in files."""
+        self.subwoofers = 0
+        """How many channels for low-frequency effects follow the responses' in the mix."""
         self.channel_mask = 0
         """The WAV channel mask, if the channels are in its order."""
         self.notices: list[str] = []
@@ -78,6 +82,36 @@ class FilterPanner(Panner):
     def unspatialized(self, channels: int) -> Floats:
         """Mono on every channel, stereo on the first two."""
         return np.ones((1, self.width)) if channels == 1 else np.eye(2, self.width)
+
+
+class Drive(NamedTuple):
+    """How each of some sources reaches each channel: through a few filters, then a gain and delay."""
+
+    filters: Array
+    """(count, parts, bases): each part's filter, as weights on the panner's `bases`."""
+    gains: Array
+    """(count, parts, width)"""
+    delays: Floats
+    """(count, width), in frames from 0 to the panner's `longest_delay`."""
+
+
+class WavePanner(Panner):
+    """Channels that respond to a position, each with a delay of its own.
+
+    `bases` (count, taps) are filters that are all `lead` frames late. A shape is played as a few
+    point sources.
+    """
+
+    def __init__(
+        self, labels: Sequence[str], bases: Samples, lead: int, longest_delay: int
+    ) -> None:
+        super().__init__(labels)
+        self.bases, self.lead, self.longest_delay = bases, lead, longest_delay
+        self.latency, self.tail = lead, longest_delay + bases.shape[1] - lead
+
+    @abstractmethod
+    def drive(self, directions: Floats, distances: Floats, focus: Floats) -> Drive:
+        """For sounds that arrive at unit level. `focus` falls from 1 to 0 as a direction blurs."""
 
 
 class Backend(ABC):

@@ -11,8 +11,9 @@ from sonoform.dsp.arrays import Ints, Samples
 from sonoform.dsp.interpolation import REACH
 from sonoform.errors import InputError
 from sonoform.geometry.stage import Stage
-from sonoform.render.backend import FilterPanner, GainPanner, Panner
-from sonoform.render.buses import Bus, FilterBus, GainBus
+from sonoform.render.backend import FilterPanner, GainPanner, Panner, WavePanner
+from sonoform.render.beds import BedGroup
+from sonoform.render.buses import Bus, FilterBus, GainBus, WaveBus
 from sonoform.render.extent import ShapedGroup, estimate_window
 from sonoform.render.feeds import Inputs
 from sonoform.render.groups import Group, PlainGroup, PointGroup, Rig
@@ -23,14 +24,15 @@ from sonoform.render.spreaders import (
     PointSpreader,
     Spreader,
     decorrelated_for,
+    wet_delay,
 )
 from sonoform.render.timing import Timing
-from sonoform.render.voices import Voice, Voices
+from sonoform.render.voices import Needs, Voice, Voices
 from sonoform.scene.assets import Asset
 from sonoform.scene.audio import LiveInput
 from sonoform.scene.scene import Air, Scene
 
-_POTARD_POINTS = 6
+_POTARD_POINTS, _WAVE_POINTS = 6, 8
 
 
 class _Kind(NamedTuple):
@@ -41,15 +43,20 @@ class _Kind(NamedTuple):
     channels: int
     by_band: bool
     points: int  # How many point sources stand for its shape, its centre included; or 0.
+    bed: int = 0  # Each bed is a kind of its own.
 
 
-def _kind_of(asset: Asset) -> _Kind:
+def _kind_of(asset: Asset, panner: Panner) -> _Kind:
     source = asset.source
+    if asset.bed:
+        return _Kind(True, False, asset.channels, False, 0, id(asset))
     if not asset.shaped:
         return _Kind(source.spatialize, False, asset.channels, False, 0)
     values = [key.value for key in source.coherence] if isinstance(source.coherence, list) else []
     by_band = asset.channels > 1 or any(isinstance(v, dict) for v in [source.coherence, *values])
     points = _POTARD_POINTS + 1 if source.rendering == "points" else 0
+    if isinstance(panner, WavePanner) and not points:
+        points = _WAVE_POINTS + 1
     return _Kind(True, True, asset.channels, by_band, points)
 
 
@@ -66,26 +73,23 @@ class Engine:
     ) -> None:
         self._panner, self._timing = panner, timing
         self.inputs = Inputs(assets)
-        kinds = [_kind_of(asset) for asset in assets]
+        kinds = [_kind_of(asset, panner) for asset in assets]
         voices, lines = [], 0
         for asset, kind in zip(assets, kinds, strict=True):
             wet = decorrelated_for(kind.points or panner.width, kind.channels) * kind.shaped
             reach = REACH + 2 + estimate_window(timing) // 2 * kind.by_band
-            voices.append(Voice(asset, lines, wet, reach, timing, scene.seed))
+            early = wet_delay(panner) if isinstance(panner, FilterPanner) and not kind.points else 0
+            voices.append(Voice(asset, lines, Needs(wet, reach, early), timing, scene.seed))
             lines += asset.channels + wet
         air = AirFilters(timing.rate, _climate(scene))
         self.voices = Voices(voices, stage.longest_delays(), timing, air, self.inputs)
-        self._bus = _bus_for(panner, timing, lines + sum(kind.points for kind in kinds))
+        self._bus = _bus_for(panner, timing, lines)
         rig = Rig(timing, stage, self.voices, air, self._bus)
         members = defaultdict(list)
         for source, kind in enumerate(kinds):
             if not assets[source].source.mute:
                 members[kind].append(source)
-        self._groups = []
-        for kind, sources in members.items():
-            points = lines + np.arange(len(sources) * kind.points).reshape(len(sources), -1)
-            self._groups.append(_group_for(rig, kind, np.array(sources), points))
-            lines += points.size
+        self._groups = [_group_for(rig, kind, np.array(some)) for kind, some in members.items()]
 
         live = [voice.lookahead for voice in voices if isinstance(voice.asset.audio, LiveInput)]
         self.input_latency = (max(live) // timing.step + 3) * timing.step if live else 0
@@ -119,15 +123,19 @@ class Engine:
 
 def _bus_for(panner: Panner, timing: Timing, lines: int) -> Bus:
     if isinstance(panner, GainPanner):
-        return GainBus(panner, timing.step)
+        return GainBus(panner, timing.step, lines)
     if isinstance(panner, FilterPanner):
         return FilterBus(panner, timing.step, lines)
+    if isinstance(panner, WavePanner):
+        return WaveBus(panner, timing.step, lines)
     raise InputError(
-        f"a backend's prepare() must return a GainPanner or FilterPanner, not {panner!r}"
+        f"a backend's prepare() must return a GainPanner, FilterPanner or WavePanner, not {panner!r}"
     )
 
 
-def _group_for(rig: Rig, kind: _Kind, sources: Ints, points: Ints) -> Group:
+def _group_for(rig: Rig, kind: _Kind, sources: Ints) -> Group:
+    if kind.bed:
+        return BedGroup(rig, sources)
     if not kind.shaped:
         return (PointGroup if kind.spatial else PlainGroup)(rig, sources)
     layout = Layout(rig.timing, len(sources), kind.channels, kind.by_band)
@@ -139,5 +147,6 @@ def _group_for(rig: Rig, kind: _Kind, sources: Ints, points: Ints) -> Group:
     elif isinstance(rig.bus, GainBus) and not kind.points:
         spreader = GainSpreader(rig.bus, layout, lines)
     else:
+        points = rig.bus.new_lines(len(sources) * kind.points).reshape(len(sources), -1)
         spreader = PointSpreader(rig.bus, layout, lines, points)
     return ShapedGroup(rig, sources, spreader)

@@ -9,9 +9,9 @@ import numpy as np
 
 from sonoform.dsp.arrays import Array, Bools, Floats, Ints
 from sonoform.dsp.covariance import RunningCovariance
+from sonoform.dsp.directions import Footprints
 from sonoform.dsp.mixing import deflate, optimal_mix
 from sonoform.dsp.stft import scaled_size
-from sonoform.geometry.footprints import Footprints
 from sonoform.geometry.propagation import Sightings
 from sonoform.render.groups import Carry, Group, Rig
 from sonoform.render.spreaders import Spreader

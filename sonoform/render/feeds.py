@@ -89,7 +89,9 @@ class Feed:
         with located(f"{self._asset.place}.audio"):
             self._next = self._next or self._open()
             block = self._next(frame, count)
-        if len(block) != self._asset.channels:
+        if self._asset.mix is not None:
+            block = self._asset.mix.astype(np.float32) @ block
+        elif len(block) != self._asset.channels:
             block = block.mean(axis=0, keepdims=True)
         if frame < self.start + self._fade_in or frame + count > self.end - self._fade_out:
             times = frame + np.arange(block.shape[1])
@@ -106,11 +108,17 @@ class Feed:
 
     def _open(self) -> Callable[[int, int], Samples]:
         audio, file = self._asset.audio, self._asset.file
+        if (samples := self._asset.samples) is not None:
+            every = np.tile(samples.astype(np.float32), (self._asset.channels, 1))
+            return lambda frame, frames: every[:, frame - self.start :][:, :frames]
         if isinstance(audio, LiveInput):
             return lambda frame, frames: self._inputs.read(audio.input, frame, frames)
         if isinstance(audio, AudioFile):
             assert file is not None
             columns = [channel - 1 for channel in audio.channels or ()]
+            if upmix := self._asset.upmix:
+                decode = upmix.open(columns, audio.offset, self._asset.source.loop)
+                return lambda _, frames: decode(frames).T
             reader = AudioReader(file, self._rate, columns, audio.offset, self._asset.source.loop)
             return lambda _, frames: reader.read(frames).T
         streams = [

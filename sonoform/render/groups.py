@@ -8,8 +8,8 @@ import numpy as np
 from sonoform.dsp.air import AirFilters
 from sonoform.dsp.arrays import Array, Bools, Floats, Ints
 from sonoform.dsp.delay import Taps
+from sonoform.dsp.directions import Spots
 from sonoform.dsp.ramps import add_ramped
-from sonoform.geometry.footprints import Spots
 from sonoform.geometry.propagation import Sightings
 from sonoform.geometry.stage import Stage
 from sonoform.render.buses import Bus
@@ -53,6 +53,7 @@ class Group(ABC):
     def __init__(self, rig: Rig, sources: Ints) -> None:
         self.rig, self.sources = rig, sources
         self._carry = Carry(len(sources))
+        self._in_air = np.array([not rig.voices.all[source].asset.surrounds for source in sources])
 
     def render(self, frames: Ints) -> None:
         """Add the steps between `frames` to the bus."""
@@ -66,7 +67,7 @@ class Group(ABC):
     def _taps(self, members: Ints, frames: Ints, found: Sightings) -> Taps:
         self._carry(members, frames, *found)
         rate, jumps = self.rig.timing.rate, found.epochs[:, 1:] > found.epochs[:, :-1]
-        air = self.rig.air.rows(found.distances)
+        air = self.rig.air.rows(found.distances * self._in_air[members, None])
         return Taps(found.delays * rate, found.middles[:, 1:] * rate, jumps, found.gains, air)
 
     def _fill(self, members: Ints, frames: Ints, taps: Taps) -> None:
@@ -105,6 +106,7 @@ class PlainGroup(Group):
     def __init__(self, rig: Rig, sources: Ints) -> None:
         super().__init__(rig, sources)
         self._lines = np.array([rig.voices.all[source].dry for source in sources])
+        rig.bus.plain = True
         self._gains = rig.bus.panner.unspatialized(self._lines.shape[1]).astype(np.float32)
 
     def _render(self, members: Ints, frames: Ints, sounding: Bools) -> None:

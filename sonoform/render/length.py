@@ -5,6 +5,7 @@ import math
 from sonoform.dsp.interpolation import REACH
 from sonoform.errors import InputError
 from sonoform.geometry.stage import Stage
+from sonoform.render.backend import Panner
 from sonoform.render.feeds import FOREVER, end_of
 from sonoform.render.voices import LONGEST_DELAY_SECONDS, Voice, too_far
 from sonoform.scene.scene import Scene, label_of
@@ -13,9 +14,9 @@ from sonoform.scene.scene import Scene, label_of
 class Length:
     """The scene's length in frames as written, and as live changes have made it."""
 
-    def __init__(self, scene: Scene, stage: Stage, voices: list[Voice], tail: int) -> None:
-        """`tail` is how long the output rings on."""
-        self._scene, self._stage, self._voices, self._tail = scene, stage, voices, tail
+    def __init__(self, scene: Scene, stage: Stage, voices: list[Voice], panner: Panner) -> None:
+        self._scene, self._stage, self._voices, self._tail = scene, stage, voices, panner.tail
+        self._plain_tail = panner.pre_delay
         self._awaited: set[int] = set()
         rate, ends = scene.sample_rate, []
         for index, voice in enumerate(voices):
@@ -47,7 +48,7 @@ class Length:
         """The frame by which a sound that ends at `end` has arrived and rung out."""
         voice, scene = self._voices[index], self._scene
         if end >= FOREVER or not voice.asset.source.spatialize:
-            return end
+            return end + self._plain_tail
         last = (end + voice.tail) / scene.sample_rate
         farthest = (voice.asset.source.max_distance or math.inf) / scene.speed_of_sound
         seconds = min(self._stage.arrival(index, last), last + farthest)

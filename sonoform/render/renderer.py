@@ -19,8 +19,8 @@ from sonoform.io.files import refuse_overwrite
 from sonoform.render.backend import Backend
 from sonoform.render.engine import Engine
 from sonoform.render.length import Length
+from sonoform.render.parts import open_parts
 from sonoform.render.timing import Timing
-from sonoform.scene.assets import open_assets
 from sonoform.scene.motion import Angles, Listener, Quaternion
 from sonoform.scene.scene import Scene, files_of, validated
 
@@ -52,8 +52,10 @@ class Renderer:
             )
         self._scene, self._backend = validated(scene), backend
         self._timing = Timing(scene.sample_rate, int(control_frames))
-        self._assets = open_assets(self._scene)
-        self._sources = {asset.name: index for index, asset in enumerate(self._assets)}
+        self._assets = open_parts(self._scene)
+        self._sources: dict[str, list[int]] = {}  # A recording may be played in several parts.
+        for index, asset in enumerate(self._assets):
+            self._sources.setdefault(asset.name, []).append(index)
         self._written_stage = Stage(self._scene, self._assets, follow)
         self._stage = self._written_stage.fork()
         self._panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
@@ -61,7 +63,7 @@ class Renderer:
         self._steering = Steering(self._stage, self._timing.step / self._timing.rate)
         self._ready = np.zeros((0, self.channels), np.float32)
         self._position = 0
-        self._length = Length(self._scene, self._stage, self._engine.voices.all, self._panner.tail)
+        self._length = Length(self._scene, self._stage, self._engine.voices.all, self._panner)
 
     @property
     def sample_rate(self) -> int:
@@ -87,6 +89,11 @@ class Renderer:
     def latency(self) -> int:
         """Frames by which the stream from `process` is later than `render`'s result."""
         return self._panner.latency + self._engine.input_latency
+
+    @property
+    def pre_delay(self) -> int:
+        """Frames by which a wave field array's sound is later than scene time, in files too."""
+        return self._panner.pre_delay
 
     @property
     def finished(self) -> bool:
@@ -188,8 +195,8 @@ class Renderer:
     def _trigger(self, name: str, play: bool) -> None:
         if name not in self._sources:
             raise InputError(f'no source is named "{name}"; {suggestion(name, self._sources)}')
-        index = self._sources[name]
-        self._engine.voices.trigger(index, self._engine.frame, play)
-        if play and (feed := self._engine.voices.all[index].feed):
-            self._stage.hold_delay(index, feed.start / self.sample_rate)
-            self._length.await_source(index)
+        for index in self._sources[name]:
+            self._engine.voices.trigger(index, self._engine.frame, play)
+            if play and (feed := self._engine.voices.all[index].feed):
+                self._stage.hold_delay(index, feed.start / self.sample_rate)
+                self._length.await_source(index)

@@ -11,23 +11,22 @@ import numpy as np
 import scipy.fft
 
 from sonoform.dsp import lanes
+from sonoform.dsp.ambisonic_decoders import dense_directions
 from sonoform.dsp.arrays import Array, Floats, Ints, Samples, Spectra
 from sonoform.dsp.covariance import gain_moments, table_sums
+from sonoform.dsp.directions import Footprints, Spots, far
 from sonoform.dsp.spectra import fall, minimum_phase
-from sonoform.dsp.sphere import cube_nodes, even_directions
-from sonoform.geometry.footprints import Footprints, Spots
+from sonoform.dsp.sphere import cube_nodes
 from sonoform.render.backend import FilterPanner, GainPanner
 
 Table = TypeVar("Table")
 
-_FAR_METRES = 100.0
 _CELLS = 40  # Of the cube map of covariances: 2.9° at most.
 _CELL_SPREAD = 5e-4  # The mean square angle, in radians², that reading between its nodes adds.
 
 
 def _everywhere() -> tuple[Floats, Floats]:
-    half = even_directions(1000)
-    return np.vstack([half, half * [1, -1, 1]]), np.full(2 * len(half), _FAR_METRES)
+    return far(dense_directions())[:2]
 
 
 class GainResponses:
@@ -128,7 +127,15 @@ class FilterResponses:
         table = np.zeros((len(nodes), lanes.padded(size)), np.float32)
         for start in range(0, len(nodes), 512):
             part = nodes[start : start + 512]
-            a = self.at(Spots(part, np.full(len(part), _FAR_METRES), np.ones(len(part))))
+            a = self.at(far(part))
             outer = a[..., :, None] * a[..., None, :].conj()
             table[start : start + 512, :size] = (outer.real + outer.imag).reshape(len(part), -1) / 2
         return table
+
+
+def far_filters(panner: FilterPanner, directions: Floats, delays: Floats) -> Floats:
+    """Impulse responses (count, channels, taps) from `directions`, later by `delays` frames."""
+    spectra = FilterResponses(panner).at(far(directions))
+    size = 2 * (spectra.shape[1] + int(delays.max()) // 2)
+    turns = np.exp(-2j * np.pi * np.fft.rfftfreq(size) * delays[:, None, None])
+    return np.asarray(np.fft.irfft(np.fft.rfft(np.fft.irfft(spectra.swapaxes(1, 2)), size) * turns))

@@ -15,11 +15,12 @@ from sonoform.dsp.arrays import Array, Floats, Ints, Samples
 from sonoform.dsp.bands import OCTAVES, octave_filters, octave_weights
 from sonoform.dsp.clusters import follow_clusters
 from sonoform.dsp.convolution import Frames, transform_size
+from sonoform.dsp.directions import Footprints, Spots
 from sonoform.dsp.mixing import track
 from sonoform.dsp.ramps import add_ramped
 from sonoform.dsp.sphere import unit
 from sonoform.dsp.stft import scaled_size
-from sonoform.geometry.footprints import Footprints, Spots
+from sonoform.render.backend import FilterPanner
 from sonoform.render.buses import Bus, FilterBus, GainBus
 from sonoform.render.groups import Carry
 from sonoform.render.timing import Timing
@@ -49,6 +50,11 @@ class Layout(NamedTuple):
 def decorrelated_for(width: int, channels: int) -> int:
     """How many decorrelated signals a source may need. Mono audio always fills one dimension."""
     return min(width - (channels == 1), _MOST_DECORRELATED)
+
+
+def wet_delay(panner: FilterPanner) -> int:
+    """Frames by which decorrelated signals are delayed to centre them in their filters."""
+    return int(panner.filters.shape[2] // 2 - panner.lead)
 
 
 class Spreader(ABC):
@@ -100,7 +106,7 @@ class FilterSpreader(Spreader):
     def aim(self, members: Ints, footprints: Footprints) -> Aim:
         covariances, sharpen = self._responses.covariances(footprints)
         centre = self._responses.at(footprints.centres).astype(np.complex128)
-        anchors = centre[..., None]
+        anchors: Array = centre[..., None]
         if self._layout.channels > 1:
             anchors = self._responses.at(footprints.anchors.flat())
             anchors = np.moveaxis(anchors.reshape(len(centre), -1, *centre.shape[1:]), 1, -1)
@@ -111,9 +117,8 @@ class FilterSpreader(Spreader):
         responses, width = self._responses, centres.shape[-1]
         count = decorrelated_for(width, self._layout.channels)
         if width != 2:
-            return np.exp(-0.5j * responses.taps * responses.radians)[:, None, None] * np.eye(
-                count, width
-            )
+            centred = np.exp(-0.5j * responses.taps * responses.radians)
+            return np.asarray(centred[:, None, None] * np.eye(count, width))
         # For two ears: what the dry signal cannot reach, then what it can. The first is the
         # prototype reversed in time, so it is moved late enough to fit the filter.
         dry = centres / (np.linalg.norm(centres, axis=-1, keepdims=True) + 1e-30)
@@ -141,7 +146,7 @@ class _RealSpreader(Spreader):
             rate, step = layout.timing
             self.advance = scaled_size(512, rate)
             size = transform_size(step, 2 * self.advance)
-            self._frames = Frames(len(lines), step, size)
+            self._frames = Frames(step, size).reserve(len(lines))
             self._filters = scipy.fft.rfft(
                 octave_filters(self.advance, rate).astype(np.float32), size
             )

@@ -1,5 +1,7 @@
 """Keeping each source's delay lines filled ahead of the listener."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sonoform.dsp import decorrelators
@@ -30,14 +32,24 @@ def make_decorrelator(
     return decorrelators.build(settings.method, recipe, *stages)
 
 
+class Needs(NamedTuple):
+    """What the engine asks of a voice."""
+
+    wet: int  # How many decorrelated lines it may come to use.
+    reach: int  # Frames that it reads beyond the frame being rendered.
+    early: int  # Frames by which it delays the decorrelated lines more than the dry ones.
+
+
 class Bank:
     """Some of a source's decorrelated lines, made from its dry ones."""
 
-    def __init__(self, asset: Asset, rate: int, seed: int, outputs: range) -> None:
+    def __init__(self, asset: Asset, rate: int, seed: int, outputs: range, early: int) -> None:
         self._decorrelator = make_decorrelator(decorrelator_of(asset.source), rate, seed, outputs)
         self._downmix = Downmix(asset.channels, rate) if asset.channels > 1 else None
         self.outputs, self.fed = outputs, 0
-        self.latency = self._decorrelator.latency + (self._downmix.latency if self._downmix else 0)
+        self.latency = (
+            early + self._decorrelator.latency + (self._downmix.latency if self._downmix else 0)
+        )
         self.tail = self._decorrelator.tail + (2 * self._downmix.latency if self._downmix else 0)
 
     def __call__(self, dry: Samples) -> Samples:
@@ -49,9 +61,9 @@ class Voice:
     """One source's lines: a dry one for each audio channel, then the decorrelated ones."""
 
     def __init__(
-        self, asset: Asset, first_line: int, wet: int, reach: int, timing: Timing, seed: int
+        self, asset: Asset, first_line: int, needs: Needs, timing: Timing, seed: int
     ) -> None:
-        """The source is read up to `reach` frames beyond the frame being rendered."""
+        wet, reach, self._early = needs
         self.asset, self.seed, self._rate = asset, derive(seed, asset.name), timing.rate
         self.dry = np.arange(first_line, first_line + asset.channels)
         self.wet = np.arange(wet) + first_line + asset.channels
@@ -69,7 +81,7 @@ class Voice:
         )
 
     def _bank(self, outputs: range) -> Bank:
-        return Bank(self.asset, self._rate, self.seed, outputs)
+        return Bank(self.asset, self._rate, self.seed, outputs, self._early)
 
     @property
     def started(self) -> int:

@@ -1,7 +1,9 @@
 """What is there: the models of a scene file."""
 
 from sonoform.scene.audio import AudioFile, Decorrelator, LiveInput, Signal
+from sonoform.scene.directivity import Cone, DirectivityFile
 from sonoform.scene.motion import Angles, Keyframe, Listener, Quaternion
+from sonoform.scene.room import Obstacle, Reverb, Room, RoomMesh
 from sonoform.scene.scene import Air, Scene
 from sonoform.scene.shapes import (
     Angular,
@@ -23,8 +25,10 @@ __all__ = [
     "Angular",
     "AudioFile",
     "Box",
+    "Cone",
     "Cylinder",
     "Decorrelator",
+    "DirectivityFile",
     "Disc",
     "Ellipsoid",
     "Keyframe",
@@ -32,9 +36,13 @@ __all__ = [
     "Listener",
     "LiveInput",
     "Mesh",
+    "Obstacle",
     "Polygon",
     "Quaternion",
     "Rectangle",
+    "Reverb",
+    "Room",
+    "RoomMesh",
     "Scene",
     "Signal",
     "Source",

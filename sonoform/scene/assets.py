@@ -7,16 +7,25 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from sonoform.errors import InputError, located
 from sonoform.io.audio_reader import AudioReader, audio_info
-from sonoform.io.mesh import Floats, read_mesh
+from sonoform.io.mesh import Floats, TriangleMesh, read_mesh
 from sonoform.io.records import list_problems
 from sonoform.scene.audio import MOST_CHANNELS, AudioFile, LiveInput, Signal
 from sonoform.scene.motion import Pose
-from sonoform.scene.scene import Scene, label_of, locate, names_of
+from sonoform.scene.room import RoomMesh
+from sonoform.scene.scene import Scene, label_of, locate, names_of, parents_of
 from sonoform.scene.shapes import Mesh
 from sonoform.scene.source import Source, audio_of
+
+
+class Bed(NamedTuple):
+    """What a bed's channels are: AmbiX, or loudspeakers followed by any subwoofers."""
+
+    order: int | None = None
+    directions: Floats | None = None
 
 
 @dataclass
@@ -32,6 +41,16 @@ class Asset:
     frames: int | None = None  # Of one playing, at the scene's rate. None if endless.
     triangles: Floats | None = None
     notices: list[str] = field(default_factory=list)
+    parent: int | None = None  # An asset's index, or -1 for the listener.
+    samples: Floats | None = None  # Played in place of the audio, on every channel.
+
+    # For the parts of a recording that has a format.
+    upmix: Any = None  # What decodes the file.
+    mix: Floats | None = None  # (channels, the file's or the decoder's channels)
+    bed: Bed | None = None
+    surrounds: bool = False  # It stays round the listener, with no distance.
+    side: int = 0  # 1 if it is heard only inside its shape, -1 if only outside.
+    aims: Floats | None = None  # The side of the shape that each channel stands for.
 
     @property
     def shaped(self) -> bool:
@@ -69,16 +88,23 @@ def open_assets(scene: Scene, thorough: bool = False) -> list[Asset]:
                 _check_anchors(source, channels)
         if isinstance(shape := source.shape, Mesh):
             with checking(f"{asset.place}.shape.file"):
-                asset.triangles = read_mesh(locate(scene, shape.file), shape.up, shape.node)
+                asset.triangles = mesh_of(scene, shape).triangles
         if source.doppler and source.spatialize:
             with checking(f"{asset.place}.path"):
                 _check_speed(source, scene.speed_of_sound)
     if any(source.doppler and source.spatialize for source in scene.sources):
         with checking(f"{prefix}listener.path"):
             _check_speed(scene.listener, scene.speed_of_sound)
+    for asset, parent in zip(assets, parents_of(scene), strict=True):
+        asset.parent = parent
     if problems:
         raise InputError(list_problems(problems))
     return assets
+
+
+def mesh_of(scene: Scene, model: Mesh | RoomMesh) -> TriangleMesh:
+    """A mesh file's triangles in the frame of what it is part of, before its `scale`."""
+    return read_mesh(locate(scene, model.file), model.up, model.node)
 
 
 def _open_audio(scene: Scene, asset: Asset) -> int:
@@ -102,6 +128,13 @@ def _open_audio(scene: Scene, asset: Asset) -> int:
         channels = audio.channels
     if isinstance(audio, Signal) and (audio.frequency or 0) >= scene.sample_rate / 2:
         raise InputError(f'"frequency" must be below half the sample rate, {scene.sample_rate} Hz')
+    if isinstance(audio, AudioFile) and audio.format:
+        if not asset.source.spatialize:
+            raise InputError(
+                'a "format" needs "spatialize"; for a bed that turns with the head, use "parent": "listener"'
+            )
+        asset.channels = channels
+        return channels
     if asset.shaped and channels > MOST_CHANNELS:
         raise InputError(
             f'a shape takes at most {MOST_CHANNELS} channels, not {channels}; pick some in "channels"'

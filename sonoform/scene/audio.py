@@ -6,10 +6,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, Tag, ValidationInfo, field_validator
 
+from sonoform.errors import suggestion
+from sonoform.io.layouts.presets import ARRAYS, PRESETS
 from sonoform.io.records import FileName, Flag, Name, Number, Record, choice, has_key
 from sonoform.scene.motion import Seconds
 
 MOST_CHANNELS = 16
+FORMATS = ("ambix", "fuma", "stereo_mix", "parametric", *(p for p in PRESETS if p not in ARRAYS))
 
 ChannelCount = Annotated[int, Field(strict=True, ge=1, le=MOST_CHANNELS)]
 SignalName = Literal[
@@ -37,8 +40,17 @@ class AudioFile(Record):
         Annotated[list[Annotated[int, Field(strict=True, ge=1)]], Field(min_length=1)] | None
     ) = None
     """The channels to play, counted from 1. By default, all."""
+    format: Annotated[str, Field(json_schema_extra={"enum": list(FORMATS)})] | None = None
+    """What the channels are. With no shape, such audio is a bed that surrounds the listener."""
     offset: Seconds = 0.0
     """Seconds to skip at the file's start."""
+
+    @field_validator("format")
+    @classmethod
+    def _is_known(cls, format: str | None) -> str | None:
+        if format is not None and format not in FORMATS:
+            raise ValueError(f'unknown format "{format}"; {suggestion(format, FORMATS)}')
+        return format
 
 
 class Signal(Record):

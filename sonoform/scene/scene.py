@@ -12,13 +12,15 @@ from sonoform.io.files import replacing
 from sonoform.io.records import Flag, Number, Record, choice
 from sonoform.io.text import format_json, parse_json, read_text
 from sonoform.scene.audio import AudioFile
+from sonoform.scene.directivity import DirectivityFile
 from sonoform.scene.motion import Listener, Seconds
+from sonoform.scene.room import Obstacle, Reverb, Room, RoomMesh
 from sonoform.scene.shapes import Mesh
 from sonoform.scene.source import Source
 
 VERSION = 1
 LISTENER = "listener"
-_MOST_SOURCES = 10_000
+_MOST_SOURCES, _MOST_OBSTACLES = 10_000, 1000
 _DEEPEST_PARENTS = 32
 
 
@@ -63,6 +65,12 @@ class Scene(Record):
     """By default at the origin, facing +x."""
     sources: Annotated[list[Source], Field(max_length=_MOST_SOURCES)]
     """What sounds."""
+    room: Room | None = None
+    """By default there is none: a free field."""
+    obstacles: Annotated[list[Obstacle], Field(max_length=_MOST_OBSTACLES)] = Field(
+        default_factory=list
+    )
+    """What stands in the sound's way."""
 
     _file: Path | None = PrivateAttr(default=None)
     _label: str = PrivateAttr(default="")
@@ -144,15 +152,23 @@ def _file_names(scene: Scene) -> Iterator[tuple[Record, str]]:
     for source in scene.sources:
         if isinstance(source.audio, str):
             yield source, "audio"
-        for part in (source.audio, source.shape):
-            if isinstance(part, AudioFile | Mesh):
-                yield part, "file"
+    parts: list[object] = [p for s in scene.sources for p in (s.audio, s.shape, s.directivity)]
+    parts += [obstacle.shape for obstacle in scene.obstacles]
+    if room := scene.room:
+        parts.append(room.mesh)
+        if isinstance(room.mesh, str):
+            yield room, "mesh"
+        if isinstance(room.reverb, Reverb) and room.reverb.response:
+            yield room.reverb, "response"
+    for part in parts:
+        if isinstance(part, AudioFile | Mesh | DirectivityFile | RoomMesh):
+            yield part, "file"
 
 
 def files_of(scene: Scene) -> list[Path]:
     """The scene's own file and every file that it names."""
     named = [locate(scene, getattr(holder, key)) for holder, key in _file_names(scene)]
-    return named + [scene._file] if scene._file else named
+    return [*named, scene._file] if scene._file else named
 
 
 def names_of(scene: Scene) -> list[str]:

@@ -198,7 +198,7 @@ def _known_type(value: Any) -> Any:
 
 def _shape_form(value: Any) -> str | None:
     kind = value["type"] if isinstance(value, Mapping) else getattr(value, "type", None)
-    return f"<{kind.title()}>" if kind in _TYPES else None
+    return f"<{str(kind).title()}>" if kind in _TYPES else None
 
 
 Shape = Annotated[

@@ -15,19 +15,15 @@ from sonoform.scene.audio import (
     Method,
     Signal,
 )
+from sonoform.scene.bands import BANDS, BY_BAND, NUMBER, Octave, Share
+from sonoform.scene.directivity import Directivity
 from sonoform.scene.motion import ANIMATED, KEYFRAMES, VALUE, Pose, Seconds, ValueKeyframe
 from sonoform.scene.shapes import Shape
 
 SILENT_DB = -120.0
 
 Decibels = Annotated[Number, Field(le=120)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Octave = Literal["63", "125", "250", "500", "1000", "2000", "4000", "8000", "16000"]
-Coherence = Annotated[
-    Annotated[Share, Tag("<number>")]
-    | Annotated[dict[Octave, Share], Field(min_length=1), Tag("<bands>")],
-    choice(lambda value: "<bands>" if isinstance(value, Mapping) else "<number>", ""),
-]
+Coherence = Annotated[Annotated[Share, NUMBER] | Annotated[dict[Octave, Share], *BANDS], BY_BAND]
 
 
 class GainKeyframe(ValueKeyframe):
@@ -77,10 +73,16 @@ class Source(Pose):
     """Gain is distance to the power of minus this."""
     spatialize: Flag = True
     """False plays it as it is, on the ears or the front pair."""
+    reflections: Flag = True
+    """Whether a room's walls reflect it."""
+    reverb_gain_db: Annotated[Number, Field(le=60)] = 0.0
+    """Its share in a room's tail."""
     doppler: Flag = True
     """False keeps the delay that it had at its start."""
     parent: Name | None = None
     """Another source's name, or "listener": the pose is in that one's frame."""
+    directivity: Directivity = "omni"
+    """A pattern's name, a cone, or a SOFA file. The source faces its own +x."""
     shape: Shape | None = None
     """By default, a point."""
     anchors: Annotated[list[Position], Field(min_length=1, max_length=MOST_CHANNELS)] | None = None

@@ -41,7 +41,7 @@ def _all_passes(frequencies: Floats, delays: Floats, turn: float) -> Filters:
 
 
 def dispersion(recipe: Recipe) -> Filters:
-    """All-passes whose group delay wanders between 4.5 and 10 ms, longer in the bass.
+    """All-passes whose group delay wanders between 4.5 and 12 ms, longest round 2 kHz.
 
     Each output adds its own multiple of one further delay. That makes any two of them orthogonal
     over each band as wide as that delay's inverse, which random phases only approach.
@@ -49,15 +49,17 @@ def dispersion(recipe: Recipe) -> Filters:
     slots = _slots(recipe)
     frequencies = _frequencies(recipe, recipe.stretch * (0.02 + 0.002 * slots.max()))
     bass = 1 / (1 + (frequencies / 700) ** 2)
-    common = 0.0045 + 0.0055 * _wander(frequencies, recipe.seed, 220) + 0.002 * bass
+    middle = 1 / (1 + (frequencies / 2000 - 2000 / (frequencies + 1)) ** 2 / 3)
+    wander = _wander(frequencies, recipe.seed, 220)
+    common = 0.0045 + 0.003 * wander + 0.0025 * middle * (1 + wander)
     delays = recipe.stretch * (common + slots * (0.0006 + 0.0012 * bass))
     return _all_passes(frequencies, delays, generator(recipe.seed, "turn").random())
 
 
 def brief_dispersion(recipe: Recipe) -> Filters:
-    """The same within 3 ms, for transients."""
+    """The same for transients: late enough to be incoherent, and over within 4 ms."""
     frequencies = _frequencies(recipe, 0.006)
-    delays = 0.0004 + 0.0012 * _wander(frequencies, recipe.seed, 1200) + _slots(recipe) * 0.00009
+    delays = 0.003 + 0.001 * _wander(frequencies, recipe.seed, 1200) - _slots(recipe) % 25 * 0.0001
     return _all_passes(frequencies, delays, 0.0)
 
 

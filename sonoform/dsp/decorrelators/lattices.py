@@ -12,7 +12,9 @@ from sonoform.dsp.seeds import generator
 
 _ORDER = 100  # The paper's count of poles and zeros.
 _CANDIDATES = 16
-_DEPTH = 0.2  # The largest angle of a section, in radians. More makes single poles ring.
+# Each section's largest angle in radians. The outer ones pass most of the sound on, or it would
+# come back too soon to be incoherent; more depth would make single poles ring.
+_DEPTH = 0.45 * np.linspace(0, 1, _ORDER) ** 2
 _UPDATE = 32  # Frames between a dynamic filter's coefficient updates.
 
 

@@ -1,5 +1,8 @@
 """Decorrelators that delay and all-pass filter each bin of a short-time spectrum."""
 
+from collections.abc import Callable
+from functools import lru_cache
+
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints, Samples, Spectra
@@ -9,6 +12,9 @@ from sonoform.dsp.seeds import generator
 from sonoform.dsp.stft import Stft, scaled_size
 
 _SIZE = 256  # With half of it as the hop: 2.7 ms at 48 kHz.
+_RINGING_HOPS = 160
+_CANDIDATES = 64
+_JUDGED_HERTZ = np.array([500.0, 3000, 9000, 16000])
 
 
 class SubbandFilters:
@@ -25,7 +31,7 @@ class SubbandFilters:
         self._gains, self._nested, self._hops = gains, nested, 0
         self._state = np.zeros((*lengths.shape, self._lengths.max()), np.complex128)
         self.latency = self._stft.latency
-        self.tail = int(160 * recipe.stretch) * self._stft.hop
+        self.tail = int(_RINGING_HOPS * recipe.stretch) * self._stft.hop
 
     def __call__(self, samples: Samples) -> Samples:
         spectra = self._stft.analyse(samples)
@@ -63,9 +69,54 @@ def _filter(
                 out[output, hop, index] = result
 
 
-def _frequencies(recipe: Recipe) -> Floats:
+Design = Callable[[Floats, np.random.Generator, int], tuple[Ints, Floats]]
+
+
+def _schroeder(
+    frequencies: Floats, random: np.random.Generator, output: int
+) -> tuple[Ints, Floats]:
+    lengths = np.tile([0, 1, 3, 5, 7], (len(frequencies), 1))
+    lengths[:, 0] = np.round(np.maximum(16 / (1 + frequencies / 500), 1))
+    gains = np.tile([0, 0.7, 0.7, 0.7, 0.7], (len(frequencies), 1))
+    if not output:
+        return lengths, gains
+    return lengths + random.integers(0, 4, 5), gains * random.choice([-1, 1], 5)
+
+
+def _lattice(frequencies: Floats, random: np.random.Generator, output: int) -> tuple[Ints, Floats]:
+    region = np.searchsorted([1100, 5600, 13000], frequencies)
+    delays, orders = np.array([4, 3, 2, 2]), np.array([10, 8, 5, 3])
+    lengths = np.ones((4, 1 + orders.max()), np.int64)
+    lengths[:, 0] = delays + random.integers(0, 4, 4)
+    gains = random.uniform(0.25, 0.55, lengths.shape) * random.choice([-1, 1], lengths.shape)
+    section = np.arange(lengths.shape[1])
+    return lengths[region], (gains * (section > 0) * (section <= orders[:, None]))[region]
+
+
+@lru_cache(maxsize=256)
+def _chosen(design: Design, seed: int, output: int) -> tuple[int, Floats]:
+    """The candidate least correlated with the earlier outputs, and its response at some pitches."""
+    designs = [
+        design(_JUDGED_HERTZ, generator(seed, output, n), output) for n in range(_CANDIDATES)
+    ]
+    lengths, gains = (np.array(part) for part in zip(*designs, strict=True))
+    impulse = np.zeros((_RINGING_HOPS, len(_JUDGED_HERTZ)), np.complex64)
+    impulse[0] = 1
+    out = np.empty((_CANDIDATES, *impulse.shape), np.complex64)
+    state = np.zeros((*lengths.shape, lengths.max()), np.complex128)
+    _filter(impulse, lengths, gains, design is _lattice, 0, state, out)
+    taken = np.array([impulse.real, *(_chosen(design, seed, other)[1] for other in range(output))])
+    best = int(np.sum(np.einsum("chb,thb->ctb", out.real, taken) ** 4, axis=(1, 2)).argmin())
+    return best, out[best].real.astype(np.float64)
+
+
+def _build(design: Design, recipe: Recipe) -> SubbandFilters:
     size = scaled_size(_SIZE, recipe.sample_rate)
-    return np.asarray(np.fft.rfftfreq(size, 1 / recipe.sample_rate), np.float64)
+    frequencies = np.asarray(np.fft.rfftfreq(size, 1 / recipe.sample_rate), np.float64)
+    picks = [(n, _chosen(design, recipe.seed, n)[0]) for n in recipe.outputs]
+    designs = [design(frequencies, generator(recipe.seed, *pick), pick[0]) for pick in picks]
+    lengths, gains = (np.array(part) for part in zip(*designs, strict=True))
+    return SubbandFilters(recipe, lengths, gains, nested=design is _lattice)
 
 
 def schroeder(recipe: Recipe) -> SubbandFilters:
@@ -73,18 +124,7 @@ def schroeder(recipe: Recipe) -> SubbandFilters:
 
     Output 0 has the thesis's settings. The others get other lengths and signs.
     """
-    frequencies = _frequencies(recipe)
-    lengths = np.empty((len(recipe.outputs), len(frequencies), 5), np.int64)
-    gains = np.zeros(lengths.shape)
-    for row, output in enumerate(recipe.outputs):
-        random = generator(recipe.seed, output)
-        delays = np.maximum(16 / (1 + frequencies / 500), 1)
-        lengths[row, :, 0] = np.round(delays) + (
-            random.integers(1, 4) + output % 4 if output else 0
-        )
-        lengths[row, :, 1:] = np.array([1, 3, 5, 7]) + (random.integers(0, 3, 4) if output else 0)
-        gains[row, :, 1:] = 0.7 * (random.choice([-1, 1], 4) if output else 1)
-    return SubbandFilters(recipe, lengths, gains, nested=False)
+    return _build(_schroeder, recipe)
 
 
 def lattice(recipe: Recipe) -> SubbandFilters:
@@ -92,14 +132,4 @@ def lattice(recipe: Recipe) -> SubbandFilters:
 
     This follows the outline of MPEG Surround's decorrelator, with coefficients of its own.
     """
-    region = np.searchsorted([1100, 5600, 13000], _frequencies(recipe))
-    delays, orders = np.array([4, 3, 2, 2]), np.array([10, 8, 5, 3])
-    lengths = np.ones((len(recipe.outputs), len(region), 1 + orders.max()), np.int64)
-    gains = np.zeros(lengths.shape)
-    for row, output in enumerate(recipe.outputs):
-        random = generator(recipe.seed, output)
-        lengths[row, :, 0] = (delays + random.integers(0, 3, 4))[region]
-        reflections = random.uniform(0.25, 0.55, (4, orders.max()))
-        reflections *= random.choice([-1, 1], reflections.shape)
-        gains[row, :, 1:] = (reflections * (np.arange(orders.max()) < orders[:, None]))[region]
-    return SubbandFilters(recipe, lengths, gains, nested=True)
+    return _build(_lattice, recipe)

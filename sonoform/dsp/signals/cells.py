@@ -81,7 +81,7 @@ class CellStream:
         frequency: float,
     ) -> None:
         self._make, self._number = make, 0
-        self._cell = lambda n: Cell(
+        self._cell: Callable[[int], Cell] = lambda n: Cell(
             sample_rate, n, channel, seed, frequency, generator(seed, channel, n)
         )
         self._ready = np.zeros(0, np.float32)

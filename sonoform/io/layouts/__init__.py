@@ -2,14 +2,20 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from sonoform.errors import InputError, located, suggestion
+from sonoform.io.layouts import foreign
 from sonoform.io.layouts.model import Layout
 from sonoform.io.layouts.presets import CHANNEL_MASKS, PRESETS, preset
 from sonoform.io.layouts.wiring import Wiring, wire
+from sonoform.io.markup import parse_xml
 from sonoform.io.text import parse_json, read_text
 
+__all__ = ["PRESETS", "LayoutLike", "open_layout"]
+
 LayoutLike = str | os.PathLike[str] | Layout
+_IEM_KEYS = {"LoudspeakerLayout", "GenericLayout", "Decoder"}
 
 
 def open_layout(layout: LayoutLike) -> Wiring:
@@ -25,6 +31,29 @@ def open_layout(layout: LayoutLike) -> Wiring:
         raise InputError(
             f'layout: no preset or file is named "{path}"; {suggestion(path, PRESETS)}'
         )
-    data = parse_json(read_text(path), path)
+    text, notices = read_text(path), list[str]()
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{") or not text.strip()
+    data = parse_json(text, path) if is_json else None
     with located(str(path)):
-        return wire(Layout.model_validate(data), str(path), file=path)
+        if not is_json or (isinstance(data, dict) and _IEM_KEYS & data.keys()):
+            data = {"loudspeakers": _foreign(path, text, data, notices)}
+            if not data["loudspeakers"]:
+                raise InputError("it holds no loudspeaker positions")
+        told = tuple(f"{path.name}: {notice}" for notice in notices)
+        return wire(Layout.model_validate(data), str(path), file=path, notices=told)
+
+
+def _foreign(path: Path, text: str, data: Any, notices: list[str]) -> foreign.Speakers:
+    """The file's content says whose it is."""
+    if data is not None:
+        return foreign.from_iem(data)
+    if text.lstrip().startswith("<"):
+        root = parse_xml(text)
+        if root.tag not in ("asdf", "layout"):
+            raise InputError(f"<{root.tag}> is neither an SSR setup (<asdf>) nor a TASCAR <layout>")
+        return (foreign.from_ssr if root.tag == "asdf" else foreign.from_tascar)(root, notices)
+    if path.suffix.lower() == ".ambdec" or "add_spkr" in text:
+        return foreign.from_ambdec(text)
+    if path.suffix.lower() in (".yaml", ".yml") or "speakers:" in text:
+        return foreign.from_ear(text)
+    return foreign.from_table(text)

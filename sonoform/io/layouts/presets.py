@@ -1,6 +1,9 @@
 """The layouts that have names."""
 
+from collections.abc import Callable
+
 from sonoform.io.layouts.model import Layout, Loudspeaker
+from sonoform.io.records import Position
 
 # Labels as in ITU-R BS.2051: a layer, then an azimuth.
 _LAYERS = {"M": 0, "U": 30, "UH": 45, "T": 90, "B": -30}
@@ -31,7 +34,31 @@ _CHANNELS = {
     "0+7+0": _SEVEN,
     "4+7+0": f"{_SEVEN} U±045 U±135",
 }
-PRESETS = tuple(_CHANNELS)
+
+
+def _row(count: int, spacing: float, x: float, z: float, normal: Position) -> list[Loudspeaker]:
+    """From left to right."""
+    places = [(x, round(spacing * ((count - 1) / 2 - n), 6), z) for n in range(count)]
+    return [Loudspeaker(position=place, normal=normal) for place in places]
+
+
+_BACK, _DOWN = (-1.0, 0.0, 0.0), (0.0, 0.0, -1.0)
+_ARRAYS: dict[str, Callable[[], list[Loudspeaker]]] = {
+    "ring": lambda: [Loudspeaker(azimuth=360 * n / 56, distance=1.5) for n in range(56)],
+    "line": lambda: _row(32, 0.15, 2, 0, _BACK),
+    "wall": lambda: [
+        s for n in range(22) for s in _row(22, 0.2, 2, round(0.2 * n - 2.1, 6), _BACK)
+    ],
+    # After Rohr (2015), section 4.5.2, which gives the rows and no coordinates.
+    "rohr": lambda: [
+        *_row(9, 0.55, 2.4, 0, _BACK),
+        *_row(7, 0.7, 2.4, 1.2, _BACK),
+        *_row(4, 0.9, 1.4, 1.4, _DOWN),
+        *_row(4, 0.9, 0.4, 1.4, _DOWN),
+    ],
+}
+ARRAYS = tuple(_ARRAYS)
+PRESETS = (*_CHANNELS, *ARRAYS)
 
 CHANNEL_MASKS = {
     "stereo": 0x3,
@@ -58,6 +85,8 @@ def _loudspeaker(label: str) -> Loudspeaker:
 
 def preset(name: str) -> Layout:
     """The layout of one of `PRESETS`."""
+    if name in _ARRAYS:
+        return Layout(loudspeakers=_ARRAYS[name]())
     pairs = ([word.replace("±", sign) for sign in "+-"] for word in _CHANNELS[name].split())
     labels = dict.fromkeys(label for pair in pairs for label in pair)
     return Layout(loudspeakers=[_loudspeaker(label) for label in labels])

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from sonoform.errors import InputError
 from sonoform.io.layouts.model import Layout, Loudspeaker, channels_of
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 _USUAL_METRES = 2.0
 
@@ -37,6 +38,12 @@ class Wiring:
     @property
     def trims(self) -> Floats:
         return np.asarray(10 ** (np.array([speaker.gain_db for speaker in self.speakers]) / 20))
+
+    @property
+    def subwoofers(self) -> dict[int, float]:
+        """Each subwoofer's channel and gain."""
+        pairs = zip(self.layout.loudspeakers, channels_of(self.layout), strict=True)
+        return {c: 10 ** (s.gain_db / 20) for s, c in pairs if s.lfe and c is not None}
 
     def refuse_repeats(self, points: Floats, within: float, what: str) -> None:
         """Raise if two loudspeakers' `points` are all but the same."""

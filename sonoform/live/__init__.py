@@ -1,0 +1,1 @@
+"""Playing a scene as it is authored."""

@@ -1,0 +1,131 @@
+"""Rooms and obstacles."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, Tag, model_validator
+
+from sonoform.io.records import FileName, Flag, Name, Number, Position, Record, choice
+from sonoform.scene.bands import BANDS, BY_BAND, NUMBER, Octave, Share
+from sonoform.scene.motion import Angles, Orientation, Pose
+from sonoform.scene.shapes import Shape
+
+Side = Annotated[Number, Field(gt=0, le=1e6)]
+Decay = Annotated[Number, Field(ge=0.05, le=60)]
+Loss = Annotated[Number, Field(le=0)]
+Transmission = Annotated[Annotated[Loss, NUMBER] | Annotated[dict[Octave, Loss], *BANDS], BY_BAND]
+
+
+def _material_form(value: Any) -> str:
+    return (
+        "<name>"
+        if isinstance(value, str)
+        else "<bands>"
+        if isinstance(value, Mapping)
+        else "<number>"
+    )
+
+
+Material = Annotated[
+    Annotated[Share, NUMBER]
+    | Annotated[dict[Octave, Share], *BANDS]
+    | Annotated[Name, Tag("<name>")],
+    choice(_material_form, ""),
+]
+
+
+class RoomMesh(Record):
+    """A room's inner surface from a file."""
+
+    file: FileName
+    """An OBJ, STL, PLY or glTF file, relative to the scene file."""
+    scale: Side = 1.0
+    """Metres per unit of the file."""
+    up: Literal["y", "z"] | None = None
+    """The file's up axis. By default y for glTF and z for the rest."""
+    node: str | None = None
+    """Use only the node, object or group of this name."""
+    position: Position = (0.0, 0.0, 0.0)
+    """Where the file's origin lies."""
+    orientation: Orientation = Field(default_factory=lambda: Angles())
+    """How the mesh is turned."""
+
+
+class Reverb(Record):
+    """The late tail."""
+
+    rt60: (
+        Annotated[Annotated[Decay, NUMBER] | Annotated[dict[Octave, Decay], *BANDS], BY_BAND] | None
+    ) = None
+    """Seconds to fall 60 dB, air included. By default from the materials."""
+    gain_db: Annotated[Number, Field(le=60)] = 0.0
+    """Against the level of a diffuse field."""
+    response: FileName | None = None
+    """A binaural or B-format room response whose decay, spectrum and coherence to take."""
+
+    @model_validator(mode="after")
+    def _has_one_decay(self) -> Self:
+        if self.rt60 is not None and self.response is not None:
+            raise ValueError('give "rt60" or "response", not both')
+        return self
+
+
+def _object_or(plain: str, record: str) -> Any:
+    return choice(lambda value: record if isinstance(value, Mapping | Record) else plain, "")
+
+
+class Room(Record):
+    """Walls that reflect and a tail that follows: a box, or a mesh."""
+
+    size: tuple[Side, Side, Side] | None = None
+    """A box's [x, y, z] in metres."""
+    corner: Position = (0.0, 0.0, 0.0)
+    """The box runs from here to here plus its size."""
+    mesh: (
+        Annotated[
+            Annotated[FileName, Tag("<name>")] | Annotated[RoomMesh, Tag("<RoomMesh>")],
+            _object_or("<name>", "<RoomMesh>"),
+        ]
+        | None
+    ) = None
+    """A file name, or an object that also places it."""
+    material: Material | None = None
+    """Energy absorption (0.15 by default): a number, an object by octave band, or a name."""
+    materials: dict[str, Material] = Field(default_factory=dict)
+    """By surface: floor, ceiling, walls, front, back, left, right, or a mesh's material names."""
+    reflection_order: Annotated[int, Field(strict=True, ge=0, le=100)] = 2
+    """How many bounces are rendered one by one before the tail takes over."""
+    diffraction: Flag = True
+    """Whether the direct sound bends round edges."""
+    transmission_db: Transmission | None = None
+    """What passes through a wall, as a gain or by octave band. By default nothing."""
+    reverb: Annotated[
+        Annotated[Flag, Tag("<flag>")] | Annotated[Reverb, Tag("<Reverb>")],
+        _object_or("<flag>", "<Reverb>"),
+    ] = True
+    """True for a tail from the materials, false for none, or its settings."""
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if (self.size is None) == (self.mesh is None):
+            raise ValueError('a room needs either a "size" or a "mesh"')
+        if self.mesh is not None and any(self.corner):
+            raise ValueError('"corner" places a box; give the "mesh" a "position" instead')
+        return self
+
+
+class Obstacle(Pose):
+    """Something that stands in the sound's way. It does not reflect."""
+
+    name: Name | None = None
+    """For messages and pictures."""
+    shape: Shape
+    """Any shape that has a surface."""
+    transmission_db: Transmission | None = None
+    """What passes through it, as a gain or by octave band. By default nothing."""
+
+    @model_validator(mode="after")
+    def _has_a_surface(self) -> Self:
+        if self.shape.type in ("angular", "line"):
+            raise ValueError(f'a shape of type "{self.shape.type}" has no surface to stop sound')
+        return self
