@@ -1,44 +1,108 @@
-"""Live changes of pose, turned into motion that sounds natural."""
+"""Live changes, turned into motion that sounds natural."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from sonoform.geometry.animation import ORIENTATION, POSITION, orientation_value
-from sonoform.geometry.curves import LINEAR, STEP, Curve, constant
+import numpy as np
+
+from sonoform.geometry.animation import (
+    GAIN,
+    ORIENTATION,
+    OTHER_SIZE,
+    POSITION,
+    SIZE,
+    body_curves,
+    orientation_value,
+)
+from sonoform.geometry.curves import LINEAR, QUATERNION, STEP, Curve, Curves, constant, tabulate
+from sonoform.geometry.propagation import LISTENER
 from sonoform.geometry.stage import Stage
-from sonoform.scene.motion import Angles, Quaternion
+from sonoform.scene.motion import Angles, Pose, Quaternion
+from sonoform.scene.shapes import Angular
+from sonoform.scene.source import SILENT_DB, Source
 
 _LONGEST_GLIDE_SECONDS = 0.1
+_SHORTEST_FADE_SECONDS = 0.02  # Of a gain, a size or a source's turn.
 _FASTEST_GLIDE = 60.0  # Metres per second. A faster move is a jump.
 
 
-class Steering:
-    """Moves bodies as updates come in."""
+class _Update(NamedTuple):
+    """The last change of a curve: when it came, how long it glides, and when it jumps."""
 
-    def __init__(self, stage: Stage, step: float) -> None:
-        self._stage, self._step = stage, step
-        self._updates: dict[int, tuple[float, float]] = {}  # The last one's time, and its glide.
+    time: float = -math.inf
+    seconds: float = 0.0
+    jump: float = -math.inf
+
+
+class Steering:
+    """Changes bodies as updates come in. `now` is None before the stream has begun."""
+
+    def __init__(self, stage: Stage, step: float, poses: Sequence[Pose]) -> None:
+        self._stage, self._step, self._poses = stage, step, poses
+        self._updates: dict[tuple[int, int], _Update] = {}
+        self._tables: dict[int, Curves] = {}
+
+    def curves(self, body: int) -> Curves:
+        """A body's curves, with the changes so far."""
+        if body not in self._tables:
+            self._tables[body] = tabulate(body_curves(self._poses[body]))
+        return self._tables[body]
 
     def move(self, body: int, position: Sequence[float], now: float | None) -> None:
-        """Glide to `position` in the time since the last update, so that the speed stays even.
+        """Glide to `position` in the time since the last update, so that the speed stays even."""
+        self._glide(body, POSITION, constant(position), now, self._step, _FASTEST_GLIDE)
 
-        `now` is None before the stream has begun.
-        """
+    def turn(self, body: int, orientation: Angles | Quaternion, now: float | None) -> None:
+        """The listener turns within the next step. A source glides, as its far ends must."""
+        goal = constant(*orientation_value(orientation))
+        if body == LISTENER:
+            return self._steer(body, ORIENTATION, goal)
+        rotation = tabulate([goal]).at(np.zeros(1, np.int64), np.zeros((1, 1)))[0, 0]
+        self._glide(body, ORIENTATION, constant(list(rotation), QUATERNION), now)
+
+    def fade(self, body: int, decibels: float, now: float | None) -> None:
+        """Glide to a gain."""
+        self._glide(body, GAIN, constant([max(decibels, SILENT_DB)]), now)
+
+    def resize(self, body: int, source: Source, keys: Iterable[str], now: float | None) -> None:
+        """Glide to the dimensions that this source's shape has under `keys`."""
+        fastest = math.inf if isinstance(source.shape, Angular) else _FASTEST_GLIDE
+        goals = body_curves(source)
+        for part in {OTHER_SIZE if key == "height" else SIZE for key in keys}:
+            self._glide(body, part, goals[part], now, fastest=fastest)
+
+    def _glide(
+        self,
+        body: int,
+        part: int,
+        goal: Curve,
+        now: float | None,
+        shortest: float = _SHORTEST_FADE_SECONDS,
+        fastest: float = math.inf,
+    ) -> None:
         if now is None:
-            self._stage.steer(body, POSITION, constant(position))
-            return
-        then, seconds = self._updates.get(body, (-math.inf, 0.0))
+            return self._steer(body, part, goal)
+        then, seconds, jump = self._updates.get((body, part), _Update())
         if now > then:
             gap = now - then
-            seconds = max(gap, self._step) if gap <= _LONGEST_GLIDE_SECONDS else self._step
-        self._updates[body] = (now, seconds)
-        here = list(self._stage.position(body, now))
-        if math.dist(here, position) > _FASTEST_GLIDE * seconds:
-            curve = Curve([now, now + self._step / 4], [here, position], [STEP, STEP])
+            seconds = max(gap, shortest) if gap <= _LONGEST_GLIDE_SECONDS else shortest
+        # A source's curves are read at the time of emission, so the glide begins there.
+        begin = now if body == LISTENER else now - self._stage.delay(body - 1, now)
+        moment = max(begin, jump) if jump <= now else begin
+        there = list(goal.values[0])
+        here = list(
+            self.curves(body).at(np.array([part]), np.array([[moment]]))[0, 0, : len(there)]
+        )
+        if math.dist(here, there) > fastest * seconds:
+            jump = now + self._step / 4
+            curve = Curve([now, jump], [here, there], [STEP, STEP], goal.kind)
         else:
-            curve = Curve([now, now + seconds], [here, position], [LINEAR, LINEAR])
-        self._stage.steer(body, POSITION, curve)
+            jump = -math.inf
+            curve = Curve([begin, begin + seconds], [here, there], [LINEAR, LINEAR], goal.kind)
+        self._updates[body, part] = _Update(now, seconds, jump)
+        self._steer(body, part, curve)
 
-    def turn(self, body: int, orientation: Angles | Quaternion) -> None:
-        """Turn within the next step."""
-        self._stage.steer(body, ORIENTATION, constant(*orientation_value(orientation)))
+    def _steer(self, body: int, part: int, curve: Curve) -> None:
+        self._stage.steer(body, part, curve)
+        self.curves(body).replace(part, curve)

@@ -3,14 +3,14 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sonoform.dsp import lanes
 from sonoform.dsp.arrays import Samples
-from sonoform.errors import InputError, suggestion
+from sonoform.errors import InputError, located, suggestion
 from sonoform.geometry.propagation import LISTENER
 from sonoform.geometry.stage import Stage
 from sonoform.geometry.steering import Steering
@@ -21,14 +21,16 @@ from sonoform.render.engine import Engine
 from sonoform.render.length import Length
 from sonoform.render.parts import open_parts
 from sonoform.render.timing import Timing
-from sonoform.scene.motion import Angles, Listener, Quaternion
+from sonoform.scene.motion import Angles, Listener, Pose, Quaternion
 from sonoform.scene.scene import Scene, files_of, validated
+from sonoform.scene.source import Source
 
 Follow = Literal["pose", "position", "none"]
 Subtype = Literal["float", "pcm24", "pcm16"]
 Progress = Callable[[int, int], None]
 
 _LONGEST_STEP = 4096
+_DIMENSIONS = ("width", "height", "radius", "size", "scale")
 
 
 class Renderer:
@@ -60,7 +62,8 @@ class Renderer:
         self._stage = self._written_stage.fork()
         self._panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
         self._engine = Engine(self._scene, self._assets, self._stage, self._panner, self._timing)
-        self._steering = Steering(self._stage, self._timing.step / self._timing.rate)
+        poses = [self._scene.listener, *(asset.source for asset in self._assets)]
+        self._steering = Steering(self._stage, self._timing.step / self._timing.rate, poses)
         self._ready = np.zeros((0, self.channels), np.float32)
         self._position = 0
         self._length = Length(self._scene, self._stage, self._engine.voices.all, self._panner)
@@ -172,17 +175,58 @@ class Renderer:
         orientation: Mapping[str, float] | Angles | Quaternion | None = None,
     ) -> None:
         """Move the listener in the stream of `process`. What is given leaves the scene's path."""
-        given = {"position": position, "orientation": orientation}
-        pose = Listener.model_validate({key: v for key, v in given.items() if v is not None})
-        now = self._engine.frame / self.sample_rate if self._position else None
-        if position is not None:
-            self._steering.move(LISTENER, pose.position, now)
+        pose = Listener.model_validate(_given(position=position, orientation=orientation))
+        self._place([LISTENER], pose)
+
+    def set_source(
+        self,
+        name: str,
+        position: Sequence[float] | None = None,
+        orientation: Mapping[str, float] | Angles | Quaternion | None = None,
+        gain_db: float | None = None,
+        extent: Mapping[str, float | Sequence[float]] | None = None,
+    ) -> None:
+        """Change a source smoothly in the stream of `process`. What is given leaves its keyframes.
+
+        `extent` holds dimensions of the source's shape, such as {"radius": 2} or {"width": 60}.
+        """
+        bodies = [index + 1 for index in self._parts(name)]
+        source = self._changed(name, position, orientation, gain_db, extent)
+        self._place(bodies, source)
+        for body in bodies:
+            if isinstance(source.gain_db, float) and gain_db is not None:
+                self._steering.fade(body, source.gain_db, self._now)
+            if extent:
+                self._steering.resize(body, source, extent, self._now)
+
+    def _changed(
+        self, name: str, position: Any, orientation: Any, gain_db: Any, extent: Any
+    ) -> Source:
+        """A source that holds only the changes, once they have been checked."""
+        given = _given(position=position, orientation=orientation, gain_db=gain_db)
+        with located(f'"{name}"'):
+            if extent is not None:
+                given["shape"] = _resized(self._scene.sources[self._parts(name)[0]], extent)
+            source = Source.model_validate({"audio": name, **given})
+            if isinstance(source.gain_db, list):
+                raise InputError("gain_db: should be a number, not keyframes")
+        return source
+
+    @property
+    def _now(self) -> float | None:
+        return self._engine.frame / self.sample_rate if self._position else None
+
+    def _place(self, bodies: list[int], pose: Pose) -> None:
+        for body in bodies:
+            if "position" in pose.model_fields_set:
+                self._steering.move(body, pose.position, self._now)
+            if "orientation" in pose.model_fields_set:
+                self._steering.turn(body, pose.orientation, self._now)
+        if "position" in pose.model_fields_set:
             for index, voice in enumerate(self._engine.voices.all):
                 if voice.feed and voice.feed.start > self._engine.frame:
                     self._stage.hold_delay(index, voice.feed.start / self.sample_rate)
             self._length.reconsider()
-        if orientation is not None:
-            self._steering.turn(LISTENER, pose.orientation)
 
     def play(self, name: str) -> None:
         """Start a source from its beginning in the stream of `process`."""
@@ -192,11 +236,34 @@ class Renderer:
         """Stop a source in the stream of `process`, with a fade of 5 ms."""
         self._trigger(name, play=False)
 
-    def _trigger(self, name: str, play: bool) -> None:
+    def _parts(self, name: str) -> list[int]:
         if name not in self._sources:
             raise InputError(f'no source is named "{name}"; {suggestion(name, self._sources)}')
-        for index in self._sources[name]:
+        return self._sources[name]
+
+    def _trigger(self, name: str, play: bool) -> None:
+        for index in self._parts(name):
             self._engine.voices.trigger(index, self._engine.frame, play)
             if play and (feed := self._engine.voices.all[index].feed):
                 self._stage.hold_delay(index, feed.start / self.sample_rate)
                 self._length.await_source(index)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _resized(source: Source, extent: Any) -> dict[str, Any]:
+    """The source's shape with other dimensions."""
+    if not isinstance(extent, Mapping):
+        raise InputError(f'extent: should be such as {{"radius": 2}}, not {extent!r}')
+    if source.shape is None:
+        raise InputError('extent: this source is a point; give it "shape": {"type": "angular"}')
+    shape = dict(source.shape)
+    known = [key for key in _DIMENSIONS if key in shape]
+    for key, value in extent.items():
+        if key not in known:
+            raise InputError(f'extent: a {shape["type"]} has no "{key}"; {suggestion(key, known)}')
+        if isinstance(value, list) and any(isinstance(part, Mapping) for part in value):
+            raise InputError(f"extent.{key}: should be a value, not keyframes")
+    return shape | dict(extent)
