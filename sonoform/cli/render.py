@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sonoform.cli.adm import Programme
 from sonoform.cli.console import progress_bar, report, tell_notices
 from sonoform.cli.options import Follow, Output, SceneFile, Subtype, with_backend
 from sonoform.errors import InputError
@@ -21,6 +22,11 @@ def render(
     backend: "Backend",
     scene_file: SceneFile,
     output: Output,
+    listener: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH_FILE", help="A tracker file for the listener to follow."),
+    ] = None,
+    programme: Programme = None,
     follow: Follow = "pose",
     subtype: Subtype = None,
     normalize: Annotated[
@@ -30,18 +36,24 @@ def render(
         Path | None, typer.Option(metavar="DIR", help="Also write each source on its own.")
     ] = None,
 ) -> None:
-    """Render a scene to a WAV, FLAC or CAF file."""
+    """Render a scene or an ADM master to a WAV, FLAC or CAF file."""
     from sonoform import Renderer, Scene
+    from sonoform.io.audio_writer import check_length
     from sonoform.io.files import refuse_overwrite
-    from sonoform.scene.scene import files_of, names_of
+    from sonoform.scene.listening import with_listener
+    from sonoform.scene.scene import files_of, names_of, validated
 
     started, told = time.perf_counter(), set[str]()
-    scene, choices = Scene.load(scene_file), dict[str, Any](follow=follow, subtype=subtype)
+    choices = dict[str, Any](follow=follow, subtype=subtype)
+    loaded = Scene.load(scene_file, programme=programme)
+    inputs = files_of(loaded) + ([listener] if listener else [])
+    scene = with_listener(loaded, listener) if listener else validated(loaded)
     renderer = Renderer(scene, backend, follow=choices["follow"])
     tell_notices(renderer.notices, told)
+    check_length(scene_file, (renderer.frames or 0) / scene.sample_rate)
     parts = _stem_files(stems, names_of(scene), output) if stems else {}
-    for file in parts.values():
-        refuse_overwrite(file, files_of(scene))
+    for file in (output, *parts.values()):
+        refuse_overwrite(file, inputs + files_of(scene))
     gain_db = 0.0 if normalize is None else normalize - _loudness(renderer)
 
     def write(renderer: "Renderer", file: Path, started: float) -> None:

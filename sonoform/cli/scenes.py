@@ -7,6 +7,7 @@ from sonoform.cli.options import SceneFile
 def validate(scene_file: SceneFile) -> None:
     """Check a scene and every file that it names."""
     from sonoform import Ambisonics, Renderer, Scene
+    from sonoform.io.audio_writer import check_length
     from sonoform.render.length import endless
     from sonoform.scene.assets import open_assets
 
@@ -18,6 +19,7 @@ def validate(scene_file: SceneFile) -> None:
     live = any(s.start is None or hasattr(s.audio, "input") for s in scene.sources)
     if renderer.frames is None and not live:
         raise endless(scene)
+    check_length(scene_file, (renderer.frames or 0) / scene.sample_rate)
     length = (
         f"{renderer.frames / scene.sample_rate:.2f} s" if renderer.frames else "live, with no end"
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
+from sonoform.errors import InputError
 from sonoform.geometry.curves import (
     ANGLES,
     LINEAR,
@@ -18,9 +19,11 @@ from sonoform.geometry.curves import (
     tabulate,
 )
 from sonoform.scene import shapes
+from sonoform.scene.axes import to_native
 from sonoform.scene.bands import by_octave
-from sonoform.scene.motion import Angles, Pose, Quaternion, ValueKeyframe
+from sonoform.scene.motion import MOST_KEYFRAMES, Angles, Euler, Orientation, Pose, ValueKeyframe
 from sonoform.scene.source import SILENT_DB
+from sonoform.scene.tracks import Track, placed_keys
 
 # A body's curves, in order. Its shape's scale is the sum of the last two.
 POSITION, ORIENTATION, GAIN, SIZE, OTHER_SIZE, CURVES_PER_BODY = range(6)
@@ -48,8 +51,10 @@ def band_curves(value: Any) -> list[Curve]:
     return [every._replace(values=column[:, None]) for column in np.transpose(every.values)]
 
 
-def orientation_value(orientation: Angles | Quaternion) -> tuple[Sequence[float], int]:
+def orientation_value(orientation: Orientation) -> tuple[Sequence[float], int]:
     """An orientation's numbers and the kind of curve that holds them."""
+    if isinstance(orientation, Euler):
+        orientation = to_native("native", None, orientation)[1] or Angles()
     if isinstance(orientation, Angles):
         return (orientation.yaw, orientation.pitch, orientation.roll), ANGLES
     parts = (orientation.w, orientation.x, orientation.y, orientation.z)
@@ -57,14 +62,21 @@ def orientation_value(orientation: Angles | Quaternion) -> tuple[Sequence[float]
 
 
 def _position(pose: Pose) -> Curve:
-    keys = [key for key in pose.path if key.position is not None]
-    if not keys:
+    if not pose.path:
         return constant(pose.position)
-    modes = [MODES[key.interpolation or pose.interpolation] for key in keys]
-    return Curve([key.time for key in keys], [key.position or () for key in keys], modes)
+    _, times, places, modes = placed_keys(pose)
+    if not len(times):
+        return constant(pose.position)
+    return Curve(times, places, np.select([modes == name for name in MODES], list(MODES.values())))
 
 
 def _orientation(pose: Pose) -> Curve:
+    if isinstance(track := pose.path, Track):
+        rows = np.flatnonzero(~np.isnan(track.quaternions[:, 0]))
+        if not len(rows):
+            return constant(*orientation_value(pose.orientation))
+        ways = np.where(track.jumps[rows], STEP, MODES[pose.interpolation])
+        return Curve(track.times[rows], track.quaternions[rows], ways, QUATERNION)
     keys = [key for key in pose.path if key.orientation is not None]
     if not keys:
         return constant(*orientation_value(pose.orientation))
@@ -86,6 +98,10 @@ def _mixed_orientation(
         if index and kind == kinds[index - 1] == ANGLES and mode != STEP:
             span = slice(index - 1, index + 1)
             arcs = 1 + int(np.ptp(values[span], axis=0).sum() / _ARC_DEGREES)
+            if len(keys) + arcs > MOST_KEYFRAMES:
+                raise InputError(
+                    "a path turns too often to mix angles with quaternions; use one kind"
+                )
             moments, mode = np.linspace(times[index - 1], times[index], arcs + 1)[1:], LINEAR
         piece = tabulate([Curve(times[span], values[span], modes[span], kind)])
         rotations = piece.at(np.zeros(1, np.int64), moments[None])[0]

@@ -1,9 +1,10 @@
 """Streaming audio files at any rate."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import soundfile
@@ -12,10 +13,12 @@ from numpy.typing import NDArray
 
 from sonoform.errors import InputError
 from sonoform.io.files import describe, require_file
+from sonoform.io.riff import PcmFile, is_wave, read_wave
 
 Samples = NDArray[np.float32]
 
 _BLOCK = 16384
+_RATES = (100, 3_072_000)
 _LOUDEST = 1e9  # Beyond this, powers would overflow float32.
 
 
@@ -35,29 +38,66 @@ def _explained(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: damaged, or not an audio file: {describe(error)}") from None
 
 
-def _open(path: Path) -> soundfile.SoundFile:
+class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
+    def seekable(self) -> bool:
+        """Otherwise soundfile seeks after every read, which makes an MP3 decoder lose its place."""
+        return False
+
+
+def _open(path: Path) -> Any:
+    """A `soundfile.SoundFile`, or its like for the WAV files that libsndfile would misread."""
     size = require_file(path)
     if not size:
         raise InputError(f"{path}: the file is empty")
     with path.open("rb") as raw:
         head = raw.read(12)
-    if head[4:8] == b"ftyp":
-        raise InputError(
-            f"{path}: MP4 and M4A audio cannot be read; convert it first, for example with"
-            f' ffmpeg -i "{path.name}" "{path.stem}.flac"'
-        )
+    for kind, found in (
+        ("MP4 and M4A", head[4:8] == b"ftyp"),
+        ("AAC", head[:2] in (b"\xff\xf1", b"\xff\xf9")),
+        ("WebM and Matroska", head[:4] == b"\x1a\x45\xdf\xa3"),
+        ("WMA", head[:4] == b"\x30\x26\xb2\x75"),
+    ):
+        if found:
+            raise InputError(
+                f"{path}: {kind} audio cannot be read; convert it first, for example with"
+                f' ffmpeg -i "{path.name}" "{path.stem}.flac"'
+            )
     with _explained(path):
-        return soundfile.SoundFile(path)
+        if (
+            is_wave(path)
+            and (wave := read_wave(path)).is_plain
+            and (wave.repair or head[:4] == b"BW64")
+        ):
+            return PcmFile(path, wave)
+        return _Sequential(path)
 
 
 def audio_info(path: Path) -> AudioInfo:
     """Read the header, and refuse a file that holds no sound."""
-    with _open(path) as file:
-        if file.frames <= 0:
+    return _info(path, (require_file(path), path.stat().st_mtime_ns, path.absolute()))
+
+
+@lru_cache(maxsize=64)
+def _info(path: Path, version: object) -> AudioInfo:
+    """`version` only keeps a changed file from being answered from the cache."""
+    with closing(_open(path)) as file, _explained(path):
+        frames = file.frames
+        # An MP3 header may hold only an estimate, and a stream's holds no length.
+        if getattr(file, "format", "") == "MP3" or frames > 1 << 60:
+            frames = sum(iter(lambda: len(file.read(_BLOCK, "float32")), 0))
+        if frames <= 0:
             raise InputError(f"{path}: the file holds no audio frames")
-        if file.frames > 1 << 60:
-            raise InputError(f"{path}: the file is cut short or does not state its length")
-        return AudioInfo(file.samplerate, file.channels, file.frames)
+        if not _RATES[0] <= file.samplerate <= _RATES[1]:
+            raise InputError(
+                f"{path}: its sample rate is {file.samplerate} Hz, not {_RATES[0]} to {_RATES[1]}"
+            )
+        return AudioInfo(file.samplerate, file.channels, frames)
+
+
+def audio_notices(path: Path) -> list[str]:
+    """What is wrong with a file that can be played all the same."""
+    repair = read_wave(path).repair if is_wave(path) else ""
+    return [f"{path.name}: {repair}"] if repair else []
 
 
 class AudioReader:
@@ -74,12 +114,13 @@ class AudioReader:
         offset: float = 0.0,
         loop: bool = False,
     ) -> None:
-        """`channels` count from 0. `offset` is in seconds; a loop returns to the file's start."""
+        """`channels` count from 0, and -1 is silence. `offset` is in seconds; a loop returns to 0."""
         info = audio_info(path)
         self._path, self._loop = path, loop
         self._columns = list(channels) if channels else slice(None)
         self._position = round(offset * info.sample_rate) % info.frames
-        self._file: soundfile.SoundFile | None = None
+        self._silent = [place for place, channel in enumerate(channels or ()) if channel < 0]
+        self._file: Any = None
         self._ended = False
         self.sample_rate = sample_rate or info.sample_rate
         self.channels = len(channels) if channels else info.channels
@@ -110,6 +151,7 @@ class AudioReader:
                 if self._position:
                     self._file.seek(self._position)
             block = self._file.read(_BLOCK, "float32", always_2d=True)[:, self._columns]
+            block[:, self._silent] = 0
             self._check(block, self._file.samplerate)
             self._position += len(block)
             if len(block) < _BLOCK:

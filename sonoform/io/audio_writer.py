@@ -1,5 +1,6 @@
 """Writing WAV, FLAC and CAF files."""
 
+import shutil
 import struct
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from sonoform.errors import OutputError, suggestion
+from sonoform.errors import InputError, OutputError, suggestion
 from sonoform.io.audio_reader import Samples
 from sonoform.io.files import describe, replacing
 
@@ -16,6 +17,7 @@ _SUBTYPES = {"float": ("FLOAT", 4), "pcm24": ("PCM_24", 3), "pcm16": ("PCM_16", 
 _CONTAINERS = {".wav": "WAV", ".flac": "FLAC", ".caf": "CAF"}
 _LARGEST_RIFF = (1 << 32) - (1 << 16)  # Leaves room for the header.
 _EXTENSIBLE = 0xFFFE
+_LONGEST_HOURS = 24
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,25 @@ def _choose_format(path: Path, subtype: str | None, channels: int, frames: int) 
     return container, name
 
 
+def check_length(place: object, seconds: float) -> None:
+    """Refuse a render that is too long to be meant."""
+    if seconds > _LONGEST_HOURS * 3600:
+        raise InputError(
+            f"{place}: it would last {seconds / 3600:,.1f} hours, and a file may last"
+            f' {_LONGEST_HOURS}; check "duration" and the times, which are in seconds'
+        )
+
+
+def check_space(path: Path, folder: Path, size: int) -> None:
+    """Refuse at once a file of `size` bytes that `folder` has no room for."""
+    usage = shutil.disk_usage(folder)
+    if usage.total and size > usage.free:  # Some network drives report nothing.
+        raise OutputError(
+            f"{path}: cannot be written: the disk is full: it needs {size / 1e6:,.0f} MB, and"
+            f" {usage.free / 1e6:,.0f} MB are free"
+        )
+
+
 def write_audio(
     path: Path,
     blocks: Iterable[Samples],
@@ -64,8 +85,11 @@ def write_audio(
     """Write blocks that add up to `shape`, (frames, channels). `path` changes only on success."""
     frames, channels = shape
     container, encoding = _choose_format(path, subtype, channels, frames)
+    check_length(path, frames / sample_rate)
+    size = frames * channels * dict(_SUBTYPES.values())[encoding] * (container != "FLAC")
     peak, clipped, frames = 0.0, 0, 0
     with replacing(path) as draft:
+        check_space(path, draft.parent, size)
         try:
             with soundfile.SoundFile(
                 draft, "w", sample_rate, channels, encoding, format=container

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from difflib import get_close_matches
@@ -9,12 +10,39 @@ from pathlib import Path
 
 from sonoform.errors import InputError, OutputError
 
+_LFS_POINTER = b"version https://git-lfs"
+# In JSON, the backslash and the letter of "sounds\rain.wav" read as one control character.
+_SEPARATORS = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
+
+
+def find_file(folder: Path, name: str) -> Path:
+    """`name` in `folder`, or else what Windows takes it for: backslashes, and any letter case."""
+    if os.path.lexists(exact := folder / name):
+        return exact
+    found, plain = folder, name.translate(_SEPARATORS)
+    for part in Path(plain).parts:
+        if not os.path.lexists(found / part):
+            alike = []
+            with suppress(OSError, ValueError):
+                alike = [file.name for file in found.iterdir() if _fold(file.name) == _fold(part)]
+            if len(alike) != 1:
+                return folder / plain
+            part = alike[0]
+        found /= part
+    return found
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
 
 def require_file(path: Path) -> int:
     """The size of a file that can be read; otherwise an error that says why it cannot."""
     try:
         if path.is_file():
-            with path.open("rb"):
+            with path.open("rb") as file:
+                if file.read(len(_LFS_POINTER)) == _LFS_POINTER:
+                    raise InputError(f"{path}: this is a Git LFS pointer; run git lfs pull")
                 return path.stat().st_size
         if path.exists():
             kind = "a folder" if path.is_dir() else "a device or pipe"
@@ -38,7 +66,8 @@ def describe(error: BaseException) -> str:
 
 def refuse_overwrite(target: Path, inputs: Iterable[Path]) -> None:
     """Raise if `target` is one of `inputs`, by any name."""
-    if target.exists() and any(file.exists() and target.samefile(file) for file in inputs):
+    exists = os.path.exists  # Unlike Path.exists, it takes any name.
+    if exists(target) and any(exists(file) and target.samefile(file) for file in inputs):
         raise OutputError(f"{target}: this file is an input; choose another name for the output")
 
 

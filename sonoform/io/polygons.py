@@ -60,3 +60,25 @@ def triangulate_polygon(points: Floats) -> Floats:
             triangles.append(left[[ear - 1, ear, (ear + 1) % len(left)]])
         left = np.delete(left, ear)
     return np.asarray(points[np.array(triangles, int).reshape(-1, 3)])
+
+
+def triangulate_faces(faces: Floats) -> Floats:
+    """Triangles for faces (count, corners, 3) of one size. Only concave ones take any time."""
+    size = faces.shape[1]
+    if size == 3:
+        return faces
+    fan = [[0, corner, corner + 1] for corner in range(1, size - 1)]
+    if size == 4:
+        halves = [
+            np.cross(faces[:, n] - faces[:, 0], faces[:, n + 1] - faces[:, 0]) for n in (1, 2)
+        ]
+        folded = np.sum(halves[0] * halves[1], axis=1) <= 0  # The other diagonal is the inner one.
+        turned = np.where(folded[:, None, None], np.roll(faces, 1, axis=1), faces)
+        return turned[:, fan].reshape(-1, 3, 3)
+    edges = np.roll(faces, -1, axis=1) - faces
+    bends = np.cross(np.roll(edges, 1, axis=1), edges)
+    normals = np.cross(faces - faces[:, :1], edges).sum(axis=1, keepdims=True)
+    turns = np.sum(bends * normals, axis=2)
+    convex = (turns > 1e-9 * turns.max(axis=1, keepdims=True)).all(axis=1)
+    dented = [triangulate_polygon(face) for face in faces[~convex]]
+    return np.concatenate([faces[convex][:, fan].reshape(-1, 3, 3), *dented])

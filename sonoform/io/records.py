@@ -1,5 +1,6 @@
 """The base of the validated models, and their errors in plain words."""
 
+import gc
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping
@@ -11,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 from sonoform.errors import InputError, suggestion
 
 FARTHEST_METRES = 1e8
-_MOST_PROBLEMS = 25
+_MOST_PROBLEMS, _MOST_EXPLAINED = 25, 1000
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Flag = Annotated[bool, Field(strict=True)]
@@ -71,13 +72,38 @@ class Record(BaseModel, metaclass=_Explaining):
             super().__setattr__(name, value)
 
 
+def given(record: Record) -> dict[str, Any]:
+    """The record's keys that were given, or have been changed in place since."""
+    return {
+        name: getattr(record, name)
+        for name, field in type(record).model_fields.items()
+        if name in record.model_fields_set
+        or getattr(record, name) != field.get_default(call_default_factory=True)
+    }
+
+
+@contextmanager
+def in_bulk() -> Iterator[None]:
+    """Build many objects without the garbage collector walking them all again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 @contextmanager
 def _explained(model: Any) -> Iterator[None]:
     try:
         yield
     except ValidationError as error:
-        problems = list(dict.fromkeys(_explain(model, entry) for entry in error.errors()))
-        raise InputError(list_problems(problems)) from None
+        entries = error.errors(include_url=False, include_context=False)
+        problems = list(
+            dict.fromkeys(_explain(model, entry) for entry in entries[:_MOST_EXPLAINED])
+        )
+        raise InputError(list_problems(problems + [""] * len(entries[_MOST_EXPLAINED:]))) from None
 
 
 def list_problems(problems: list[str]) -> str:
@@ -120,6 +146,8 @@ def _explain(model: type[Record], entry: Mapping[str, Any]) -> str:
         place, cause = place[:-1], f"too few numbers in {_shown(value)}"
     elif kind == "missing":
         cause = "this key is required"
+    elif kind == "too_long" and isinstance(value, list) and len(value) > _MOST_PROBLEMS:
+        cause = f"{message.removeprefix('List ').partition(' after')[0]}, not {len(value)}"
     elif kind == "value_error":
         cause = message
     elif kind == "literal_error" and isinstance(value, str) and "'" in message:

@@ -13,6 +13,15 @@ Floats = NDArray[np.floating[Any]]
 
 _LONGEST_SECONDS = 0.15  # Anything longer holds a room.
 _MOST_VALUES = 1 << 27
+_LARGEST_BYTES = 1 << 30
+_SECTION_TAPS = 512
+_OTHER_KINDS = {
+    "Headphone": "headphone",
+    "Room": "room",
+    "BRIR": "room",
+    "DRIR": "room",
+    "Directivity": "source",
+}
 
 
 class Hrirs(NamedTuple):
@@ -24,17 +33,36 @@ class Hrirs(NamedTuple):
     sample_rate: float
 
 
+def require_sofa(path: Path) -> None:
+    """Refuse a file that is not HDF5, as SOFA files are, or that is shorter than it says."""
+    size = require_file(path)
+    with path.open("rb") as file:
+        head = file.read(48)
+    if head.startswith((b"RIFF", b"RF64", b"fLaC", b"OggS", b"FORM")):
+        raise InputError(f"{path}: this is an audio file, not a SOFA file")
+    if not head.startswith((b"\x89HDF", b"CDF")):
+        raise InputError(f"{path}: damaged, or not a SOFA file")
+    if head.startswith(b"\x89HDF") and len(head) == 48 and head[8] in (0, 2, 3):
+        width, end = (head[13], 40) if head[8] == 0 else (head[9], 28)  # In the superblock.
+        if width == 8 and (whole := int.from_bytes(head[end : end + 8], "little")) > size:
+            raise InputError(
+                f"{path}: damaged: cut short at {size:,} of {whole:,} bytes; copy it again"
+            )
+    if size > _LARGEST_BYTES:
+        raise InputError(f"{path}: a SOFA file may hold at most {_LARGEST_BYTES >> 20} MiB")
+
+
 def read_hrirs(path: Path) -> Hrirs:
     """Read a set, or say what else the file holds."""
     import netCDF4
 
-    require_file(path)
+    require_sofa(path)
     try:
         with located(str(path)), netCDF4.Dataset("sofa", memory=path.read_bytes()) as file:
             return _read(file)
     except InputError:
         raise
-    except (OSError, RuntimeError, ValueError, IndexError, AttributeError) as error:
+    except (OSError, RuntimeError, ValueError, LookupError, AttributeError, TypeError) as error:
         raise InputError(f"{path}: damaged, or not a SOFA file: {describe(error)}") from None
 
 
@@ -56,7 +84,8 @@ def _points(file: Any, name: str, default: tuple[float, float, float] | None = N
     typed = "ListenerView" if name == "ListenerUp" and "ListenerView" in file.variables else name
     if "spherical" not in str(getattr(file[typed], "Type", "cartesian")).lower():
         return values
-    turn, lift = np.radians(values[:, :2].T)
+    in_radians = str(getattr(file[typed], "Units", "")).lower().startswith("rad")
+    turn, lift = values[:, :2].T if in_radians else np.radians(values[:, :2].T)
     level = np.cos(lift)
     return np.asarray(
         np.stack([level * np.cos(turn), level * np.sin(turn), np.sin(lift)], 1) * values[:, 2:]
@@ -76,16 +105,23 @@ def _positions(file: Any) -> Floats:
 
 def _read(file: Any) -> Hrirs:
     convention = str(getattr(file, "SOFAConventions", ""))
-    for word, kind in (("Headphone", "headphone"), ("Room", "room"), ("Directivity", "source")):
+    for word, kind in _OTHER_KINDS.items():
         if word in convention:
             raise InputError(f"it holds {kind} responses ({convention}), not a head's")
+    if "harmonics" in str(getattr(file.variables.get("EmitterPosition"), "Type", "")).lower():
+        raise InputError("it holds spherical harmonics; export it as HRIRs on a grid of directions")
     if "Data.Real" in file.variables:
         responses, rate = _from_spectra(file)
     else:
-        responses, rate = (
-            _values(file, "Data.IR"),
-            float(_values(file, "Data.SamplingRate").flat[0]),
+        rates = _values(file, "Data.SamplingRate")
+        if np.ptp(rates):
+            raise InputError("its measurements have different sample rates")
+        rate = float(rates.flat[0])
+        responses = (
+            _from_sections(file) if "Data.SOS" in file.variables else _values(file, "Data.IR")
         )
+    if responses.ndim == 4 and 1 in responses.shape[2:]:  # One emitter, on an axis of its own.
+        responses = responses.reshape(*responses.shape[:2], -1)
     if responses.ndim != 3 or responses.shape[1] != 2:
         raise InputError(f"its data is shaped {responses.shape}, not (directions, 2 ears, taps)")
     if not 1000 <= rate <= 768000:
@@ -100,7 +136,21 @@ def _read(file: Any) -> Hrirs:
     if not np.linalg.norm(positions, axis=1).all():
         raise InputError("a source lies at the centre of the head, so it has no direction")
     delays = _values(file, "Data.Delay") if "Data.Delay" in file.variables else np.zeros(2)
+    delays = delays[..., 0] if delays.ndim == 3 else delays
     return Hrirs(positions, responses, np.broadcast_to(delays, responses.shape[:2]), float(rate))
+
+
+def _from_sections(file: Any) -> Floats:
+    """Impulse responses from second-order sections, each b0, b1, b2, a0, a1, a2."""
+    stored = _values(file, "Data.SOS")
+    sections = stored.reshape(*stored.shape[:2], -1, 6)
+    spectra = np.ones((*stored.shape[:2], _SECTION_TAPS // 2 + 1), complex)
+    for section in np.moveaxis(sections, 2, 0):
+        zeros, poles = (np.fft.rfft(part, _SECTION_TAPS) for part in np.split(section, 2, -1))
+        if not poles.all():
+            raise InputError("Data.SOS holds an unstable filter")
+        spectra *= zeros / poles
+    return np.fft.irfft(spectra)
 
 
 def _from_spectra(file: Any) -> tuple[Floats, float]:
@@ -112,7 +162,16 @@ def _from_spectra(file: Any) -> tuple[Floats, float]:
         spectra = np.concatenate([np.abs(spectra[..., :1]), spectra], axis=-1)
     if not np.allclose(np.diff(frequencies), frequencies[1], rtol=1e-3):
         raise InputError("its frequencies are not evenly spaced from 0 Hz; export it as HRIRs")
+    if spectra.ndim == 3 and spectra.shape[1] == 2 and _runs_backwards(spectra, _positions(file)):
+        spectra = spectra.conj()
     responses = np.fft.irfft(spectra)
     # Simulated sets refer phase to the head's centre, so the nearer ear's onset wraps round.
     peak = int(np.sum(responses**2, axis=(0, 1)).argmax())
     return np.roll(responses, responses.shape[-1] // 4 - peak, axis=-1), 2 * frequencies[-1]
+
+
+def _runs_backwards(spectra: NDArray[Any], positions: Floats) -> bool:
+    """Whether sound reaches the farther ear first, as when a solver's phase has the other sign."""
+    cross = spectra[:, 0] * spectra[:, 1].conj()
+    leads = np.angle(np.sum(cross[:, 1:] * cross[:, :-1].conj(), axis=1))  # Of the left ear.
+    return bool(np.sum(leads * positions[:, 1]) < 0)

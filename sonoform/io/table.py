@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,14 @@ from numpy.typing import NDArray
 from sonoform.errors import InputError
 
 _NUMBER = re.compile(
-    r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf(inity)?)", re.IGNORECASE
+    r"[+-]?(\d++[.,]?\d*+|[.,]\d++)(e[+-]?\d++)?|[+-]?(nan|inf(inity)?)", re.IGNORECASE
 )
+_CLOCK = re.compile(r"\A[\d\-T ]*\d:\d\d")
+_UNIT = re.compile(r"[\[(]?([mnuµ]?s|sec|[cm]?m|deg|rad|°|-)?[\])]?", re.IGNORECASE)
 _COMMENT = ("#", "%", "//")
+_GAPS = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-")
+_MOST_ROWS, _MOST_CELLS = 1_000_000, 20_000_000
+_LONGEST_LINE, _MOST_TITLE_LINES = 100_000, 1000
 
 
 class Table(NamedTuple):
@@ -22,13 +28,18 @@ class Table(NamedTuple):
     names: list[str] | None
     rows: list[list[str]]
     lines: list[int]
+    commented: bool = False  # The names come from a comment, which may be only prose.
 
     def column(self, index: int, gaps: bool = False) -> NDArray[np.float64]:
         """One column's numbers. With `gaps`, an empty cell or NaN is allowed, and is NaN."""
+        with suppress(ValueError):
+            values = np.array([cells[index] for cells in self.rows], float)
+            if np.isfinite(values).all():
+                return values
         values = np.empty(len(self.rows))
         for row, cells in enumerate(self.rows):
             values[row] = value = _value(cells[index])
-            if not math.isfinite(value) and not (gaps and cells[index].lower() in ("", "nan")):
+            if not math.isfinite(value) and not (gaps and cells[index].lower() in _GAPS):
                 name = f'"{self.names[index]}"' if self.names else index + 1
                 raise InputError(
                     f'line {self.lines[row]}, column {name}: "{cells[index][:40]}" is not a finite number'
@@ -71,37 +82,102 @@ def _separator(lines: list[str]) -> str:
     return max(scores, key=lambda separator: scores[separator])
 
 
-def parse_table(text: str) -> Table:
-    """Skips comments, empty rows and a title. The header is the last line before the numbers."""
+def _filled_lines(text: str) -> list[tuple[int, str]]:
+    """Numbered lines that hold anything."""
+    if text.count("\n") > 2 * _MOST_ROWS + _MOST_TITLE_LINES:
+        raise InputError(f"a table may have at most {_MOST_ROWS:,} rows; thin it out or split it")
     text = text.replace("\u2212", "-").replace("\u00a0", " ")
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    if len(lines) > _MOST_ROWS:
+        raise InputError(f"a table may have at most {_MOST_ROWS:,} rows; thin it out or split it")
+    for line_number, line in lines:
+        if len(line) > _LONGEST_LINE:
+            raise InputError(f"line {line_number}: longer than {_LONGEST_LINE:,} characters")
+    return lines
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether a row is numbers, perhaps with a few labels, and not a title or a header."""
+    count = _numbers_in(cells) + sum(bool(_CLOCK.search(cell)) for cell in cells[:1])
+    filled = sum(cell.lower() not in _GAPS for cell in cells)
+    return count >= 2 and 2 * count >= filled
+
+
+def parse_table(text: str) -> Table:
+    """Skips comments, empty rows and a title. The header is the last line before the numbers."""
+    lines = _filled_lines(text)
+    above: list[tuple[list[str], bool]] = []
+    rows: list[list[str]] = []
+    numbers: list[int] = []
     try:
-        separator = _separator(
-            [line for _, line in lines if not line.lstrip().startswith(_COMMENT)]
-        )
-        above: list[list[str]] = []
-        rows: list[list[str]] = []
-        numbers: list[int] = []
+        plain = [line for _, line in lines if not line.lstrip().startswith(_COMMENT)]
+        separator = _separator(plain)
+        if separator != " " and text.count(separator) > _MOST_CELLS:
+            raise InputError(f"a table may have at most {_MOST_CELLS:,} cells; drop some columns")
+        headers: set[tuple[str, ...]] = set()
         for line_number, line in lines:
             comment = line.lstrip(' \t"').startswith(_COMMENT)
             cells = _split(line.lstrip("#%/ ") if comment else line, separator)
-            if not rows and (
-                comment or 2 * _numbers_in(cells) < sum(map(bool, cells)) or _numbers_in(cells) < 2
-            ):
-                above.append(cells)
-            elif not comment and cells not in above:
+            if not rows and (comment or not _is_data(cells)):
+                if comment and sum(map(bool, cells)) == 1:  # It need not use the rows' separator.
+                    cells = re.split(r"[\s,;]+", cells[0])
+                above.append((_with_units(cells) if separator == " " else cells, comment))
+                headers.add(tuple(cells))
+            elif not comment and tuple(cells) not in headers:
                 rows.append(cells)
                 numbers.append(line_number)
+                if len(rows) * len(rows[0]) > _MOST_CELLS:
+                    raise InputError(f"a table may have at most {_MOST_CELLS:,} cells")
     except csv.Error as error:
         raise InputError(f"not a table: {error}") from None
     if not rows:
         raise InputError("it holds no rows of numbers")
-    width = max(max(n for n, cell in enumerate(cells, 1) if cell) for cells in rows)
+    width = max(map(_width, rows))
     for cells, line_number in zip(rows, numbers, strict=True):
         if len(cells) < width:
             raise InputError(
                 f"line {line_number}: {len(cells)} values, where other rows have {width}"
             )
-    headers = [cells for cells in above if len(cells) >= width and all(cells[1:width])]
-    names = headers[-1][:width] if headers and not any(headers[-1][width:]) else None
-    return Table(names, [cells[:width] for cells in rows], numbers)
+    names, commented = _header(above, width, min(map(len, rows)))
+    typed = next((cells for cells, comment in reversed(above) if not comment), [])
+    if not names and separator != " " and sum(map(bool, typed)) > 2 and not _numbers_in(typed):
+        raise InputError(f"line {numbers[0]}: {width} values, where the header has {_width(typed)}")
+    width = len(names) if names else width
+    return Table(names, [c if len(c) == width else c[:width] for c in rows], numbers, commented)
+
+
+def _width(cells: list[str]) -> int:
+    """Without empty cells at the end."""
+    width = len(cells)
+    while width and not cells[width - 1]:
+        width -= 1
+    return width
+
+
+def _with_units(words: list[str]) -> list[str]:
+    """Names from a header split at spaces, where "[ms]" belongs to the word before."""
+    names: list[str] = []
+    for word in words:
+        if names and word.startswith(("[", "(")):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
+
+
+def _header(
+    above: list[tuple[list[str], bool]], least: int, most: int
+) -> tuple[list[str] | None, bool]:
+    """The last line that names every column, joined to a line of units if one follows it."""
+    found = [
+        (cells[: max(_width(cells), least)], comment)
+        for cells, comment in above
+        if least <= _width(cells) <= most and all(cells[1:least]) and not _numbers_in(cells)
+    ]
+    found = [header for header in found if not header[1]] or found
+    if not found:
+        return None, False
+    names, comment = found[-1]
+    if len(found) > 1 and len(found[-2][0]) == len(names) and all(map(_UNIT.fullmatch, names)):
+        names = [f"{n} [{unit.strip('[]()')}]" for n, unit in zip(found[-2][0], names, strict=True)]
+    return names, comment

@@ -6,10 +6,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from sonoform.errors import InputError
+from sonoform.errors import InputError, located
 from sonoform.io.files import require_file
 
 _LARGEST_BYTES = 256 << 20
+_MOST_VALUES = 16_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,29 +21,43 @@ _MARKS = (
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _COMMENTS = re.compile(rf"({_STRING})|//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)")
 _TRAILING_COMMAS = re.compile(rf"({_STRING})|,(?=\s*+[\]}}])")
+_ESCAPES = re.compile(r'\\(?:["\\/bfnrt]|u[0-9a-fA-F]{4})')
 
 
 def read_text(path: Path) -> str:
     """The file's text with plain line ends: UTF-8, UTF-16, UTF-32 or else Windows-1252."""
     if require_file(path) > _LARGEST_BYTES:
         raise InputError(f"{path}: a text file may hold at most {_LARGEST_BYTES >> 20} MiB")
-    data = path.read_bytes()
+    with located(str(path)):
+        return decode(path.read_bytes())
+
+
+def decode(data: bytes) -> str:
+    """The text of a file's bytes."""
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise InputError(f"{path}: this is not a text file")
+    if data.startswith(b"PK\3\4"):
+        raise InputError("this is a spreadsheet or an archive, not a text file; save it as CSV")
+    raise InputError("this is not a text file")
 
 
 def _blank(match: re.Match[str]) -> str:
     """Keep a string. Blank anything else, so that lines and columns stay where they were."""
     return match[1] or re.sub(r"[^\n]", " ", match[0])
+
+
+def _as_typed(match: re.Match[str]) -> str:
+    """A string with a backslash that JSON does not allow is a Windows path, typed as it is."""
+    text = match[0]
+    return re.sub(r'\\\\?(?!")', r"\\\\", text) if "\\" in _ESCAPES.sub("", text) else text
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -60,14 +75,19 @@ def parse_json(text: str, path: Path) -> Any:
     """JSON, with comments and trailing commas allowed and repeated keys refused."""
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
+    if sum(map(text.count, ",[{")) > _MOST_VALUES:
+        raise InputError(f"{path}: a JSON file may hold at most {_MOST_VALUES:,} values")
     try:
         try:
             return json.loads(text, object_pairs_hook=_unique_keys)
         except json.JSONDecodeError:
             plain = _TRAILING_COMMAS.sub(_blank, _COMMENTS.sub(_blank, text))
+            plain = re.sub(_STRING, _as_typed, plain) if "\\" in plain else plain
             return json.loads(plain, object_pairs_hook=_unique_keys)
     except json.JSONDecodeError as error:
         cause = error.msg.removesuffix(" at").lower()
+        if text[error.pos : error.pos + 1] in tuple("“”„'"):
+            cause += '; use straight double quotes (")'
         if "escape" in cause:
             cause += "; write file names with / or \\\\"
         place = f"line {error.lineno}, column {error.colno}"

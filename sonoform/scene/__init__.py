@@ -2,7 +2,7 @@
 
 from sonoform.scene.audio import AudioFile, Decorrelator, LiveInput, Signal
 from sonoform.scene.directivity import Cone, DirectivityFile
-from sonoform.scene.motion import Angles, Keyframe, Listener, Quaternion
+from sonoform.scene.motion import Angles, Euler, Keyframe, Listener, Quaternion, TrackerFile
 from sonoform.scene.room import Obstacle, Reverb, Room, RoomMesh
 from sonoform.scene.scene import Air, Scene
 from sonoform.scene.shapes import (
@@ -31,6 +31,7 @@ __all__ = [
     "DirectivityFile",
     "Disc",
     "Ellipsoid",
+    "Euler",
     "Keyframe",
     "Line",
     "Listener",
@@ -47,4 +48,5 @@ __all__ = [
     "Signal",
     "Source",
     "Sphere",
+    "TrackerFile",
 ]

@@ -2,23 +2,37 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sonoform.errors import InputError, located
-from sonoform.io.audio_reader import AudioReader, audio_info
+import numpy as np
+
+from sonoform.errors import InputError
+from sonoform.io.audio_reader import AudioReader, audio_info, audio_notices
 from sonoform.io.mesh import Floats, TriangleMesh, read_mesh
-from sonoform.io.records import list_problems
+from sonoform.io.records import Position, list_problems
+from sonoform.io.sofa import require_sofa
 from sonoform.scene.audio import MOST_CHANNELS, AudioFile, LiveInput, Signal
+from sonoform.scene.axes import importer
+from sonoform.scene.directivity import DirectivityFile
 from sonoform.scene.motion import Pose
-from sonoform.scene.room import RoomMesh
-from sonoform.scene.scene import Scene, label_of, locate, names_of, parents_of
+from sonoform.scene.room import Reverb, RoomMesh
+from sonoform.scene.scene import (
+    Scene,
+    checking,
+    label_of,
+    locate,
+    names_of,
+    notices_of,
+    parents_of,
+    validated,
+)
 from sonoform.scene.shapes import Mesh
 from sonoform.scene.source import Source, audio_of
+from sonoform.scene.tracks import Track, placed_keys
+
+_MAP_METRES = 1e5
 
 
 class Bed(NamedTuple):
@@ -60,51 +74,72 @@ class Asset:
 def open_assets(scene: Scene, thorough: bool = False) -> list[Asset]:
     """Check every source against its files, and report all problems at once.
 
-    `thorough` also decodes every audio file to its end.
+    `thorough` takes a scene as it was loaded. It also opens every other file that the scene names,
+    and decodes all audio to its end.
     """
     problems: list[str] = []
-
-    @contextmanager
-    def checking(place: str) -> Iterator[None]:
-        try:
-            with located(place):
-                yield
-        except InputError as error:
-            problems.extend(str(error).splitlines())
-
+    scene = validated(scene, problems) if thorough else scene
     assets, decoded = [], set()
     prefix = f"{label_of(scene)}: " if label_of(scene) else ""
     for index, (name, source) in enumerate(zip(names_of(scene), scene.sources, strict=True)):
         asset = Asset(source, name, f"{prefix}sources[{index}]", audio_of(source))
         assets.append(asset)
         channels = 0
-        with checking(f"{asset.place}.audio"):
+        with checking(f"{asset.place}.audio", problems):
             channels = _open_audio(scene, asset)
             if thorough and asset.file and asset.file not in decoded:
                 decoded.add(asset.file)
                 deque(AudioReader(asset.file).blocks(), maxlen=0)
         if source.anchors is not None and channels:
-            with checking(f"{asset.place}.anchors"):
+            with checking(f"{asset.place}.anchors", problems):
                 _check_anchors(source, channels)
         if isinstance(shape := source.shape, Mesh):
-            with checking(f"{asset.place}.shape.file"):
+            with checking(f"{asset.place}.shape.file", problems):
                 asset.triangles = mesh_of(scene, shape).triangles
-        if source.doppler and source.spatialize:
-            with checking(f"{asset.place}.path"):
+        with checking(f"{asset.place}.path", problems):
+            if source.doppler and source.spatialize:
                 _check_speed(source, scene.speed_of_sound)
+            _check_reach(source, scene.listener)
     if any(source.doppler and source.spatialize for source in scene.sources):
-        with checking(f"{prefix}listener.path"):
+        with checking(f"{prefix}listener.path", problems):
             _check_speed(scene.listener, scene.speed_of_sound)
     for asset, parent in zip(assets, parents_of(scene), strict=True):
         asset.parent = parent
+    if thorough:
+        _check_surroundings(scene, prefix, problems)
     if problems:
         raise InputError(list_problems(problems))
+    for asset in assets[:1]:
+        asset.notices[:0] = notices_of(scene)
     return assets
 
 
 def mesh_of(scene: Scene, model: Mesh | RoomMesh) -> TriangleMesh:
     """A mesh file's triangles in the frame of what it is part of, before its `scale`."""
-    return read_mesh(locate(scene, model.file), model.up, model.node)
+    file = locate(scene, model.file)
+    if (axes := model.axes or scene.axes) == "native":
+        return read_mesh(file, model.up, model.node)
+    mesh = read_mesh(file, "z", model.node)
+    return mesh._replace(triangles=mesh.triangles @ importer(axes, file.suffix.lower(), model.up))
+
+
+def _check_surroundings(scene: Scene, prefix: str, problems: list[str]) -> None:
+    """The files of the room, the obstacles and the directivities."""
+    for index, source in enumerate(scene.sources):
+        if isinstance(source.directivity, DirectivityFile):
+            with checking(f"{prefix}sources[{index}].directivity", problems):
+                require_sofa(locate(scene, source.directivity.file))
+    for index, obstacle in enumerate(scene.obstacles):
+        if isinstance(obstacle.shape, Mesh):
+            with checking(f"{prefix}obstacles[{index}].shape.file", problems):
+                mesh_of(scene, obstacle.shape)
+    if (room := scene.room) and room.mesh:
+        with checking(f"{prefix}room.mesh", problems):
+            mesh_of(scene, RoomMesh(file=room.mesh) if isinstance(room.mesh, str) else room.mesh)
+    if room and isinstance(room.reverb, Reverb) and room.reverb.response:
+        with checking(f"{prefix}room.reverb.response", problems):
+            file = locate(scene, room.reverb.response)
+            (require_sofa if file.suffix.lower() == ".sofa" else audio_info)(file)
 
 
 def _open_audio(scene: Scene, asset: Asset) -> int:
@@ -113,6 +148,10 @@ def _open_audio(scene: Scene, asset: Asset) -> int:
     if isinstance(audio, AudioFile):
         asset.file = locate(scene, audio.file)
         info = audio_info(asset.file)
+        asset.notices += audio_notices(asset.file)
+        if audio.channels and None in audio.channels:
+            columns = [channel or 0 for channel in audio.channels]
+            asset.audio = audio = audio.model_copy(update={"channels": columns})
         if audio.channels and max(audio.channels) > info.channels:
             raise InputError(
                 f"{asset.file} has no channel {max(audio.channels)}, only {info.channels}"
@@ -155,11 +194,36 @@ def _check_anchors(source: Source, channels: int) -> None:
 
 
 def _check_speed(pose: Pose, speed_of_sound: float) -> None:
-    placed = [(index, key) for index, key in enumerate(pose.path) if key.position is not None]
-    for (_, before), (index, after) in pairwise(placed):
-        speed = math.dist(before.position or (), after.position or ()) / (after.time - before.time)
-        if speed >= speed_of_sound and (after.interpolation or pose.interpolation) != "step":
+    rows, times, places, modes = placed_keys(pose)
+    speeds = np.linalg.norm(np.diff(places, axis=0), axis=1) / np.maximum(np.diff(times), 1e-12)
+    for key in np.flatnonzero((speeds >= speed_of_sound) & (modes[1:] != "step"))[:1]:
+        if isinstance(pose.path, Track):
             raise InputError(
-                f"the way to keyframe {index} takes {speed:.0f} m/s, faster than sound; slow it, jump"
-                ' with "interpolation": "step", or give the sources "doppler": false'
+                f"{pose.path.file}: at {times[key]:g} s it moves at {speeds[key]:.0f} m/s, faster than"
+                ' sound; check "length_unit" and "time_unit", or give the sources "doppler": false'
             )
+        raise InputError(
+            f"the way to keyframe {rows[key + 1]} takes {speeds[key]:.0f} m/s, faster than sound; slow"
+            ' it, jump with "interpolation": "step", or give the sources "doppler": false'
+        )
+
+
+def _check_reach(source: Source, listener: Pose) -> None:
+    """Refuse a tracker's map coordinates in a scene that lies round the origin."""
+    tracked = [pose for pose in (listener, source) if isinstance(pose.path, Track)]
+    if not tracked or source.parent or source.max_distance or not source.spatialize:
+        return
+    if getattr(source.audio, "format", None) and source.shape is None:
+        return
+    here, there = (_first_place(pose) for pose in (listener, source))
+    if (metres := math.dist(here, there)) > _MAP_METRES:
+        pose = max(tracked, key=lambda pose: math.hypot(*_first_place(pose)))
+        raise InputError(
+            f"it starts {metres / 1000:,.0f} km from the listener, as if {getattr(pose.path, 'file', '')}"
+            ' held map coordinates; move that path with an "offset", or place the sources on the map'
+        )
+
+
+def _first_place(pose: Pose) -> Position:
+    places = placed_keys(pose)[2]
+    return tuple(places[0]) if len(places) else pose.position

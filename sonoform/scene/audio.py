@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, Tag, ValidationInfo, field_validator
 
@@ -15,6 +15,10 @@ MOST_CHANNELS = 16
 FORMATS = ("ambix", "fuma", "stereo_mix", "parametric", *(p for p in PRESETS if p not in ARRAYS))
 
 ChannelCount = Annotated[int, Field(strict=True, ge=1, le=MOST_CHANNELS)]
+if TYPE_CHECKING:  # The engine gets 0 in place of null.
+    Channel = int | Any
+else:
+    Channel = Annotated[int, Field(strict=True, ge=1)] | None
 SignalName = Literal[
     "white_noise",
     "pink_noise",
@@ -36,10 +40,8 @@ class AudioFile(Record):
 
     file: FileName
     """Relative to the scene file, or absolute."""
-    channels: (
-        Annotated[list[Annotated[int, Field(strict=True, ge=1)]], Field(min_length=1)] | None
-    ) = None
-    """The channels to play, counted from 1. By default, all."""
+    channels: Annotated[list[Channel], Field(min_length=1, max_length=1024)] | None = None
+    """The channels to play, counted from 1; null is a silent one. By default, all."""
     format: Annotated[str, Field(json_schema_extra={"enum": list(FORMATS)})] | None = None
     """What the channels are. With no shape, such audio is a bed that surrounds the listener."""
     offset: Seconds = 0.0

@@ -1,15 +1,19 @@
 """Poses, and values that change over time."""
 
+import os
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, Tag, model_validator
 
-from sonoform.io.records import Number, Position, Record, choice, has_key
+from sonoform.io.records import FileName, Name, Number, Position, Record, choice
 
 LONGEST_SECONDS = 1e7
+MOST_KEYFRAMES = 1_000_000
 
+Axes = Literal["native", "unity", "unreal", "openxr", "blender"]
+EulerOrder = Literal["XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX"]
 Interpolation = Literal["linear", "smooth", "step"]
 Time = Annotated[Number, Field(ge=-LONGEST_SECONDS, le=LONGEST_SECONDS)]
 Seconds = Annotated[Number, Field(ge=0, le=LONGEST_SECONDS)]
@@ -42,16 +46,38 @@ class Quaternion(Record):
         return self
 
 
+class Euler(Record):
+    """An orientation as the editor of the scene's `axes` shows it."""
+
+    euler: tuple[Angle, Angle, Angle]
+    """Degrees about the tool's x, y and z."""
+    order: EulerOrder | None = None
+    """The turns in order, about the body's own axes: XYZ for three.js. By default the editor's."""
+
+
 def _orientation_form(value: Any) -> str | None:
-    if not isinstance(value, Mapping | Record):
+    if not isinstance(value, dict | Mapping | Record):
         return None
-    return "<Quaternion>" if any(has_key(value, key) for key in "wxyz") else "<Angles>"
+    keys = value.__dict__ if isinstance(value, Record) else value
+    if "euler" in keys:
+        return "<Euler>"
+    return (
+        "<Quaternion>" if "w" in keys or "x" in keys or "y" in keys or "z" in keys else "<Angles>"
+    )
 
 
-Orientation = Annotated[
-    Annotated[Angles, Tag("<Angles>")] | Annotated[Quaternion, Tag("<Quaternion>")],
-    choice(_orientation_form, 'should be {"yaw", "pitch", "roll"} or {"w", "x", "y", "z"}'),
-]
+if TYPE_CHECKING:  # A validated scene holds only the first two.
+    Orientation = Angles | Quaternion | Any
+else:
+    Orientation = Annotated[
+        Annotated[Angles, Tag("<Angles>")]
+        | Annotated[Quaternion, Tag("<Quaternion>")]
+        | Annotated[Euler, Tag("<Euler>")],
+        choice(
+            _orientation_form,
+            'should be {"yaw", "pitch", "roll"}, {"w", "x", "y", "z"} or {"euler": [x, y, z]}',
+        ),
+    ]
 
 
 class Keyframe(Record):
@@ -108,6 +134,78 @@ VALUE = Tag("<value>")
 KEYFRAMES = (AfterValidator(in_order), Tag("<keyframes>"))
 
 
+Role = Literal[
+    "time", "frame", "x", "y", "z", "qw", "qx", "qy", "qz",
+    "yaw", "pitch", "roll", "euler_x", "euler_y", "euler_z",
+]  # fmt: skip
+SignedAxis = Literal["+x", "-x", "+y", "-y", "+z", "-z"]
+_Column = Annotated[
+    Annotated[Name, Tag("<name>")] | Annotated[int, Field(strict=True, ge=1), Tag("<number>")],
+    choice(lambda value: "<name>" if isinstance(value, str) else "<number>", ""),
+]
+_Columns = Annotated[
+    Annotated[list[Role | None], Field(max_length=1000), Tag("<list>")]
+    | Annotated[dict[Role, _Column], Tag("<object>")],
+    choice(lambda value: "<object>" if isinstance(value, Mapping) else "<list>", ""),
+]
+
+
+class TrackerFile(Record):
+    """A path from a table of poses, with whatever the table does not say itself."""
+
+    file: FileName
+    """A CSV, TSV, TUM or EuRoC file, relative to the scene file."""
+    columns: _Columns | None = None
+    """What each column holds, null to skip one; or for each role, a header or a number from 1."""
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None
+    """By default from the header or the stamps."""
+    frame_rate: Annotated[Number, Field(ge=0.001, le=1e6)] | None = None
+    """Frames per second, for a file that counts frames or has no time at all."""
+    start: Time | None = None
+    """The scene time of the first row. By default its stamp, or 0 if that is over a minute."""
+    length_unit: Literal["m", "cm", "mm"] | None = None
+    """By default from the header, or else that of the axes."""
+    angle_unit: Literal["degrees", "radians"] | None = None
+    """By default from the header, or else degrees."""
+    axes: Axes | None = None
+    """The file's axes. By default the scene's."""
+    euler_order: EulerOrder | None = None
+    """The order of its Euler angles. By default the editor's."""
+    forward: SignedAxis | None = None
+    """The sensor's axis that points ahead: +z for a camera's optical frame."""
+    up: SignedAxis | None = None
+    """The sensor's axis that points up: -y for a camera's optical frame."""
+    offset: Position = (0.0, 0.0, 0.0)
+    """Added to every position, in the scene's axes."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.forward or self.up) and (
+            not self.forward or not self.up or self.forward[1] == self.up[1]
+        ):
+            raise ValueError('give "forward" and "up" together, on different axes')
+        if self.time_unit and self.frame_rate:
+            raise ValueError('give "time_unit" or "frame_rate", not both')
+        return self
+
+
+def _path_form(value: Any) -> str:
+    if isinstance(value, str | os.PathLike):
+        return "<name>"
+    return "<TrackerFile>" if isinstance(value, Mapping | Record) else "<keyframes>"
+
+
+if TYPE_CHECKING:  # A validated scene holds only keyframes.
+    Route = list[Keyframe] | Any
+else:
+    Route = Annotated[
+        Annotated[list[Keyframe], Field(max_length=MOST_KEYFRAMES), *KEYFRAMES]
+        | Annotated[FileName, Tag("<name>")]
+        | Annotated[TrackerFile, Tag("<TrackerFile>")],
+        choice(_path_form, ""),
+    ]
+
+
 class Pose(Record):
     """Where something is and which way it faces, still or along a path."""
 
@@ -115,8 +213,8 @@ class Pose(Record):
     """[x, y, z] in metres: forward, left, up. Positions in the path take its place."""
     orientation: Orientation = Field(default_factory=lambda: Angles())
     """Yaw, pitch and roll in degrees, or a quaternion. Those in the path take its place."""
-    path: Annotated[list[Keyframe], AfterValidator(in_order)] = Field(default_factory=list)
-    """Keyframes. Position and orientation each move between those that give them."""
+    path: Route = Field(default_factory=list)
+    """Keyframes or a tracker file. Position and orientation each move between their own keys."""
     interpolation: Interpolation = "linear"
     """Between keyframes: straight, on a smooth curve, or in jumps."""
 

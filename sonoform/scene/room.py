@@ -7,7 +7,7 @@ from pydantic import Field, Tag, model_validator
 
 from sonoform.io.records import FileName, Flag, Name, Number, Position, Record, choice
 from sonoform.scene.bands import BANDS, BY_BAND, NUMBER, Octave, Share
-from sonoform.scene.motion import Angles, Orientation, Pose
+from sonoform.scene.motion import Angles, Axes, Orientation, Pose
 from sonoform.scene.shapes import Shape
 
 Side = Annotated[Number, Field(gt=0, le=1e6)]
@@ -40,11 +40,13 @@ class RoomMesh(Record):
     file: FileName
     """An OBJ, STL, PLY or glTF file, relative to the scene file."""
     scale: Side = 1.0
-    """Metres per unit of the file."""
+    """A factor on the file's size: with native axes, metres per unit of the file."""
     up: Literal["y", "z"] | None = None
-    """The file's up axis. By default y for glTF and z for the rest."""
+    """The file's up axis. By default y for glTF, and for the rest z or what the importer takes."""
     node: str | None = None
     """Use only the node, object or group of this name."""
+    axes: Axes | None = None
+    """The tool whose importer places the file. By default the scene's."""
     position: Position = (0.0, 0.0, 0.0)
     """Where the file's origin lies."""
     orientation: Orientation = Field(default_factory=lambda: Angles())

@@ -2,21 +2,34 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, Tag, field_validator, model_validator
 
 from sonoform.errors import InputError, located, suggestion
-from sonoform.io.files import replacing
-from sonoform.io.records import Flag, Number, Record, choice
+from sonoform.io.files import find_file, refuse_overwrite, replacing
+from sonoform.io.records import Flag, Number, Record, choice, given, in_bulk, list_problems
+from sonoform.io.riff import is_wave
 from sonoform.io.text import format_json, parse_json, read_text
 from sonoform.scene.audio import AudioFile
 from sonoform.scene.directivity import DirectivityFile
-from sonoform.scene.motion import Listener, Seconds
+from sonoform.scene.motion import (
+    MOST_KEYFRAMES,
+    Axes,
+    Euler,
+    Listener,
+    Pose,
+    Seconds,
+    TrackerFile,
+    in_order,
+)
+from sonoform.scene.native import eulers_of, native_pose, native_room
 from sonoform.scene.room import Obstacle, Reverb, Room, RoomMesh
 from sonoform.scene.shapes import Mesh
 from sonoform.scene.source import Source
+from sonoform.scene.tracks import Track, read_track
 
 VERSION = 1
 LISTENER = "listener"
@@ -61,6 +74,8 @@ class Scene(Record):
         choice(_air_form, 'should be true, false or {"temperature", "humidity"}'),
     ] = True
     """True for 20 °C and 50 %, false for none, or the air's state."""
+    axes: Axes = "native"
+    """Whose coordinates, unit and rotations the scene is typed in."""
     listener: Listener = Field(default_factory=lambda: Listener())
     """By default at the origin, facing +x."""
     sources: Annotated[list[Source], Field(max_length=_MOST_SOURCES)]
@@ -74,6 +89,7 @@ class Scene(Record):
 
     _file: Path | None = PrivateAttr(default=None)
     _label: str = PrivateAttr(default="")
+    _notices: tuple[str, ...] = PrivateAttr(default=())
 
     @field_validator("version")
     @classmethod
@@ -91,48 +107,142 @@ class Scene(Record):
         return isinstance(other, Scene) and self.__dict__ == other.__dict__
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a scene file. The files that it names are opened when it is rendered."""
-        file = Path(path)
-        data = parse_json(read_text(file), file)
-        with located(str(file)):
-            scene = cls.model_validate(data)
-        scene._file, scene._label = file.absolute(), str(file)
+    def load(cls, path: str | os.PathLike[str], *, programme: str | None = None) -> Self:
+        """Read a scene file or an ADM master. The files that it names are opened when it is rendered.
+
+        `programme` picks one of a master's by its name, ID or number.
+        """
+        file, notices = Path(path), list[str]()
+        with in_bulk():
+            if is_wave(file):
+                from sonoform.scene.adm import scene_data
+
+                data = scene_data(file, programme, notices)
+            else:
+                data = _read_scene(file, programme)
+            with located(str(file)):
+                scene = cls.model_validate(data)
+        scene._file, scene._label, scene._notices = file.absolute(), str(file), tuple(notices)
         return scene
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a scene file. Relative file names are rewritten to lead to the same files."""
-        file, copy = Path(path), self.model_copy(deep=True)
-        folder = file.parent.resolve()
+        file = Path(path)
+        refuse_overwrite(file, [locate(self, getattr(*named)) for named in _file_names(self)])
+        copy, folder = _copy(self), file.parent.resolve()
         for holder, key in _file_names(copy):
             name = getattr(holder, key)
             if not Path(name).is_absolute() and folder != locate(self, ".").resolve():
                 moved = os.path.relpath(locate(self, name).resolve(), folder)
                 setattr(holder, key, Path(moved).as_posix())
-        data = {"version": VERSION} | _plain(copy)
-        with replacing(file) as draft:
+        with replacing(file) as draft, in_bulk():
+            data = {"version": VERSION} | _plain(copy)
             draft.write_text(format_json(data) + "\n", encoding="utf-8")
+
+
+def _read_scene(file: Path, programme: str | None) -> Any:
+    text = read_text(file)
+    if text.lstrip().startswith("<") and "audioFormatExtended" in text:
+        raise InputError(
+            f"{file}: this is ADM metadata with no audio; use the WAV master that holds both"
+        )
+    if programme is not None:
+        raise InputError(f"{file}: only an ADM master has programmes, and this is not one")
+    if text.count('"time"') > MOST_KEYFRAMES:
+        raise InputError(
+            f"{file}: a scene may hold at most {MOST_KEYFRAMES:,} keyframes; thin them out, or put"
+            " long paths in tracker files"
+        )
+    return parse_json(text, file)
+
+
+def _copy(value: Any) -> Any:
+    """A copy in which file names can be changed. Keyframes, which hold none, are shared."""
+    if isinstance(value, Record) and "time" not in value.__dict__:
+        copy = value.model_copy()
+        copy.__dict__.update({name: _copy(part) for name, part in value.__dict__.items()})
+        return copy
+    return [_copy(item) for item in value] if isinstance(value, list) else value
 
 
 def _plain(value: Any) -> Any:
     """JSON data with the keys that were given, or have been changed in place since."""
     if isinstance(value, Record):
-        return {
-            field.alias or name: _plain(getattr(value, name))
-            for name, field in type(value).model_fields.items()
-            if name in value.model_fields_set
-            or getattr(value, name) != field.get_default(call_default_factory=True)
-        }
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+        fields = type(value).model_fields
+        return {fields[name].alias or name: _plain(part) for name, part in given(value).items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple | Track) else value
 
 
-def validated(scene: Scene) -> Scene:
-    """The scene with whatever was changed in place checked, in lists of its own."""
-    with located(label_of(scene)):
-        data = {name: getattr(scene, name) for name in Scene.model_fields}
-        copy = Scene.model_validate(data)
+@contextmanager
+def checking(place: str, problems: list[str], keyed: bool = False) -> Iterator[None]:
+    """Add an `InputError` raised inside to `problems`, and go on. A `keyed` one begins with a key."""
+    try:
+        yield
+    except InputError as error:
+        for line in str(error).splitlines():
+            problems.append(place + ("." if keyed else ": ") + line)
+
+
+def validated(scene: Scene, problems: list[str] | None = None) -> Scene:
+    """The scene as the engine takes it: checked, in native axes, with its tracker files read.
+
+    Given a list of `problems`, this adds to it where it would raise, and leaves out what is wrong.
+    """
+    found: list[str] = [] if problems is None else problems
+    prefix, notices = f"{scene._label}: " if scene._label else "", list(scene._notices)
+    with located(scene._label):
+        copy = Scene.model_validate(scene.__dict__)
+    poses = []
+    with in_bulk():
+        for place, pose in poses_of(copy):
+            poses.append(pose.model_copy(update={"path": []}))
+            with checking(prefix + place, found, keyed=True):
+                poses[-1] = _resolved(scene, pose, notices)
+        changes = {"axes": "native", "listener": poses[0]}
+        changes |= {"sources": poses[1:][: len(copy.sources)]}
+        changes |= {"obstacles": poses[1 + len(copy.sources) :]}
+        if room := copy.room:
+            with checking(f"{prefix}room", found, keyed=True):
+                turned = isinstance(getattr(room.mesh, "orientation", None), Euler)
+                if scene.axes != "native" or turned:
+                    changes["room"] = Room.model_validate(native_room(room, scene.axes))
+    if found and problems is None:
+        raise InputError(list_problems(found))
+    copy = copy.model_copy(update=changes)
     copy._file, copy._label = scene._file, scene._label
+    copy._notices = tuple(dict.fromkeys(notices))
     return copy
+
+
+def _resolved(scene: Scene, pose: Pose, notices: list[str]) -> Pose:
+    path = pose.path
+    if isinstance(path, list):
+        try:
+            in_order(path)
+        except ValueError as error:
+            raise InputError(f"path: {error}") from None
+    eulers = eulers_of(pose)
+    if scene.axes == "openxr" and any(not e.order and e.euler[0] * e.euler[1] for e in eulers):
+        notices.append('Euler angles are read in Godot\'s order; for three.js add "order": "XYZ"')
+    if scene.axes != "native" or eulers:
+        pose = type(pose).model_validate(native_pose(pose, scene.axes))
+    if isinstance(path, str | TrackerFile):
+        settings = TrackerFile(file=path) if isinstance(path, str) else path
+        with located("path"):
+            path = read_track(locate(scene, settings.file), settings, scene.axes, notices)
+    return pose.model_copy(update={"path": path}) if isinstance(path, Track) else pose
+
+
+def poses_of(scene: Scene) -> Iterator[tuple[str, Pose]]:
+    """The listener, the sources and the obstacles, each with its place in the file."""
+    yield "listener", scene.listener
+    yield from ((f"sources[{index}]", pose) for index, pose in enumerate(scene.sources))
+    yield from ((f"obstacles[{index}]", pose) for index, pose in enumerate(scene.obstacles))
+
+
+def notices_of(scene: Scene) -> tuple[str, ...]:
+    """What was assumed or left out when the scene and its tracker files were read."""
+    return scene._notices
 
 
 def label_of(scene: Scene) -> str:
@@ -141,10 +251,8 @@ def label_of(scene: Scene) -> str:
 
 
 def locate(scene: Scene, name: str) -> Path:
-    """Where a file that the scene names is. Backslashes separate folders on any system."""
-    folder = scene._file.parent if scene._file else Path()
-    exact = folder / name
-    return exact if "\\" not in name or os.path.lexists(exact) else folder / name.replace("\\", "/")
+    """Where a file that the scene names is, on any system that the name was typed on."""
+    return find_file(scene._file.parent if scene._file else Path(), name)
 
 
 def _file_names(scene: Scene) -> Iterator[tuple[Record, str]]:
@@ -153,6 +261,10 @@ def _file_names(scene: Scene) -> Iterator[tuple[Record, str]]:
         if isinstance(source.audio, str):
             yield source, "audio"
     parts: list[object] = [p for s in scene.sources for p in (s.audio, s.shape, s.directivity)]
+    for _, pose in poses_of(scene):
+        parts.append(pose.path)
+        if isinstance(pose.path, str):
+            yield pose, "path"
     parts += [obstacle.shape for obstacle in scene.obstacles]
     if room := scene.room:
         parts.append(room.mesh)
@@ -161,13 +273,14 @@ def _file_names(scene: Scene) -> Iterator[tuple[Record, str]]:
         if isinstance(room.reverb, Reverb) and room.reverb.response:
             yield room.reverb, "response"
     for part in parts:
-        if isinstance(part, AudioFile | Mesh | DirectivityFile | RoomMesh):
+        if isinstance(part, AudioFile | Mesh | DirectivityFile | RoomMesh | TrackerFile):
             yield part, "file"
 
 
 def files_of(scene: Scene) -> list[Path]:
     """The scene's own file and every file that it names."""
     named = [locate(scene, getattr(holder, key)) for holder, key in _file_names(scene)]
+    named += [pose.path.file for _, pose in poses_of(scene) if isinstance(pose.path, Track)]
     return [*named, scene._file] if scene._file else named
 
 

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, Tag, field_validator
 
 from sonoform.errors import suggestion
 from sonoform.io.records import FARTHEST_METRES, FileName, Number, Position, Record, choice
-from sonoform.scene.motion import ANIMATED, KEYFRAMES, VALUE, ValueKeyframe
+from sonoform.scene.motion import ANIMATED, KEYFRAMES, VALUE, Axes, ValueKeyframe
 
 _MOST_CORNERS = 2000
 
@@ -166,11 +166,13 @@ class Mesh(_Shape):
     file: FileName
     """An OBJ, STL, PLY or glTF file, relative to the scene file."""
     scale: AnimatedLength = 1.0
-    """Metres per unit of the file."""
+    """A factor on the file's size: with native axes, metres per unit of the file."""
     up: Literal["y", "z"] | None = None
-    """The file's up axis. By default y for glTF and z for the rest."""
+    """The file's up axis. By default y for glTF, and for the rest z or what the importer takes."""
     node: str | None = None
     """Use only the node, object or group of this name."""
+    axes: Axes | None = None
+    """The tool whose importer places the file. By default the scene's."""
 
 
 _Tagged = (

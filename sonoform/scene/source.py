@@ -17,10 +17,19 @@ from sonoform.scene.audio import (
 )
 from sonoform.scene.bands import BANDS, BY_BAND, NUMBER, Octave, Share
 from sonoform.scene.directivity import Directivity
-from sonoform.scene.motion import ANIMATED, KEYFRAMES, VALUE, Pose, Seconds, ValueKeyframe
+from sonoform.scene.motion import (
+    ANIMATED,
+    KEYFRAMES,
+    LONGEST_SECONDS,
+    VALUE,
+    Pose,
+    Seconds,
+    ValueKeyframe,
+)
 from sonoform.scene.shapes import Shape
 
 SILENT_DB = -120.0
+EARLIEST_SECONDS = 1.0  # A source with a fixed delay may start this early, to arrive on time.
 
 Decibels = Annotated[Number, Field(le=120)]
 Coherence = Annotated[Annotated[Share, NUMBER] | Annotated[dict[Octave, Share], *BANDS], BY_BAND]
@@ -49,7 +58,7 @@ class Source(Pose):
     """Unique in the scene. By default, the source's index."""
     audio: Audio
     """A file name, a part of a file, a built-in signal or a live input."""
-    start: Seconds | None = 0.0
+    start: Annotated[Number, Field(ge=-EARLIEST_SECONDS, le=LONGEST_SECONDS)] | None = 0.0
     """Scene time at which it starts. With null it waits for `play`."""
     end: Seconds | None = None
     """Scene time at which it stops."""
@@ -101,6 +110,10 @@ class Source(Pose):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if (self.start or 0) < 0 and (self.doppler or isinstance(self.audio, LiveInput)):
+            raise ValueError(
+                '"start" must be 0 or more, except for recorded sound with no "doppler"'
+            )
         if self.end is not None and self.start is not None and self.end <= self.start:
             raise ValueError(f'"end" ({self.end:g} s) must come after "start" ({self.start:g} s)')
         if self.max_distance is not None and self.max_distance <= self.min_distance:

@@ -1,0 +1,1 @@
+"""Masters in the Audio Definition Model (ITU-R BS.2076)."""
