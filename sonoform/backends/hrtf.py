@@ -26,6 +26,8 @@ _SAME_DIRECTION = math.radians(0.05)
 _FILL_SPACING = math.radians(4)
 _CAP_DEGREES = 70  # An unmeasured cap wider than this gets the mean of its rim at its centre.
 _LARGEST_BOOST_DB = 20
+_BASS_HERTZ = (100, 800)  # Where a measurement's bass may give way to noise.
+_NOISY, _SOUND = 0.4, 0.6  # Shares of the bass power that all directions have in common.
 _EDGE = 0.9  # Of the Nyquist frequency: responses fade out from here.
 
 
@@ -35,6 +37,8 @@ def prepare_head(hrirs: Hrirs, sample_rate: int, equalise: bool) -> Arrays:
     directions = unit(hrirs.positions[chosen])
     lead = 16 * math.ceil(_LEAD_SECONDS * sample_rate / 16)
     spectra, delays = _align(hrirs, chosen, sample_rate, lead)
+    if equalise and (hertz := _restore_bass(spectra, sample_rate, lead)):
+        notices.append(f"it holds only noise below {hertz:.0f} Hz, so its bass is modelled")
     spectra, delays, directions, widest = _fill(spectra, delays, directions)
     if widest > 130:
         notices.append(f"a cap {widest:.0f}° wide was not measured, and is filled in from its rim")
@@ -102,6 +106,27 @@ def _align(hrirs: Hrirs, chosen: Ints, sample_rate: int, lead: int) -> tuple[Spe
     shifts = (lead - onsets * float(ratio))[..., None] * (-2j * np.pi * np.arange(bins) / new_size)
     spectra[..., :bins] = scipy.fft.rfft(responses, size)[..., :bins] * np.exp(shifts)
     return spectra, (onsets + hrirs.delays[chosen]) * float(ratio)
+
+
+def _restore_bass(spectra: Spectra, sample_rate: int, lead: int) -> float:
+    """Replace bass that a small loudspeaker could not measure, and return up to what frequency.
+
+    A head is small against these waves, so with onsets removed all directions must nearly agree.
+    """
+    hertz = np.linspace(0, sample_rate / 2, spectra.shape[2])
+    low = spectra[..., hertz <= 2 * _BASS_HERTZ[1]]
+    hertz = hertz[: low.shape[2]]
+    mean = low.mean(axis=(0, 1))
+    shared = np.abs(mean) ** 2 / (np.mean(np.abs(low) ** 2, axis=(0, 1)) + 1e-30)
+    judged = np.flatnonzero((hertz >= _BASS_HERTZ[0]) & (hertz <= _BASS_HERTZ[1]))
+    sound = judged[shared[judged] > _SOUND]
+    if shared[judged[0]] > _NOISY or not len(sound):
+        return 0.0
+    edge, delay = sound[0], np.exp(-2j * np.pi * hertz * lead / sample_rate)
+    phase = np.angle(mean[edge] / delay[edge]) * np.minimum(hertz / hertz[edge], 1)
+    model = np.where(hertz < hertz[edge], np.abs(mean[edge]) * delay * np.exp(1j * phase), mean)
+    spectra[..., : len(hertz)] += (model - low) * fall(2 * (hertz / hertz[edge] - 1))
+    return float(hertz[edge])
 
 
 def _fill(

@@ -46,7 +46,7 @@ def require_sofa(path: Path) -> None:
         width, end = (head[13], 40) if head[8] == 0 else (head[9], 28)  # In the superblock.
         if width == 8 and (whole := int.from_bytes(head[end : end + 8], "little")) > size:
             raise InputError(
-                f"{path}: damaged: cut short at {size:,} of {whole:,} bytes; copy it again"
+                f"{path}: damaged, or not a SOFA file: cut short at {size:,} of {whole:,} bytes; copy it again"
             )
     if size > _LARGEST_BYTES:
         raise InputError(f"{path}: a SOFA file may hold at most {_LARGEST_BYTES >> 20} MiB")
