@@ -21,7 +21,8 @@ from sonoform.render.engine import Engine
 from sonoform.render.length import Length
 from sonoform.render.parts import open_parts
 from sonoform.render.timing import Timing
-from sonoform.scene.motion import Angles, Listener, Pose, Quaternion
+from sonoform.scene.motion import Listener, Orientation, Pose
+from sonoform.scene.native import native_pose
 from sonoform.scene.scene import Scene, files_of, validated
 from sonoform.scene.source import Source
 
@@ -53,6 +54,7 @@ class Renderer:
                 f" {_LONGEST_STEP}, not {control_frames!r}"
             )
         self._scene, self._backend = validated(scene), backend
+        self._axes = scene.axes  # Of live changes too.
         self._timing = Timing(scene.sample_rate, int(control_frames))
         self._assets = open_parts(self._scene)
         self._sources: dict[str, list[int]] = {}  # A recording may be played in several parts.
@@ -172,17 +174,16 @@ class Renderer:
     def set_listener(
         self,
         position: Sequence[float] | None = None,
-        orientation: Mapping[str, float] | Angles | Quaternion | None = None,
+        orientation: Mapping[str, float] | Orientation | None = None,
     ) -> None:
         """Move the listener in the stream of `process`. What is given leaves the scene's path."""
-        pose = Listener.model_validate(_given(position=position, orientation=orientation))
-        self._place([LISTENER], pose)
+        self._place([LISTENER], self._listener(position, orientation))
 
     def set_source(
         self,
         name: str,
         position: Sequence[float] | None = None,
-        orientation: Mapping[str, float] | Angles | Quaternion | None = None,
+        orientation: Mapping[str, float] | Orientation | None = None,
         gain_db: float | None = None,
         extent: Mapping[str, float | Sequence[float]] | None = None,
     ) -> None:
@@ -191,7 +192,9 @@ class Renderer:
         `extent` holds dimensions of the source's shape, such as {"radius": 2} or {"width": 60}.
         """
         bodies = [index + 1 for index in self._parts(name)]
-        source = self._changed(name, position, orientation, gain_db, extent)
+        source = self._changed(
+            name, extent, position=position, orientation=orientation, gain_db=gain_db
+        )
         self._place(bodies, source)
         for body in bodies:
             if isinstance(source.gain_db, float) and gain_db is not None:
@@ -199,18 +202,21 @@ class Renderer:
             if extent:
                 self._steering.resize(body, source, extent, self._now)
 
-    def _changed(
-        self, name: str, position: Any, orientation: Any, gain_db: Any, extent: Any
-    ) -> Source:
-        """A source that holds only the changes, once they have been checked."""
-        given = _given(position=position, orientation=orientation, gain_db=gain_db)
+    def _listener(self, position: Any = None, orientation: Any = None) -> Listener:
+        """A listener that holds only the changes, checked and in native axes."""
+        pose = Listener.model_validate(_given(position=position, orientation=orientation))
+        return Listener.model_validate(native_pose(pose, self._axes))
+
+    def _changed(self, name: str, extent: Any = None, **changes: Any) -> Source:
+        """A source that holds only the changes, checked and in native axes."""
+        given = _given(**changes)
         with located(f'"{name}"'):
             if extent is not None:
                 given["shape"] = _resized(self._scene.sources[self._parts(name)[0]], extent)
             source = Source.model_validate({"audio": name, **given})
             if isinstance(source.gain_db, list):
                 raise InputError("gain_db: should be a number, not keyframes")
-        return source
+            return Source.model_validate(native_pose(source, self._axes))
 
     @property
     def _now(self) -> float | None:
