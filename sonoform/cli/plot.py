@@ -1,16 +1,32 @@
 """`sonoform plot`"""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sonoform.cli.console import announce_compiling
-from sonoform.cli.options import Output, numbers
+from sonoform.cli.options import Follow, Output, numbers
 from sonoform.errors import InputError
 
 
 def plot(
     output: Output,
+    scene_file: Annotated[
+        Path | None, typer.Argument(metavar="[SCENE]", help="Draw this scene.")
+    ] = None,
+    time: Annotated[
+        list[float] | None,
+        typer.Option(metavar="SECONDS", help="Scene time, 0 by default. Repeat it for several."),
+    ] = None,
+    along: Annotated[
+        int | None,
+        typer.Option(metavar="COUNT", min=2, max=24, help="So many times from start to end."),
+    ] = None,
+    view: Annotated[
+        str, typer.Option(metavar="plan,3d,footprints", help="Which views of the scene.")
+    ] = "plan,3d,footprints",
+    follow: Follow = "pose",
     layout: Annotated[
         str | None, typer.Option(metavar="NAME|FILE", help="Draw this layout.")
     ] = None,
@@ -25,17 +41,26 @@ def plot(
         float, typer.Option(metavar="0..1", help="Of the wave field.")
     ] = 0.0,
 ) -> None:
-    """Draw a layout or its wave field, as PNG or SVG."""
+    """Draw a scene, a layout or its wave field, as PNG or SVG."""
     import numpy as np
 
-    from sonoform import Wfs
+    from sonoform import Scene, Wfs
     from sonoform.analysis.layout_plot import plot_field, plot_layout
+    from sonoform.analysis.scene_plot import plot_scene
     from sonoform.io.layouts import open_layout
 
     announce_compiling()
-    if layout is None:
-        raise InputError("name a --layout to draw")
-    if source is None:
+    if scene_file is not None:
+        if layout is not None or source is not None:
+            raise InputError("--layout and --source do not apply to a scene; draw one or the other")
+        if time and along:
+            raise InputError("give --time or --along, not both")
+        plot_scene(output, Scene.load(scene_file), along or time or [0.0], view.split(","), follow)
+    elif layout is None:
+        raise InputError("name a scene or a --layout to draw")
+    elif time or along:
+        raise InputError("--time and --along apply only to a scene")
+    elif source is None:
         plot_layout(output, open_layout(layout))
     else:
         place = np.array(numbers(source, "--source", (3,)))
