@@ -1,0 +1,1 @@
+"""The studio: a scene in the browser, to be edited by eye and ear."""
