@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sonoform.dsp.arrays import Floats
 from sonoform.geometry.animation import (
     GAIN,
     ORIENTATION,
@@ -41,13 +42,16 @@ class Steering:
     def __init__(self, stage: Stage, step: float, poses: Sequence[Pose]) -> None:
         self._stage, self._step, self._poses = stage, step, poses
         self._updates: dict[tuple[int, int], _Update] = {}
-        self._tables: dict[int, Curves] = {}
+        self._steered: dict[tuple[int, int], Curve] = {}
+        self._written: dict[int, Curves] = {}
 
-    def curves(self, body: int) -> Curves:
-        """A body's curves, with the changes so far."""
-        if body not in self._tables:
-            self._tables[body] = tabulate(body_curves(self._poses[body]))
-        return self._tables[body]
+    def value(self, body: int, part: int, time: float) -> Floats:
+        """One of a body's curves at `time`, with the changes so far."""
+        if curve := self._steered.get((body, part)):
+            return _sample(tabulate([curve]), 0, time)
+        if body not in self._written:
+            self._written[body] = tabulate(body_curves(self._poses[body]))
+        return _sample(self._written[body], part, time)
 
     def move(self, body: int, position: Sequence[float], now: float | None) -> None:
         """Glide to `position` in the time since the last update, so that the speed stays even."""
@@ -58,7 +62,7 @@ class Steering:
         goal = constant(*orientation_value(orientation))
         if body == LISTENER:
             return self._steer(body, ORIENTATION, goal)
-        rotation = tabulate([goal]).at(np.zeros(1, np.int64), np.zeros((1, 1)))[0, 0]
+        rotation = _sample(tabulate([goal]), 0, 0.0)
         self._glide(body, ORIENTATION, constant(list(rotation), QUATERNION), now)
 
     def fade(self, body: int, decibels: float, now: float | None) -> None:
@@ -91,9 +95,12 @@ class Steering:
         begin = now if body == LISTENER else now - self._stage.delay(body - 1, now)
         moment = max(begin, jump) if jump <= now else begin
         there = list(goal.values[0])
-        here = list(
-            self.curves(body).at(np.array([part]), np.array([[moment]]))[0, 0, : len(there)]
+        found = (
+            self._stage.position(body, moment)
+            if part == POSITION
+            else self.value(body, part, moment)
         )
+        here = list(found[: len(there)])
         if math.dist(here, there) > fastest * seconds:
             jump = now + self._step / 4
             curve = Curve([now, jump], [here, there], [STEP, STEP], goal.kind)
@@ -105,4 +112,8 @@ class Steering:
 
     def _steer(self, body: int, part: int, curve: Curve) -> None:
         self._stage.steer(body, part, curve)
-        self.curves(body).replace(part, curve)
+        self._steered[body, part] = curve
+
+
+def _sample(table: Curves, curve: int, time: float) -> Floats:
+    return np.asarray(table.at(np.array([curve]), np.array([[time]]))[0, 0])

@@ -21,7 +21,7 @@ from sonoform.scene.scene import Scene
 _RUN_UP_SECONDS = 0.05  # Rendered unheard before a stream joins, to fill its filters.
 _FARTHEST_SECONDS = 10.0  # Of sound's travel, for a live move: the way must be kept in memory.
 _LEAST_GULP = 4  # Blocks.
-_STATE = np.array([POSITION, ORIENTATION, GAIN])
+_STATE = (POSITION, ORIENTATION, GAIN)
 
 
 class Stream(Renderer):
@@ -36,7 +36,9 @@ class Stream(Renderer):
             if isinstance(asset.audio, LiveInput)
         }
         """How many channels each live input has."""
-        self.origins = [self._state(body, 0.0)[0, :3] for body in range(len(self._assets) + 1)]
+        self.origins = [
+            self._steering.value(body, POSITION, 0.0)[:3] for body in range(len(self._assets) + 1)
+        ]
         """Where the listener and then each source begin, in native axes and the parent's frame."""
         self.ended = False
         """As `finished` after the last block, for other threads to read."""
@@ -123,11 +125,9 @@ class Stream(Renderer):
     def state(self, name: str | None) -> tuple[Floats, Floats, float]:
         """A source's or the listener's position, quaternion and gain, now and in native axes."""
         body = LISTENER if name is None else self._parts(name)[0] + 1
-        position, rotation, gain = self._state(body, self._position / self.sample_rate)
+        now = self._position / self.sample_rate
+        position, rotation, gain = (self._steering.value(body, part, now) for part in _STATE)
         return position[:3], rotation, float(gain[0])
-
-    def _state(self, body: int, time: float) -> Floats:
-        return self._steering.curves(body).at(_STATE, np.full((len(_STATE), 1), time))[:, 0]
 
 
 def rehearse(scene: Scene, backend: Backend, follow: Follow, block: int) -> None:

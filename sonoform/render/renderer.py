@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,13 +22,15 @@ from sonoform.render.length import Length
 from sonoform.render.parts import open_parts
 from sonoform.render.timing import Timing
 from sonoform.scene.motion import Listener, Orientation, Pose
-from sonoform.scene.native import native_pose
+from sonoform.scene.native import eulers_of, native_pose
 from sonoform.scene.scene import Scene, files_of, validated
 from sonoform.scene.source import Source
 
 Follow = Literal["pose", "position", "none"]
 Subtype = Literal["float", "pcm24", "pcm16"]
 Progress = Callable[[int, int], None]
+
+_Pose = TypeVar("_Pose", bound=Pose)
 
 _LONGEST_STEP = 4096
 _DIMENSIONS = ("width", "height", "radius", "size", "scale")
@@ -204,8 +206,8 @@ class Renderer:
 
     def _listener(self, position: Any = None, orientation: Any = None) -> Listener:
         """A listener that holds only the changes, checked and in native axes."""
-        pose = Listener.model_validate(_given(position=position, orientation=orientation))
-        return Listener.model_validate(native_pose(pose, self._axes))
+        given = _given(position=position, orientation=orientation)
+        return self._native(Listener.model_validate(given))
 
     def _changed(self, name: str, extent: Any = None, **changes: Any) -> Source:
         """A source that holds only the changes, checked and in native axes."""
@@ -216,7 +218,12 @@ class Renderer:
             source = Source.model_validate({"audio": name, **given})
             if isinstance(source.gain_db, list):
                 raise InputError("gain_db: should be a number, not keyframes")
-            return Source.model_validate(native_pose(source, self._axes))
+            return self._native(source)
+
+    def _native(self, pose: _Pose) -> _Pose:
+        if self._axes == "native" and not eulers_of(pose):
+            return pose
+        return pose.model_validate(native_pose(pose, self._axes))
 
     @property
     def _now(self) -> float | None:
