@@ -20,7 +20,6 @@ from sonoform.scene.scene import Scene
 
 _RUN_UP_SECONDS = 0.05  # Rendered unheard before a stream joins, to fill its filters.
 _FARTHEST_SECONDS = 10.0  # Of sound's travel, for a live move: the way must be kept in memory.
-_LEAST_GULP = 4  # Blocks.
 _STATE = (POSITION, ORIENTATION, GAIN)
 
 
@@ -63,8 +62,6 @@ class Stream(Renderer):
             live = isinstance(voice.asset.audio, LiveInput)
             if not live and not voice.asset.source.mute:
                 self._supplies[index] = Supply(voice.asset, rate, voice.seed, reader)
-            # Small portions of unequal sizes, so that no block has to decorrelate much.
-            voice.gulp = min(voice.gulp, step * (_LEAST_GULP + index % _LEAST_GULP))
             if feed := voice.feed:
                 # What left the source before now is still on its way.
                 kept = int(voices.lines.lengths[voice.dry[0]]) - voice.history
