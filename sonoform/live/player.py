@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from sonoform.dsp import lanes
 from sonoform.dsp.arrays import Samples
 from sonoform.errors import InputError, OutputError, located
 from sonoform.io.files import refuse_overwrite
@@ -82,6 +83,8 @@ class Player:
         """It begins at scene time `start`, or with None, paused; and ends after `duration`."""
         for key, seconds in {"buffer": buffer, "start": start, "duration": duration}.items():
             _check_seconds(key, seconds or 0)
+        if block % lanes.WIDTH:
+            raise InputError(f"block: should be a multiple of {lanes.WIDTH} frames, not {block}")
         self._stream = Stream(scene, backend, follow, block)  # The latest, heard or not.
         self._scene, self._backend, self._follow = scene.model_copy(deep=True), backend, follow
         inputs = sum(self._stream.inputs.values())

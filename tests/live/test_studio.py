@@ -16,8 +16,12 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 from helpers import RATE, heading
+from sonoform import Ambisonics, Renderer, Scene
 from sonoform.io.text import parse_json
+from sonoform.live import Player
+from sonoform.live.studio.document import Document
 from sonoform.live.studio.server import serving
+from sonoform.live.studio.session import Session
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 FLAGS = ["--enable-unsafe-swiftshader", "--disable-background-networking", "--disable-quic"]
@@ -115,6 +119,29 @@ def test_a_source_is_dragged_heard_saved_and_rendered(page, launch, saved, tmp_p
     assert heading(soundfile.read(take)[0][-9600:]) == pytest.approx(wanted - [30, 0], abs=0.01)
     assert studio_errors == []
     assert all(url.startswith((address, "data:", "blob:")) for url in requests)
+
+
+def test_edits_and_walks_are_written_in_the_scenes_own_axes(saved):
+    source = {"audio": {"signal": "white_noise"}, "position": [200, 0, 0]}
+    scene = {"axes": "unreal", "duration": 0.2, "air_absorption": False, "sources": [source]}
+    document = Document(file := saved("scene.json", scene))
+    player = Player(document.scene, Ambisonics(1), device="null", start=None)
+    with (
+        serving("127.0.0.1", 0, "scene") as (server, _),
+        player,
+        closing(Session(server, document, player)) as session,
+    ):
+        session.place((300, 200, 0))
+        session.walk(1, 0, 30)
+        session.stay()
+        session.save()
+        session.add()
+        session.reshape("sphere")
+        session.step("")
+    assert json.loads(file.read_text())["listener"]["position"] == [100, 0, 0]
+    assert heading(Renderer(Scene.load(file), Ambisonics(1)).render())[0] == pytest.approx(-75)
+    added = document.data["sources"][1]
+    assert (added["position"], added["shape"]["radius"]) == ([273, -100, 0], 100)
 
 
 def ask(address, path="/", **headers):
