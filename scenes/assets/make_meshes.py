@@ -49,3 +49,5 @@ def write(name: str, parts: dict[str, tuple[np.ndarray, list[list[int]]]]) -> No
 
 if __name__ == "__main__":
     write("piano.obj", piano())
+    corner = np.array([[0, 0], [14, 0], [14, 12], [9, 12], [9, 3], [0, 3]])
+    write("corner.obj", {"passage": prism(corner, 0.0, 3.2)})

@@ -1,21 +1,27 @@
 """Measures of rendered audio and of scenes."""
 
+from sonoform.analysis.brir import binaural_response, with_noise_tail
 from sonoform.analysis.cues import Cues, cross_spectra, cues
 from sonoform.analysis.decorrelation import decorrelate, mean_coherence, mel_loss
 from sonoform.analysis.loudness import loudness
 from sonoform.analysis.measurement import Measurement, compare, measure
+from sonoform.analysis.responses import impulse_responses, room_measures
 from sonoform.analysis.verification import verify
 
 __all__ = [
     "Cues",
     "Measurement",
+    "binaural_response",
     "compare",
     "cross_spectra",
     "cues",
     "decorrelate",
+    "impulse_responses",
     "loudness",
     "mean_coherence",
     "measure",
     "mel_loss",
+    "room_measures",
     "verify",
+    "with_noise_tail",
 ]

@@ -10,8 +10,9 @@ from sonoform.dsp import decorrelators
 from sonoform.dsp.arrays import Array, Floats, Samples
 from sonoform.dsp.seeds import derive
 from sonoform.dsp.stft import Delay
+from sonoform.dsp.streams import aligned
 from sonoform.errors import InputError
-from sonoform.render.voices import make_decorrelator
+from sonoform.render.banks import make_decorrelator
 from sonoform.scene.audio import Decorrelator
 
 _MOST_OUTPUTS = 64
@@ -23,6 +24,7 @@ _COHERENCE_SIZE = 116
 def decorrelate_blocks(
     blocks: Iterable[Samples],
     sample_rate: int,
+    inputs: int,
     channels: int,
     settings: Decorrelator,
     seed: int,
@@ -33,46 +35,19 @@ def decorrelate_blocks(
         raise InputError(
             f"channels: should be from {1 + tree} to {_MOST_OUTPUTS}, not {channels!r}"
         )
-    return _decorrelated(blocks, sample_rate, channels, settings, seed, tree)
+    outputs = range(channels - tree)
+    units = [
+        make_decorrelator(settings, sample_rate, derive(seed, n), outputs) for n in range(inputs)
+    ]
+    wait, mix = Delay(units[0].latency), decorrelators.tree(channels).astype(np.float32)
 
-
-def _decorrelated(
-    blocks: Iterable[Samples],
-    sample_rate: int,
-    channels: int,
-    settings: Decorrelator,
-    seed: int,
-    tree: bool,
-) -> Iterator[Samples]:
-    grain, outputs = decorrelators.grain(sample_rate), range(channels - tree)
-    units: list[decorrelators.Decorrelator] = []
-    left, owed, skip, wait = np.zeros((0, 0), np.float32), 0, 0, Delay(0)
-
-    def run(block: Samples) -> Samples:
-        nonlocal left, owed, skip
-        left = np.concatenate([left, block.T], axis=1)
-        dry, left = np.split(left, [left.shape[1] // grain * grain], axis=1)
-        if not dry.size:
-            return np.zeros((0, len(units) * channels), np.float32)
-        wet = np.array(
-            [unit(np.ascontiguousarray(row)) for unit, row in zip(units, dry, strict=True)]
-        )
+    def process(dry: Samples) -> Samples:
+        wet = np.array([unit(row) for unit, row in zip(units, dry, strict=True)])
         if tree:
-            wet = decorrelators.tree(channels) @ np.concatenate([wait(dry)[:, None], wet], axis=1)
-        out = wet.reshape(-1, dry.shape[1]).T[skip : skip + owed]
-        owed, skip = owed - len(out), max(skip - dry.shape[1], 0)
-        return out.astype(np.float32)
+            wet = mix @ np.concatenate([wait(dry)[:, None], wet], axis=1)
+        return wet.reshape(-1, dry.shape[1])
 
-    for block in blocks:
-        if not units:
-            seeds = [derive(seed, number) for number in range(block.shape[1])]
-            units = [make_decorrelator(settings, sample_rate, each, outputs) for each in seeds]
-            left, skip = np.zeros((len(units), 0), np.float32), units[0].latency
-            wait = Delay(skip)
-        owed += len(block)
-        yield run(block)
-    if units:
-        yield run(np.zeros((units[0].latency + grain, len(units)), np.float32))
+    return aligned(blocks, process, units[0].latency, decorrelators.grain(sample_rate))
 
 
 def decorrelate(
@@ -93,7 +68,7 @@ def decorrelate(
     )
     blocks = in_blocks(np.asarray(audio, np.float32))
     return np.concatenate(
-        [*decorrelate_blocks(blocks, sample_rate, channels, settings, seed, tree)]
+        [*decorrelate_blocks(blocks, sample_rate, audio[0].size, channels, settings, seed, tree)]
     )
 
 

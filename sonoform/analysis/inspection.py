@@ -1,14 +1,18 @@
 """How each source of a scene appears to the listener at one time."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
+from sonoform.dsp.bands import OCTAVES
 from sonoform.dsp.sphere import to_angles, unit
+from sonoform.geometry.echoes import Echoer
+from sonoform.geometry.shading import Shader
 from sonoform.geometry.stage import Stage
+from sonoform.geometry.surroundings import MIDDLE_OCTAVES
 from sonoform.render.feeds import end_of
 from sonoform.render.parts import open_parts
 from sonoform.scene.assets import Asset
@@ -23,24 +27,68 @@ class Appearance:
     name: str
     shape: str
     playing: bool
-    level_db: float | None  # Its gain and distance law, without fades or air. None is silence.
+    level_db: (
+        float | None
+    )  # Of the direct sound round 700 Hz, without fades or air. None is silence.
     azimuth: float | None = None
     elevation: float | None = None
     distance: float | None = None  # To its nearest point.
     width: float | None = None
     height: float | None = None
     inside: bool = False
+    reflections: int = 0  # How many are heard.
+
+
+@dataclass(frozen=True)
+class RoomSummary:
+    """A room's size in metres, and its decay times in seconds by octave."""
+
+    volume: float
+    area: float
+    walls: int
+    decay: dict[int, float]
+    images: int  # How many are followed.
+    tail_onset: float | None
+
+
+class Inspection(NamedTuple):
+    """A scene at one time."""
+
+    sources: list[Appearance]
+    room: RoomSummary | None
+    notices: list[str]
 
 
 def inspect_scene(scene: Scene, time: float, follow: str = "pose") -> list[Appearance]:
     """The sound that reaches the listener at `time`."""
+    return inspect_all(scene, time, follow).sources
+
+
+def inspect_all(scene: Scene, time: float, follow: str = "pose") -> Inspection:
+    """The same, with the room and any notices."""
     scene = validated(scene)
     assets = open_parts(scene)
     stage = Stage(scene, assets, follow)
-    return [
-        _appearance(scene, stage, index, asset, time)
-        for index, asset in enumerate(assets[: len(scene.sources)])
-    ]
+    sources = [_appearance(scene, stage, n, assets[n], time) for n in range(len(scene.sources))]
+    around, summary = stage.surroundings, None
+    if room := around.room:
+        stage.freeze(time)
+        sources = [replace(s, reflections=_reflections(stage, n)) for n, s in enumerate(sources)]
+        decay = dict(zip(OCTAVES, room.decay.tolist(), strict=True))
+        onset = around.mirrors.onset / scene.speed_of_sound if around.tail else None
+        summary = RoomSummary(
+            room.volume, room.area, len(room.planes), decay, len(around.mirrors.orders), onset
+        )
+    return Inspection(
+        sources, summary, [text for asset in assets for text in asset.notices] + around.notices
+    )
+
+
+def _reflections(stage: Stage, source: int) -> int:
+    if not stage.in_room(source):
+        return 0
+    echoer = Echoer(stage, np.array([source]), [1], 1, 0.01, 1, tail=False)
+    return sum(len(rows) for rows, _ in echoer.follow(np.arange(2), np.ones((1, 2), bool)))
 
 
 def _appearance(scene: Scene, stage: Stage, index: int, asset: Asset, time: float) -> Appearance:
@@ -52,11 +100,26 @@ def _appearance(scene: Scene, stage: Stage, index: int, asset: Asset, time: floa
         (0.0, 0.0),
         False,
     )
+    wanted, footprints = np.ones((1, 1), bool), None
     if asset.shaped:
-        direction = stage.footprints(found, views, np.ones((1, 1), bool), 1).centres.directions[0]
-        view, inside = views[0, 0], bool(views[0, 0]["inside"])
+        footprints = stage.footprints(found, views, wanted, 1)
+        direction, view, inside = (
+            footprints.centres.directions[0],
+            views[0, 0],
+            bool(views[0, 0]["inside"]),
+        )
         distance = 0.0 if inside else np.linalg.norm(view["nearest"] - view["eye"])
-        size = _size(stage, view, direction, isinstance(source.shape, Angular))
+        size = _size(stage, view, direction, isinstance(source.shape, Angular) or asset.surrounds)
+    if (
+        source.spatialize
+        and not asset.surrounds
+        and (stage.surroundings.occludes or stage.patterns.chosen[index])
+    ):
+        shader = Shader(stage, np.array([index]), 0.01)
+        colours = shader.colours(
+            np.zeros(1, np.int64), np.array([float(time)]), found, wanted, footprints
+        )
+        found.gains[:] *= np.sqrt(np.mean(colours[..., MIDDLE_OCTAVES] ** 2))
     playing = False
     if source.start is not None and not source.mute:
         start = round(source.start * rate)

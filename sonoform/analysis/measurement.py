@@ -10,6 +10,7 @@ import numpy as np
 
 from sonoform.analysis.cues import in_blocks, short_time_spectra, third_octaves
 from sonoform.analysis.loudness import LoudnessMeter, channel_weights
+from sonoform.analysis.responses import RoomMeasures, looks_like_response, room_measures
 from sonoform.dsp.arrays import Array, Floats, Spectra
 from sonoform.dsp.harmonics import FUMA_CHANNELS, FUMA_GAINS
 from sonoform.dsp.sphere import to_angles
@@ -21,6 +22,7 @@ from sonoform.io.layouts import PRESETS, open_layout
 _FORMATS = ("channels", "ambix", "fuma", *PRESETS)
 _LAGS = np.linspace(-1e-3, 1e-3, 1001)  # Seconds: all that a head can cause, 2 µs apart.
 COVARIANCE_HERTZ = (200, 12000)
+_LONGEST_RESPONSE_SECONDS = 65
 _SILENCE = 1e-20  # -200 dB
 _JUDGED_DB = 60  # Bands farther below the reference's loudest are not compared.
 
@@ -54,6 +56,8 @@ class Measurement:
     elevation: float | None
     diffuseness: float | None
     """From 0, for one plane wave, to 1."""
+    room: list[RoomMeasures] | None = None
+    """If the audio looks like an impulse response. Ambisonics is judged by its pressure."""
 
 
 def measure(
@@ -88,7 +92,7 @@ def _labels(format: str | None, channels: int) -> tuple[str, ...]:
 def _measure(blocks: Iterable[Array], rate: int, labels: tuple[str, ...]) -> Measurement:
     size, channels = scaled_size(2048, rate), len(labels)
     meter, squares = LoudnessMeter(rate, channel_weights(labels)), np.zeros(channels)
-    frames, peak = 0, 0.0
+    frames, peak, kept = 0, 0.0, list[Array]()
 
     def metered() -> Iterator[Array]:
         nonlocal frames, peak, squares
@@ -96,6 +100,8 @@ def _measure(blocks: Iterable[Array], rate: int, labels: tuple[str, ...]) -> Mea
         yield margin
         for block in blocks:
             meter.add(block)
+            if frames < _LONGEST_RESPONSE_SECONDS * rate and channels * frames < 1 << 25:
+                kept.append(block[:, :1] if labels[0] in ("ACN0", "W") else block)
             frames, peak = frames + len(block), max(peak, float(np.abs(block).max()))
             squares = squares + np.sum(np.square(block, dtype=np.float64), axis=0)
             yield block
@@ -112,6 +118,7 @@ def _measure(blocks: Iterable[Array], rate: int, labels: tuple[str, ...]) -> Mea
         covariance += (rows.T @ rows.conj()).real
     if not frames:
         raise InputError("there is no audio to measure")
+    whole = np.concatenate(kept)
     scale = size / 4 / frames
     centres, bands = third_octaves(hertz)
     pair: tuple[Floats | None, Floats | None, Floats | None, float | None] = (None,) * 4
@@ -128,6 +135,9 @@ def _measure(blocks: Iterable[Array], rate: int, labels: tuple[str, ...]) -> Mea
         _decibels(bands @ powers.sum(axis=1) * scale),
         *pair,
         *_intensity(covariance, labels[0]),
+        room_measures(whole, rate)
+        if len(whole) == frames and looks_like_response(whole, rate)
+        else None,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from sonoform.analysis.cues import cross_spectra, cues
 from sonoform.analysis.measurement import COVARIANCE_HERTZ
+from sonoform.analysis.responses import held_still
 from sonoform.dsp.arrays import Array, Floats
 from sonoform.dsp.bands import octave_weights
 from sonoform.dsp.directions import Spots
@@ -18,7 +19,6 @@ from sonoform.render.parts import open_parts
 from sonoform.render.responses import FilterResponses, GainResponses
 from sonoform.render.timing import Timing
 from sonoform.scene.assets import Asset
-from sonoform.scene.audio import Signal
 from sonoform.scene.scene import Scene, validated
 
 _SECONDS, _SETTLING_SECONDS = 5.0, 0.3
@@ -55,12 +55,10 @@ def verify(scene: Scene, backend: Backend, time: float = 0.0) -> list[Verdict]:
 
 
 def _with_noise(asset: Asset, mute: bool = True) -> Asset:
-    steady = {"start": 0.0, "end": None, "fade_in": 0.0, "fade_out": 0.0, "gain_db": 0.0}
-    source = asset.source.model_copy(
-        update={**steady, "doppler": True, "directivity": "omni", "mute": mute}
+    still = held_still(asset, mute)
+    return replace(
+        still, source=still.source.model_copy(update={"gain_db": 0.0, "directivity": "omni"})
     )
-    noise = Signal(signal="white_noise", channels=asset.channels)
-    return replace(asset, source=source, audio=noise, frames=None, mix=None)
 
 
 def _judge(scene: Scene, assets: list[Asset], stage: Stage, panner: Panner, index: int) -> Verdict:

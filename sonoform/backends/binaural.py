@@ -7,6 +7,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from sonoform.dsp.arrays import Floats, Ints, Samples
 from sonoform.dsp.triangulation import Triangulation
 from sonoform.errors import InputError, located, suggestion
@@ -15,6 +17,7 @@ from sonoform.io.files import require_file
 from sonoform.io.sofa import read_hrirs
 from sonoform.render.backend import Backend, FilterPanner
 
+_HEAD_RADIUS = 0.0875
 _EQUALISERS = ("diffuse", "none")
 
 
@@ -89,7 +92,7 @@ class _Ears(FilterPanner):
     def __init__(self, head: _Head) -> None:
         super().__init__(("left", "right"), head.filters, head.delays, head.lead)
         self._mesh, self.derived, self.notices = head.mesh, head.derived, list(head.notices)
-        self.channel_mask = 0x3
+        self.channel_mask, self.receivers = 0x3, np.outer([1, -1], [0, _HEAD_RADIUS, 0])
 
     def blend(self, directions: Floats, distances: Floats) -> tuple[Ints, Floats]:
         return self._mesh.locate(directions)

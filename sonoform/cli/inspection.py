@@ -2,7 +2,7 @@
 
 import math
 
-from sonoform.cli.console import announce_compiling, cell, print_json, print_table
+from sonoform.cli.console import announce_compiling, cell, print_json, print_table, tell_notices
 from sonoform.cli.options import AsJson, Follow, SceneFile, Time
 from sonoform.errors import InputError
 
@@ -12,14 +12,15 @@ def inspect(
 ) -> None:
     """Show each source's direction, distance, angular size and level at a time."""
     from sonoform import Scene
-    from sonoform.analysis.inspection import inspect_scene
+    from sonoform.analysis.inspection import inspect_all
 
     announce_compiling()
     if not math.isfinite(time):
         raise InputError("--time: should be a finite number")
-    sources = inspect_scene(Scene.load(scene_file), time, follow)
+    sources, room, notices = inspect_all(Scene.load(scene_file), time, follow)
+    tell_notices(notices, set())
     if as_json:
-        return print_json({"time": time, "sources": sources})
+        return print_json({"time": time, "sources": sources, "room": room})
     header = "source|shape|playing|azimuth °|elevation °|distance m|width °|height °|level dB"
     rows = [
         [
@@ -28,7 +29,21 @@ def inspect(
         ]
         for s in sources
     ]
+    if room:
+        header, rows = (
+            f"{header}|reflections",
+            [[*row, s.reflections] for row, s in zip(rows, sources, strict=True)],
+        )
     print_table(header.split("|"), rows, left=3)
+    if room:
+        tail = f"a tail from {1000 * room.tail_onset:.0f} ms" if room.tail_onset else "no tail"
+        print(
+            f"\nroom: volume {room.volume:.1f} m³, area {room.area:.1f} m², {room.walls} walls, {tail}"
+        )
+        print_table(
+            ["octave Hz", *map(str, room.decay)],
+            [["decay s", *(cell(t, 2) for t in room.decay.values())]],
+        )
 
 
 COMMANDS = [inspect]

@@ -38,7 +38,7 @@ def measure(
     plot: Annotated[Path | None, typer.Option(metavar="PICTURE", help="Draw a PNG or SVG.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure a file's loudness, spectrum, binaural cues, direction and covariance."""
+    """Measure a file's loudness, spectrum, cues, direction and covariance, and a response's decay."""
     from sonoform import analysis
     from sonoform.analysis.measurement_plot import plot_measurements
 
@@ -72,6 +72,18 @@ def _print_measurement(found: "Measurement") -> None:
     ]
     print()
     print_table(["band Hz", *map(_title, names)], rows, left=0)
+    if found.room:
+        print()
+        rows = [
+            [
+                cell(value, 2) if value is not None or n else "all"
+                for n, value in enumerate(vars(band).values())
+            ]
+            for band in found.room
+        ]
+        print_table(
+            ["octave Hz", "T30 s", "EDT s", "C80 dB", "direct to reverberant dB"], rows, left=0
+        )
     shown = range(len(found.levels_db) if len(found.levels_db) <= _MOST_PRINTED_CHANNELS else 0)
     shares = found.covariance / (found.covariance.max() or 1)
     rows = [
@@ -124,7 +136,9 @@ def decorrelate(
     started, settings = time.perf_counter(), Decorrelator.model_validate({"method": method})
     rate, inputs, frames = audio_info(file)
     refuse_overwrite(output, [file])
-    blocks = decorrelate_blocks(AudioReader(file).blocks(), rate, channels, settings, seed, tree)
+    blocks = decorrelate_blocks(
+        AudioReader(file).blocks(), rate, inputs, channels, settings, seed, tree
+    )
     written = write_audio(output, blocks, rate, (frames, inputs * channels), subtype)
     report(written, time.perf_counter() - started)
 

@@ -82,17 +82,36 @@ def magnitude_least_squares(
 
     Above a frequency that the order can reach, only magnitudes are fitted (Schörkhuber, Zaunschirm
     and Höldrich 2018). `turn` is the phase from bin to bin of the responses' common delay. The
-    result is then given the responses' covariance in a diffuse field.
+    result is given the responses' covariance in a diffuse field. At low orders that would make
+    the sides too loud, so the fit is repeated with each direction's power steered back.
     """
     directions, inverse = _fit(order, 2000)
     harmonics = spherical_harmonics(order, directions).astype(np.float64)
     by_bin = responses.swapaxes(0, 1).astype(np.complex128)
     decoders = np.empty((len(hertz), len(inverse), responses.shape[2]), np.complex128)
+    gram, rounds = harmonics.T @ harmonics, _LEVELLING_ROUNDS if order in (1, 2) else 1
     for index, wanted in enumerate(by_bin):
-        if hertz[index] > min(500 * max(order, 1), 3000):
-            wanted = np.abs(wanted) * np.exp(1j * np.angle(harmonics @ decoders[index - 1] * turn))
-        decoders[index] = inverse @ wanted
-    target = by_bin.conj().swapaxes(1, 2) @ by_bin
-    reached = decoders.conj().swapaxes(1, 2) @ (harmonics.T @ harmonics) @ decoders
+        target, sizes = wanted.conj().T @ wanted, np.abs(wanted)
+        if hertz[index] <= min(500 * max(order, 1), 3000):
+            decoders[index] = _constrained(inverse @ wanted, gram, target)
+            continue
+        power, reached = (
+            np.sum(sizes**2, axis=1, keepdims=True),
+            harmonics @ decoders[index - 1] * turn,
+        )
+        for _ in range(rounds):
+            phases = reached / (np.abs(reached) + 1e-30)
+            decoders[index] = _constrained(inverse @ (sizes * phases), gram, target)
+            reached = harmonics @ decoders[index]
+            sizes = (
+                sizes
+                * (power / (np.sum(np.abs(reached) ** 2, axis=1, keepdims=True) + 1e-30)) ** 0.1
+            )
+    return decoders
+
+
+def _constrained(decoder: Spectra, gram: Floats, target: Spectra) -> Spectra:
+    """The nearest decoder whose covariance in a diffuse field is `target`."""
+    reached = decoder.conj().T @ gram @ decoder
     root, inverse_root = matrix_root(reached), matrix_root(reached, -0.5)
-    return np.asarray(decoders @ inverse_root @ matrix_root(root @ target @ root) @ inverse_root)
+    return np.asarray(decoder @ inverse_root @ matrix_root(root @ target @ root) @ inverse_root)

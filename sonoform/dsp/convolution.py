@@ -60,8 +60,8 @@ class SpectralSum:
     ) -> None:
         """Filter each signal with a delayed, weighted sum of four rows of `table`.
 
-        `table` comes from `split_spectra`. `rows` and `weights` are (signals, steps + 1, 4), and
-        `delays` is (signals, steps + 1, channels), in frames.
+        `table` comes from `split_spectra`. `rows` and `weights` are (signals, steps + 1, 1 or
+        channels, 4), and `delays` is (signals, steps + 1, channels), in frames.
         """
         scratch = np.empty((2, lanes.WIDTH), np.float32)
         _add_blended(spectra.view(np.float32), table, rows, weights, delays, scratch, self._sums)
@@ -117,9 +117,10 @@ def _add_blended(
     bins = table.shape[3]
     for signal in range(len(rows)):
         for end in range(rows.shape[1]):
-            row, weight = rows[signal, end], weights[signal, end]
-            share = (weight[0], weight[1], weight[2], weight[3])
             for channel in range(table.shape[1]):
+                line = min(channel, rows.shape[2] - 1)
+                row, weight = rows[signal, end, line], weights[signal, end, line]
+                share = (weight[0], weight[1], weight[2], weight[3])
                 angle = -math.pi * delays[signal, end, channel] / bins
                 turn, phase = complex(math.cos(angle), math.sin(angle)), 1.0 + 0.0j
                 for lane in range(lanes.WIDTH):

@@ -12,6 +12,7 @@ from sonoform.dsp.interpolation import REACH, interpolate
 from sonoform.dsp.jit import helper, kernel
 
 _FASTEST = 16  # The highest Doppler ratio that a tap sweeps at. Beyond it, the tap crossfades.
+_GAP = 17 * lanes.WIDTH  # Keeps the rings from competing for the same sets of the cache.
 
 
 class Taps(NamedTuple):
@@ -22,6 +23,8 @@ class Taps(NamedTuple):
     jumps: Bools  # Where to crossfade instead of sweeping, (taps, steps).
     gains: Floats  # (taps, steps + 1)
     air: Floats  # Fractional rows of the air filters, (taps, steps + 1).
+    # (taps, steps + 1, bands). With several bands, a tap reads as many lines, one after another.
+    colours: Samples = np.zeros((0, 0, 0), np.float32)
 
 
 class DelayLines:
@@ -31,12 +34,11 @@ class DelayLines:
         self._step, self._air = step, air
         self._allocate(lengths)
         room = (_FASTEST + 2) * step + 2 * (air.reach + REACH) + 8 * lanes.WIDTH
-        self._scratch = np.zeros((3, room), np.float32)
+        self._scratch = np.zeros((4, room), np.float32)
 
     def _allocate(self, lengths: Ints) -> None:
         self.lengths = (2 ** np.ceil(np.log2(np.maximum(lengths, 2)))).astype(np.int64)
-        # The odd gap keeps the rings from competing for the same sets of the processor's cache.
-        spans = self.lengths + 17 * lanes.WIDTH
+        spans = self.lengths + _GAP
         self._offsets = np.cumsum(spans) - spans
         self._store = np.zeros(spans.sum(), np.float32)
 
@@ -100,6 +102,34 @@ def _copy_windows(store: Samples, offsets: Ints, lengths: Ints, starts: Ints, ou
 
 
 @helper
+def _gather(
+    rings: Samples,
+    size: int,
+    frame: int,
+    frames: int,
+    colours: Samples,
+    spare: Samples,
+    out: Samples,
+) -> None:
+    """Copy from a ring, or mix from one for each band with gains that move between two rows."""
+    if colours.shape[1] <= 1:
+        _unwrap(rings[:size], frame, frames, out)
+        return
+    start = frame & (size - 1)
+    for band in range(colours.shape[1]):
+        source = rings[band * (size + _GAP) + start :]
+        if start + frames > size:
+            _unwrap(rings[band * (size + _GAP) :][:size], frame, frames, spare)
+            source = spare
+        slope = (colours[len(colours) - 1, band] - colours[0, band]) / frames
+        gain, stride = lanes.count() * slope + colours[0, band], lanes.fill(slope * lanes.WIDTH)
+        for index in range(0, frames, lanes.WIDTH):
+            total = lanes.load(out, index) if band else lanes.fill(0.0)
+            lanes.store(out, index, total + gain * lanes.load(source, index))
+            gain = gain + stride
+
+
+@helper
 def _air_tap(table: Samples, row: float, tap: int) -> float:
     below = int(row)
     return float(table[below, tap] + (row - below) * (table[below + 1, tap] - table[below, tap]))
@@ -130,7 +160,9 @@ def _absorb(
 
 @helper
 def _sweep(
-    ring: Samples,
+    rings: Samples,
+    size: int,
+    colours: Samples,
     frame: int,
     step: int,
     delays: tuple[float, float, float],
@@ -149,10 +181,10 @@ def _sweep(
     if max(air) > 0.0:
         reach = reaches[int(max(air)) + 1]
         frames = (span + 2 * reach + lanes.WIDTH - 1) // lanes.WIDTH * lanes.WIDTH
-        _unwrap(ring, frame + low - reach, frames, scratch[0])
+        _gather(rings, size, frame + low - reach, frames, colours, scratch[3], scratch[0])
         _absorb(scratch[0], span, table, air[0], air[1], reach, scratch[1])
     else:
-        _unwrap(ring, frame + low, span, scratch[1])
+        _gather(rings, size, frame + low, span, colours, scratch[3], scratch[1])
     interpolate(scratch[1], -first - low, rate, 4.0 * bulge / step**2, step, scratch[2])
 
 
@@ -171,8 +203,8 @@ def _read(
     out: Samples,
 ) -> None:
     for line in range(len(offsets)):
-        ring = store[offsets[line] : offsets[line] + lengths[line]]
-        tap = owners[line]
+        rings, size, tap = store[offsets[line] :], lengths[line], owners[line]
+        colours = taps.colours[tap if len(taps.colours) else 0]
         for number in range(taps.jumps.shape[1]):
             now, block = frame + number * step, out[line, number * step :]
             first, last = taps.delays[tap, number], taps.delays[tap, number + 1]
@@ -184,7 +216,18 @@ def _read(
                 for side in range(2):
                     delay, row = taps.delays[tap, number + side], taps.air[tap, number + side]
                     held = (delay, delay, delay)
-                    _sweep(ring, now, step, held, (row, row), table, reaches, scratch)
+                    _sweep(
+                        rings,
+                        size,
+                        colours[number + side : number + side + 1],
+                        now,
+                        step,
+                        held,
+                        (row, row),
+                        table,
+                        reaches,
+                        scratch,
+                    )
                     for index in range(step):
                         x = index / step if side else 1.0 - index / step
                         fade = x * x * (3.0 - 2.0 * x) * (next_gain if side else gain)
@@ -192,7 +235,18 @@ def _read(
             else:
                 delays = (first, taps.middles[tap, number], last)
                 air = (taps.air[tap, number], taps.air[tap, number + 1])
-                _sweep(ring, now, step, delays, air, table, reaches, scratch)
+                _sweep(
+                    rings,
+                    size,
+                    colours[number : number + 2],
+                    now,
+                    step,
+                    delays,
+                    air,
+                    table,
+                    reaches,
+                    scratch,
+                )
                 slope = (next_gain - gain) / step
                 for index in range(0, step, lanes.WIDTH):
                     ramp = (lanes.count() + index) * slope + gain

@@ -17,6 +17,11 @@ FUMA_GAINS = np.sqrt(
 """What turns SN3D into each Furse-Malham channel: all but W then peak at 1."""
 
 
+def fuma_to_ambix(channels: int) -> Floats:
+    """The matrix (AmbiX, FuMa)."""
+    return np.asarray(np.eye(channels)[:, FUMA_CHANNELS[:channels]] / FUMA_GAINS[:channels])
+
+
 def degrees_of(order: int) -> Ints:
     """The degree of each channel up to `order`."""
     return np.sqrt(np.arange((order + 1) ** 2)).astype(np.int64)

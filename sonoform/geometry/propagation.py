@@ -51,6 +51,7 @@ BODY = np.dtype(
         ("rolloff", "f8"),
         ("surrounds", "i8"),  # Whether it stays round the listener.
         ("side", "i8"),
+        ("turns", "i8"),  # Whether its own orientation matters.
     ]
 )
 VIEW = np.dtype(
@@ -93,9 +94,15 @@ def distance_gain(body: Any, distance: float) -> float:
     """A body's distance law."""
     limited = max(distance, body["min_distance"])
     gain = 1.0 / limited if body["rolloff"] == 1.0 else limited ** -body["rolloff"]
-    if distance > _FADE_FROM * body["max_distance"]:
-        gain *= ease((1.0 - distance / body["max_distance"]) / (1.0 - _FADE_FROM))
-    return float(gain)
+    return float(gain * reach_fade(body, distance))
+
+
+@inlined
+def reach_fade(body: Any, distance: float) -> float:
+    """From 1 to 0 on the way to a body's max_distance."""
+    if distance <= _FADE_FROM * body["max_distance"]:
+        return 1.0
+    return ease((1.0 - distance / body["max_distance"]) / (1.0 - _FADE_FROM))
 
 
 @inlined
@@ -113,7 +120,7 @@ def _triple(curves: Curves, curve: int, emitted: float, now: float) -> tuple[Vec
 def _pose(world: World, body: int, emitted: float, now: float) -> tuple[Vector, Rotation, float]:
     """A body's place and turn in the world, and the time of their latest jump."""
     position, rotation, epoch = ORIGIN, UNTURNED, NEVER
-    turns = world.bodies[body]["shape"] >= 0
+    turns = world.bodies[body]["turns"] > 0
     while body != WORLD:
         # What rides with the listener must not trail behind.
         time = now if body == LISTENER and world.follow != _NOTHING else emitted
@@ -191,6 +198,29 @@ def range_now(world: World, body: int, now: float, stack: Ints) -> float:
     """Metres from the output's origin to a body's nearest point, both at one moment."""
     ear = ORIGIN if world.follow == _NOTHING else _triple(world.curves, POSITION, now, now)[0]
     return _range_of_group(world, body, now, now, ear, stack)
+
+
+@kernel
+def find_poses(world: World, bodies: Ints, emitted: Floats, moments: Floats, out: Floats) -> None:
+    """Fill `out` with each body's place (3), turn (4), scale (3), gain and latest jump."""
+    for row in range(len(bodies)):
+        for column in range(len(moments)):
+            body, then, now, pose = (
+                bodies[row],
+                emitted[row, column],
+                moments[column],
+                out[row, column],
+            )
+            position, rotation, epoch = _pose(world, body, then, now)
+            scale, resized = _scale(world, body, then, now)
+            level = sample(world.curves, body * CURVES_PER_BODY + GAIN, then)[0]
+            put(pose, position)
+            pose[3], pose[4], pose[5], pose[6] = rotation
+            put(pose[7:], scale)
+            pose[10], pose[11] = (
+                10.0 ** (level / 20.0) if level > SILENT_DB else 0.0,
+                max(epoch, resized),
+            )
 
 
 @kernel

@@ -57,35 +57,64 @@ def _meets_box(low: Floats, high: Floats, origin: Vector, direction: Vector, rea
     for axis in range(3):
         slowness = 1.0 / direction[axis] if direction[axis] != 0.0 else 1e200
         first, second = (
-            (low[axis] - origin[axis]) * slowness,
-            (high[axis] - origin[axis]) * slowness,
+            (low[axis] - 1e-9 - origin[axis]) * slowness,
+            (high[axis] + 1e-9 - origin[axis]) * slowness,
         )
         enter, leave = max(enter, min(first, second)), min(leave, max(first, second))
     return enter <= leave * (1.0 + 1e-12)
 
 
 @helper
-def _crossing(corners: Floats, origin: Vector, direction: Vector, reach: float) -> int:
-    """1 or -1 by the side from which the ray meets the triangle, or 0 (Möller and Trumbore 1997)."""
+def _crossing(
+    corners: Floats, origin: Vector, direction: Vector, slack: float
+) -> tuple[int, float]:
+    """The side, 1 or -1, from which a ray meets a triangle, or 0; and how far along it.
+
+    By Möller and Trumbore (1997). `slack` widens the triangle, so that no ray slips between two.
+    """
     a = vector(corners[0])
     first, second = subtract(vector(corners[1]), a), subtract(vector(corners[2]), a)
     across, offset = cross(direction, second), subtract(origin, a)
     facing = dot(first, across)
     if facing == 0.0:
-        return 0
+        return 0, 0.0
     up = cross(offset, first)
-    u, v, distance = (
-        dot(offset, across) / facing,
-        dot(direction, up) / facing,
-        dot(second, up) / facing,
-    )
-    if u < 0.0 or v < 0.0 or u + v > 1.0 or not 0.0 < distance < reach:
-        return 0
-    return 1 if facing > 0.0 else -1
+    u, v = dot(offset, across) / facing, dot(direction, up) / facing
+    if u < -slack or v < -slack or u + v > 1.0 + slack:
+        return 0, 0.0
+    return 1 if facing > 0.0 else -1, dot(second, up) / facing
 
 
 @helper
-def _crossings(
+def first_hit(
+    table: Surfaces,
+    origin: Vector,
+    direction: Vector,
+    reach: float,
+    groups: Ints,
+    skip: int,
+    stack: Ints,
+) -> int:
+    """The nearest patch of the table's first shape whose group is not `skip`, or -1."""
+    found, depth = -1, 1
+    stack[0] = table.shapes[0]["root"]
+    while depth:
+        depth -= 1
+        node = table.nodes[stack[depth]]
+        if not _meets_box(node["low"], node["high"], origin, direction, reach):
+            continue
+        if node["child"] >= 0:
+            stack[depth], stack[depth + 1] = node["child"], node["child"] + 1
+            depth += 2
+        elif groups[node["patch"]] != skip:
+            side, distance = _crossing(table.patches[node["patch"]], origin, direction, 1e-9)
+            if side and 0.0 < distance < reach:
+                found, reach = node["patch"], distance
+    return found
+
+
+@helper
+def crossings(
     table: Surfaces, root: int, origin: Vector, direction: Vector, reach: float, stack: Ints
 ) -> tuple[int, int]:
     """How many faces a ray crosses, and the sum of their sides."""
@@ -97,8 +126,9 @@ def _crossings(
         if not _meets_box(node["low"], node["high"], origin, direction, reach):
             continue
         if node["child"] < 0:
-            side = _crossing(table.patches[node["patch"]], origin, direction, reach)
-            count, balance = count + abs(side), balance + side
+            side, distance = _crossing(table.patches[node["patch"]], origin, direction, 1e-12)
+            if 0.0 < distance < reach:
+                count, balance = count + abs(side), balance + side
         else:
             stack[depth], stack[depth + 1] = node["child"], node["child"] + 1
             depth += 2
@@ -110,7 +140,7 @@ def is_inside(table: Surfaces, shape: int, point: Vector, stack: Ints) -> bool:
     """By the vote of three rays. Counting sides keeps the overlap of two solids inside."""
     votes, record = 0, table.shapes[shape]
     for probe in _PROBES:
-        count, balance = _crossings(table, record["root"], point, probe, math.inf, stack)
+        count, balance = crossings(table, record["root"], point, probe, math.inf, stack)
         votes += 1 if (balance if record["wound"] else count % 2) else 0
     return votes >= 2
 
@@ -127,4 +157,4 @@ def _blocked(
 ) -> None:
     for ray in range(len(out)):
         origin, direction = vector(origins[ray]), vector(directions[ray])
-        out[ray] = _crossings(table, root, origin, direction, reaches[ray], stack)[0] > 0
+        out[ray] = crossings(table, root, origin, direction, reaches[ray], stack)[0] > 0

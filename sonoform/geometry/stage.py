@@ -14,12 +14,16 @@ from sonoform.errors import InputError, suggestion
 from sonoform.geometry import animation, propagation, surfaces
 from sonoform.geometry.animation import CURVES_PER_BODY, POSITION
 from sonoform.geometry.curves import Curve, tabulate
+from sonoform.geometry.directivity import tabulate_patterns
 from sonoform.geometry.footprints import project, tabulate_anchors
 from sonoform.geometry.propagation import BODY, FOLLOW, LISTENER, VIEW, WORLD, Sightings, World
 from sonoform.geometry.rays import STACK, Caster
 from sonoform.geometry.sampling import dim_hidden, sample_views
+from sonoform.geometry.surroundings import Surroundings
+from sonoform.io.records import list_problems
 from sonoform.scene.assets import Asset
-from sonoform.scene.scene import Scene
+from sonoform.scene.scene import Scene, label_of
+from sonoform.scene.source import SILENT_DB
 
 _CROSSING_METRES = 0.5  # The depth at which a recording on a shape has become a bed.
 
@@ -30,15 +34,17 @@ class Stage:
     def __init__(self, scene: Scene, assets: list[Asset], follow: str = "pose") -> None:
         if follow not in FOLLOW:
             raise InputError(f'follow: unknown value "{follow}"; {suggestion(follow, FOLLOW)}')
-        self._assets, self._stack = assets, np.empty(STACK, np.int64)
+        self.assets, self._stack = assets, np.empty(STACK, np.int64)
         shaped = [asset for asset in assets if asset.shaped]
         self._outlines = outlines = [
             surfaces.outline_of(a.source.shape, a.triangles) for a in shaped
         ]
         table = surfaces.tabulate_surfaces(outlines)
-        poses = [scene.listener, *(asset.source for asset in assets)]
+        poses = [scene.listener, *(asset.source for asset in assets), *scene.obstacles]
         curves = tabulate([curve for pose in poses for curve in animation.body_curves(pose)])
-        bodies = _tabulate_bodies(assets)
+        bodies = _tabulate_bodies(assets, len(scene.obstacles))
+        self.speed_of_sound, self.patterns = scene.speed_of_sound, tabulate_patterns(scene, assets)
+        self.surroundings = Surroundings(scene)
         self._world = World(curves, bodies, table, scene.speed_of_sound, FOLLOW.index(follow))
         self._anchors = tabulate_anchors(assets, self._world)
         self._casters = {
@@ -51,6 +57,55 @@ class Stage:
         )
         for index, asset in enumerate(assets):
             self.hold_delay(index, asset.source.start or 0.0)
+        if scene.room:
+            self._check_inside(scene, scene.room.transmission_db is not None)
+
+    def in_room(self, source: int) -> bool:
+        """Whether a source has reflections or a share in the tail."""
+        model, around = self.assets[source].source, self.surroundings
+        reverberates = around.tail is not None and model.reverb_gain_db > SILENT_DB
+        return bool(around.room and model.spatialize and (model.reflections or reverberates))
+
+    def _check_inside(self, scene: Scene, walls_transmit: bool) -> None:
+        """Refuse what is outside the room throughout, and note what leaves it."""
+        around, prefix, problems = (
+            self.surroundings,
+            f"{label_of(scene)}: " * bool(label_of(scene)),
+            [],
+        )
+        assert around.room is not None
+        keys = np.unique(
+            [0.0, *(key.time for pose in (scene.listener, *scene.sources) for key in pose.path)]
+        )
+        times = np.interp(
+            np.linspace(0, len(keys) - 1, min(8 * len(keys) - 7, 65)), range(len(keys)), keys
+        )
+        places = {f"{prefix}listener": self.ears(times)[:, :3]}
+        for index, asset in enumerate(self.assets):
+            if asset.source.spatialize and not asset.surrounds and not asset.source.mute:
+                spots = self.emitter_places(index, 4 if asset.shaped else 1)
+                places[asset.place] = self.emitter_poses(np.full(len(spots), index), spots, times)[
+                    ..., :3
+                ]
+        for name, points in places.items():
+            inside = around.room.contains(points.reshape(-1, 3)).reshape(-1, len(times)).any(axis=0)
+            if inside.all():
+                continue
+            first, (low, high) = (
+                int(inside.argmin()),
+                np.percentile(around.room.triangles, [0, 100], axis=(0, 1)),
+            )
+            where = points.reshape(-1, len(times), 3)[:, first].mean(axis=0).round(2).tolist()
+            text = f"{name}: at {times[first]:g} s it is outside the room, at {where}"
+            around.occludes = True
+            if inside.any() or walls_transmit:
+                around.notices.append(f"{text}, and is heard only through the walls")
+            else:
+                problems.append(
+                    f"{text}; the room lies between {low.round(2).tolist()} and {high.round(2).tolist()}"
+                )
+        if problems:
+            raise InputError(list_problems(problems))
 
     def fork(self) -> "Stage":
         """A stage that can be steered without changing this one."""
@@ -70,11 +125,61 @@ class Stage:
         offsets = surfaces.grids(self._outlines[shape]) * view["scale"] - view["eye"]
         return np.asarray(offsets @ rotation_matrices(view["rotation"]).T)
 
+    def ears(self, times: Floats) -> Floats:
+        """For each time: the output's origin (3), its latest jump, and the turn into its frame (4)."""
+        ears = np.empty((len(times), 8))
+        propagation.listen(self._world, times, ears)
+        return ears
+
+    def poses(self, bodies: Ints, emitted: Floats, times: Floats) -> Floats:
+        """(bodies, times, 12): place (3), turn (4), scale (3), gain and latest jump."""
+        out = np.empty((len(bodies), len(times), 12))
+        then = np.ascontiguousarray(np.broadcast_to(emitted, out.shape[:2])).copy()
+        propagation.find_poses(self._world, bodies, then, times, out)
+        return out
+
+    def bodies(self, sources: Ints) -> Any:
+        """The kernels' records of some sources."""
+        return self._world.bodies[sources + 1]
+
+    def solid_poses(self, times: Floats) -> Floats:
+        """(times, solids, 12), the room first."""
+        obstacles = np.arange(len(self.assets) + 1, len(self._world.bodies))
+        room = np.zeros((int(self.surroundings.room is not None), len(times), 12))
+        room[..., [3, 7, 8, 9]] = 1
+        moving = [self.poses(obstacles, times, times)] if len(obstacles) else []
+        return np.ascontiguousarray(np.concatenate([room, *moving]).swapaxes(0, 1))
+
+    def emitter_places(self, source: int, count: int) -> Floats:
+        """`count` places that stand for a source's unit shape."""
+        shape = self._world.bodies[source + 1]["shape"]
+        if shape < 0:
+            return np.zeros((count, 3))
+        if self._outlines[shape].kind == surfaces.ANGULAR:
+            return np.outer((np.arange(count) + 0.5) / count - 0.5, [1, np.nan, np.nan])
+        scale = self.poses(np.array([source + 1]), np.zeros(1), np.zeros(1))[0, 0, 7:10]
+        scale = np.maximum(scale, 1e-3 * scale.max())
+        return np.asarray(surfaces.spread_over(self._outlines[shape], scale, count) / scale)
+
+    def emitter_poses(self, sources: Ints, places: Floats, times: Floats) -> Floats:
+        """(emitters, times, 9): place (3), turn (4), gain and latest jump."""
+        poses = self.poses(sources + 1, times, times)
+        offsets = np.nan_to_num(places * ~np.isnan(places[:, 1:2]))[:, None] * poses[..., 7:10]
+        if offsets.any():
+            poses[..., :3] += np.einsum(
+                "ntij,ntj->nti", rotation_matrices(poses[..., 3:7]), offsets
+            )
+        if (angular := np.isnan(places[:, 1])).any():  # These swing round the listener instead.
+            ears = self.ears(times)[:, :2] @ [1, 1j]
+            swing = np.exp(1j * np.radians(places[angular, :1] * poses[angular, :, 7]))
+            swung = ears + (poses[angular, :, :2] @ [1, 1j] - ears) * swing
+            poses[angular, :, 0], poses[angular, :, 1] = swung.real, swung.imag
+        return np.delete(poses, [7, 8, 9], axis=2)
+
     def sight(self, sources: Ints, times: Floats, step: float = 0.0) -> tuple[Sightings, Any]:
         """The sources at `times`, which are `step` seconds apart, and the views of their shapes."""
         moments = np.stack([times - step / 2, times], axis=1).ravel()
-        ears = np.empty((len(moments), 8))
-        propagation.listen(self._world, moments, ears)
+        ears = self.ears(moments)
         shape = (len(sources), len(times))
         delays, middles, epochs, gains, distances, focus = np.empty((6, *shape))
         found = Sightings(delays, middles, epochs, gains, distances, np.empty((*shape, 3)), focus)
@@ -131,8 +236,8 @@ class Stage:
 
     def hold_delay(self, source: int, time: float) -> None:
         """Fix the delay of a source without Doppler at what it is at `time`."""
-        model, bodies = self._assets[source].source, self._world.bodies
-        if model.spatialize and not model.doppler and not self._assets[source].surrounds:
+        model, bodies = self.assets[source].source, self._world.bodies
+        if model.spatialize and not model.doppler and not self.assets[source].surrounds:
             metres = propagation.range_now(self._world, source + 1, time, self._stack)
             bodies[source + 1]["held"] = metres / self._world.speed_of_sound
 
@@ -142,17 +247,16 @@ class Stage:
         places = [curves.values(b * CURVES_PER_BODY + POSITION)[:, :3] for b in range(len(bodies))]
         seats = places[LISTENER] * (FOLLOW[self._world.follow] != "none")
         metres = np.zeros(len(bodies))
-        for source in range(1, len(bodies)):
+        for source in range(1, len(self.assets) + 1):
             body = source
             while bodies[body]["parent"] != WORLD:
                 metres[source] += np.linalg.norm(places[body], axis=1).max()
                 body = bodies[body]["parent"]
             gaps = (places[body].max(0) - seats.min(0), seats.max(0) - places[body].min(0))
             metres[source] += np.linalg.norm(np.maximum(*gaps))
-        return np.asarray(
-            (metres * bodies["spatial"] * (1 - bodies["surrounds"]))[1:]
-            / self._world.speed_of_sound
-        )
+        metres += self.surroundings.longest_path
+        metres *= bodies["spatial"] * (1 - bodies["surrounds"])
+        return np.asarray(metres[1 : len(self.assets) + 1] / self.speed_of_sound)
 
     def position(self, body: int, time: float) -> Floats:
         """Where a body is in its parent's frame."""
@@ -164,9 +268,9 @@ class Stage:
         self._world.curves.replace(body * CURVES_PER_BODY + part, curve)
 
 
-def _tabulate_bodies(assets: list[Asset]) -> Any:
-    bodies = np.zeros(len(assets) + 1, BODY)
-    bodies[LISTENER] = (WORLD, -1, 1, 0, 0, 1, np.inf, 1, 0, 0)
+def _tabulate_bodies(assets: list[Asset], obstacles: int) -> Any:
+    bodies = np.zeros(1 + len(assets) + obstacles, BODY)
+    bodies[:] = (WORLD, -1, 0, 0, 0, 1, np.inf, 1, 0, 0, 1)
     shapes = np.cumsum([asset.shaped for asset in assets]) - 1
     for index, asset in enumerate(assets):
         source = asset.source
@@ -181,6 +285,7 @@ def _tabulate_bodies(assets: list[Asset]) -> Any:
             source.rolloff,
             asset.surrounds,
             asset.side,
+            asset.shaped or source.directivity != "omni",
         )
     for body in bodies:
         ancestor = body["parent"]

@@ -81,9 +81,9 @@ def outline_of(shape: Any, triangles: Floats | None) -> Outline:
     return Outline(ANGULAR, square[None])
 
 
-def grids(outline: Outline) -> Floats:
+def grids(outline: Outline, most: int = 33) -> Floats:
     """Points over each patch at unit scale, (patches, n, n, 3): fewer where patches are many."""
-    way = np.linspace(0, 1, max(2, min(33, int((20000 / len(outline.patches)) ** 0.5))))[:, None]
+    way = np.linspace(0, 1, max(2, min(most, int((20000 / len(outline.patches)) ** 0.5))))[:, None]
     a, b, c, d = outline.patches.transpose(1, 0, 2)[:, :, None]
     near, far = (a + way * (b - a))[:, None], (d + way * (c - d))[:, None]
     points = near + way[:, None] * (far - near)
@@ -92,6 +92,20 @@ def grids(outline: Outline) -> Floats:
     return np.asarray(
         points + part * (reach / (np.linalg.norm(part, axis=-1)[..., None] + 1e-300) - 1)
     )
+
+
+def spread_over(outline: Outline, scale: Floats, count: int) -> Floats:
+    """The centres of `count` parts of a scaled shape, found by halving it across its longest way."""
+    points = grids(outline) * scale
+    first, second = points[:, 1:, 1:] - points[:, :-1, :-1], points[:, 1:, :-1] - points[:, :-1, 1:]
+    sizes = np.linalg.norm(first if outline.kind == LINE else np.cross(first, second), axis=-1)
+    parts = [((points[:, :-1, :-1] + first / 2).reshape(-1, 3), sizes.ravel() + 1e-300)]
+    while len(parts) < count:
+        places, weights = parts.pop(0)
+        order = np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")
+        half = int(np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2))
+        parts += [(places[rows], weights[rows]) for rows in (order[: half + 1], order[half:])]
+    return np.array([np.average(places, axis=0, weights=weights) for places, weights in parts])
 
 
 def _segments(points: Floats) -> Floats:
@@ -110,11 +124,19 @@ def _fan(quad: Floats) -> Floats:
     return np.array([[quad[n - 1], quad[n], centre, centre] for n in range(4)])
 
 
+def merged_faces(triangles: Floats) -> Ints:
+    """(triangles, 3) vertex numbers, with vertices that all but coincide made one."""
+    corners = triangles.reshape(-1, 3)
+    cells = np.round(
+        (corners - corners.min(axis=0)) / np.ptp(corners, axis=0).max() * 2**20
+    ).astype(np.int64)
+    return np.unique(cells @ [1 << 42, 1 << 21, 1], return_inverse=True)[1].reshape(-1, 3)
+
+
 def _mesh(triangles: Floats, flat: bool) -> Outline:
     corners = triangles.reshape(-1, 3)
     extent = np.ptp(corners, axis=0).max()
-    cells = np.round((corners - corners.min(axis=0)) / extent * 2**20).astype(np.int64)
-    faces = np.unique(cells @ [1 << 42, 1 << 21, 1], return_inverse=True)[1].reshape(-1, 3)
+    faces = merged_faces(triangles)
     ordered = np.sort(faces, axis=1)
     order = np.lexsort(ordered.T)
     # A face that is stored twice, as two-sided ones are, would weigh double.
@@ -124,10 +146,10 @@ def _mesh(triangles: Floats, flat: bool) -> Outline:
     patches = _needles(triangles[single])
     if flat or thickness < 1e-5 * extent:
         edges = np.stack([triangles[single], np.roll(triangles[single], -1, axis=1)], axis=2)
-        rim = edges.reshape(-1, 2, 3)[_edge_counts(faces[single])[0] == 1]
+        rim = edges.reshape(-1, 2, 3)[edge_counts(faces[single])[0] == 1]
         return Outline(FLAT, patches, rim[:, [0, 1, 1, 0]] if len(rim) else None)
     for candidate in (faces[single], faces):  # Solids that touch share a face legitimately.
-        uses, balance = _edge_counts(candidate)
+        uses, balance = edge_counts(candidate)
         if not (uses % 2).any() and (uses.max() > 2 or len(candidate) == len(single)):
             wound = len(candidate) == len(single) and not balance.any()
             return Outline(CLOSED_MESH, patches, wound=wound)
@@ -136,7 +158,7 @@ def _mesh(triangles: Floats, flat: bool) -> Outline:
     return Outline(OPEN_MESH, patches)
 
 
-def _edge_counts(faces: Ints) -> tuple[Ints, Any]:
+def edge_counts(faces: Ints) -> tuple[Ints, Any]:
     """For each face's each edge: how many faces use it, and the sum of their directions."""
     starts, ends = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
     keys = np.minimum(starts, ends) * (faces.max() + 1) + np.maximum(starts, ends)

@@ -1,7 +1,7 @@
 """What the engine needs from a format that decodes to direct and diffuse sound."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 
 from sonoform.dsp.arrays import Floats, Samples
 
@@ -16,12 +16,10 @@ class Upmix(ABC):
     directions: Floats | None = None
     """Or else the direction of each."""
     diffuse: int
-    """How many diffuse channels follow: 1, or 2 for left and right. Their powers add."""
+    """How many diffuse channels there are: 1, or 2 for left and right. Their powers add."""
 
     @abstractmethod
-    def open(self, channels: Sequence[int], offset: float, loop: bool) -> Callable[[int], Samples]:
-        """A function that gives the next (frames, direct + diffuse), with no latency.
-
-        It gives fewer frames at the end. How many are asked for at once must not change them.
-        The arguments are those of `AudioReader`.
-        """
+    def blocks(
+        self, diffuse: bool, channels: Sequence[int], offset: float, loop: bool
+    ) -> Iterator[Samples]:
+        """One of the two parts in blocks (frames, channels). The rest is as for `AudioReader`."""

@@ -72,6 +72,8 @@ class FilterPanner(Panner):
         super().__init__(labels)
         self.filters, self.delays, self.lead = filters, delays, lead
         self.latency, self.tail = lead, filters.shape[2] - lead
+        self.receivers: Floats | None = None
+        """Each channel's offset in metres, (channels, 3), if it should change with a source within 1 m."""
         self.derived: dict[Any, Any] = {}
         """Tables that the engine derives. Panners with the same filters may share one."""
 

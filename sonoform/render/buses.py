@@ -98,7 +98,9 @@ class FilterBus(Bus):
 
     def add_points(self, lines: Ints, signals: Samples, spots: Spots) -> None:
         parts: tuple[Array, ...] = self.responses.blend(spots.flat())
-        rows, weights, delays = (part.reshape(*spots.focus.shape, -1) for part in parts)
+        rows, weights, delays = (
+            part.reshape(*spots.focus.shape, *part.shape[1:]) for part in parts
+        )
         spectra = self._frames.spectra(lines, signals)
         self._sum.add_blended(spectra, self._table, rows, weights, delays)
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from sonoform.dsp.air import AirFilters
 from sonoform.dsp.arrays import Ints, Samples
+from sonoform.dsp.bands import OCTAVES
 from sonoform.dsp.interpolation import REACH
 from sonoform.errors import InputError
+from sonoform.geometry.enclosure import climate_of
 from sonoform.geometry.stage import Stage
 from sonoform.render.backend import FilterPanner, GainPanner, Panner, WavePanner
 from sonoform.render.beds import BedGroup
@@ -17,6 +19,7 @@ from sonoform.render.buses import Bus, FilterBus, GainBus, WaveBus
 from sonoform.render.extent import ShapedGroup, estimate_window
 from sonoform.render.feeds import Inputs
 from sonoform.render.groups import Group, PlainGroup, PointGroup, Rig
+from sonoform.render.room import RoomSound
 from sonoform.render.spreaders import (
     FilterSpreader,
     GainSpreader,
@@ -30,39 +33,55 @@ from sonoform.render.timing import Timing
 from sonoform.render.voices import Needs, Voice, Voices
 from sonoform.scene.assets import Asset
 from sonoform.scene.audio import LiveInput
-from sonoform.scene.scene import Air, Scene
+from sonoform.scene.scene import Scene
 
 _POTARD_POINTS, _WAVE_POINTS = 6, 8
+_EMITTERS = 4  # Points that stand for a shape in its reflections.
 
 
 class _Kind(NamedTuple):
-    """What decides how a source is rendered."""
+    """What decides how a source's direct sound is rendered."""
 
     spatial: bool
     shaped: bool
     channels: int
-    by_band: bool
-    points: int  # How many point sources stand for its shape, its centre included; or 0.
+    shaded: bool = False
+    by_band: bool = False
+    points: int = 0  # How many point sources stand for its shape, its centre included.
     bed: int = 0  # Each bed is a kind of its own.
 
 
-def _kind_of(asset: Asset, panner: Panner) -> _Kind:
+def _kind_of(index: int, stage: Stage, panner: Panner) -> _Kind:
+    asset = stage.assets[index]
     source = asset.source
-    if asset.bed:
-        return _Kind(True, False, asset.channels, False, 0, id(asset))
+    if asset.bed or not source.spatialize:
+        return _Kind(source.spatialize, False, asset.channels, bed=(index + 1) * bool(asset.bed))
+    hidden = stage.surroundings.occludes and not asset.surrounds
+    shaded, by_band = (
+        hidden or bool(stage.patterns.chosen[index]),
+        hidden or stage.patterns.coloured(index),
+    )
     if not asset.shaped:
-        return _Kind(source.spatialize, False, asset.channels, False, 0)
+        return _Kind(True, False, asset.channels, shaded, by_band)
     values = [key.value for key in source.coherence] if isinstance(source.coherence, list) else []
-    by_band = asset.channels > 1 or any(isinstance(v, dict) for v in [source.coherence, *values])
+    by_band |= asset.channels > 1 or any(isinstance(v, dict) for v in [source.coherence, *values])
     points = _POTARD_POINTS + 1 if source.rendering == "points" else 0
     if isinstance(panner, WavePanner) and not points:
         points = _WAVE_POINTS + 1
-    return _Kind(True, True, asset.channels, by_band, points)
+    return _Kind(True, True, asset.channels, shaded, by_band, points)
 
 
-def _climate(scene: Scene) -> tuple[float, float] | None:
-    air = Air() if scene.air_absorption is True else scene.air_absorption
-    return (air.temperature, air.humidity) if isinstance(air, Air) else None
+def _needs_of(index: int, kind: _Kind, stage: Stage, panner: Panner, timing: Timing) -> Needs:
+    in_room = stage.in_room(index)
+    coloured = stage.patterns.coloured(index) or stage.surroundings.coloured
+    split = (in_room and coloured) or (kind.by_band and not kind.shaped)
+    return Needs(
+        wet=decorrelated_for(kind.points or panner.width, kind.channels) * kind.shaped,
+        reach=REACH + 2 + estimate_window(timing) // 2 * (kind.by_band and kind.shaped),
+        early=wet_delay(panner) if isinstance(panner, FilterPanner) and not kind.points else 0,
+        emitters=_EMITTERS if in_room and kind.shaped else 1,
+        bands=len(OCTAVES) if split else 1,
+    )
 
 
 class Engine:
@@ -72,16 +91,18 @@ class Engine:
         self, scene: Scene, assets: list[Asset], stage: Stage, panner: Panner, timing: Timing
     ) -> None:
         self._panner, self._timing = panner, timing
+        panner.notices += [n for n in stage.surroundings.notices if n not in panner.notices]
         self.inputs = Inputs(assets)
-        kinds = [_kind_of(asset, panner) for asset in assets]
+        kinds = [_kind_of(index, stage, panner) for index in range(len(assets))]
         voices, lines = [], 0
-        for asset, kind in zip(assets, kinds, strict=True):
-            wet = decorrelated_for(kind.points or panner.width, kind.channels) * kind.shaped
-            reach = REACH + 2 + estimate_window(timing) // 2 * kind.by_band
-            early = wet_delay(panner) if isinstance(panner, FilterPanner) and not kind.points else 0
-            voices.append(Voice(asset, lines, Needs(wet, reach, early), timing, scene.seed))
-            lines += asset.channels + wet
-        air = AirFilters(timing.rate, _climate(scene))
+        for index, (asset, kind) in enumerate(zip(assets, kinds, strict=True)):
+            voices.append(
+                Voice(
+                    asset, lines, _needs_of(index, kind, stage, panner, timing), timing, scene.seed
+                )
+            )
+            lines += len(voices[-1].lines)
+        air = AirFilters(timing.rate, climate_of(scene))
         self.voices = Voices(voices, stage.longest_delays(), timing, air, self.inputs)
         self._bus = _bus_for(panner, timing, lines)
         rig = Rig(timing, stage, self.voices, air, self._bus)
@@ -89,7 +110,13 @@ class Engine:
         for source, kind in enumerate(kinds):
             if not assets[source].source.mute:
                 members[kind].append(source)
-        self._groups = [_group_for(rig, kind, np.array(some)) for kind, some in members.items()]
+        self._groups: list[Group | RoomSound] = [
+            _group_for(rig, kind, np.array(some)) for kind, some in members.items()
+        ]
+        if inside := [
+            n for n, asset in enumerate(assets) if stage.in_room(n) and not asset.source.mute
+        ]:
+            self._groups.append(RoomSound(rig, inside, scene.seed))
 
         live = [voice.lookahead for voice in voices if isinstance(voice.asset.audio, LiveInput)]
         self.input_latency = (max(live) // timing.step + 3) * timing.step if live else 0
@@ -137,7 +164,11 @@ def _group_for(rig: Rig, kind: _Kind, sources: Ints) -> Group:
     if kind.bed:
         return BedGroup(rig, sources)
     if not kind.shaped:
-        return (PointGroup if kind.spatial else PlainGroup)(rig, sources)
+        return (
+            PointGroup(rig, sources, kind.shaded, kind.by_band)
+            if kind.spatial
+            else PlainGroup(rig, sources)
+        )
     layout = Layout(rig.timing, len(sources), kind.channels, kind.by_band)
     voices = [rig.voices.all[source] for source in sources]
     lines = np.concatenate([part for voice in voices for part in (voice.dry, voice.wet)])
@@ -149,4 +180,4 @@ def _group_for(rig: Rig, kind: _Kind, sources: Ints) -> Group:
     else:
         points = rig.bus.new_lines(len(sources) * kind.points).reshape(len(sources), -1)
         spreader = PointSpreader(rig.bus, layout, lines, points)
-    return ShapedGroup(rig, sources, spreader)
+    return ShapedGroup(rig, sources, kind.shaded, spreader)

@@ -30,8 +30,8 @@ def estimate_window(timing: Timing) -> int:
 class ShapedGroup(Group):
     """Shaped sources that have the same number of channels and the same spreader."""
 
-    def __init__(self, rig: Rig, sources: Ints, spreader: Spreader) -> None:
-        super().__init__(rig, sources)
+    def __init__(self, rig: Rig, sources: Ints, shaded: bool, spreader: Spreader) -> None:
+        super().__init__(rig, sources, shaded)
         voices = [rig.voices.all[source] for source in sources]
         self._voices, self._spreader, self._channels = voices, spreader, len(voices[0].dry)
         self._lines = np.array([[*voice.dry, *voice.wet] for voice in voices])
@@ -53,6 +53,9 @@ class ShapedGroup(Group):
         sources, times = self.sources[members], frames[1:] / rate
         new, views = stage.sight(sources, times, step / rate)
         footprints = stage.footprints(new, views, sounding[:, 1:] & (new.gains > 0), self._channels)
+        colours = self._shader and self._shader.colours(
+            members, times, new, sounding[:, 1:], footprints
+        )
         found = Sightings(*(np.concatenate([part[:, :1], part], axis=1) for part in new))
         taps = self._taps(members, frames, found)
         self._fill(members, frames, taps)
@@ -61,6 +64,8 @@ class ShapedGroup(Group):
         inputs = self._inputs(members, emitted[:, 1:], new.gains > 0)
         coherence = stage.coherence(sources, times - new.delays)
         mixing = self._mix(members, footprints, inputs, coherence)
+        if colours is not None:
+            mixing *= self._spreader.from_octaves(colours)[..., None, None]
         mixing = np.concatenate([np.zeros_like(mixing[:, :1]), mixing], axis=1)
         self._carry_mixing(members, frames, mixing)
 

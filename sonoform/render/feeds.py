@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from sonoform.dsp.arrays import Samples
 from sonoform.dsp.signals import RMS, open_signal
+from sonoform.dsp.streams import on_demand
 from sonoform.errors import InputError, located, suggestion
 from sonoform.io.audio_reader import AudioReader
 from sonoform.scene.assets import Asset
@@ -117,7 +118,9 @@ class Feed:
             assert file is not None
             columns = [channel - 1 for channel in audio.channels or ()]
             if upmix := self._asset.upmix:
-                decode = upmix.open(columns, audio.offset, self._asset.source.loop)
+                decode = on_demand(
+                    upmix(columns, audio.offset, self._asset.source.loop), self._asset.channels
+                )
                 return lambda _, frames: decode(frames).T
             reader = AudioReader(file, self._rate, columns, audio.offset, self._asset.source.loop)
             return lambda _, frames: reader.read(frames).T

@@ -13,6 +13,7 @@ from sonoform.dsp.spectra import fall
 from sonoform.dsp.sphere import even_directions
 from sonoform.dsp.stft import Convolver
 from sonoform.render.buses import Bus, FilterBus, GainBus
+from sonoform.render.responses import FilterResponses
 
 Player = Callable[[Samples], None]
 """Adds (signals, frames) to a bus. It must be called for every step."""
@@ -31,21 +32,25 @@ def ambisonic_player(bus: Bus, order: int, rate: int) -> Player:
 
         return _through_gains(bus, decoders.fit_gains(order, gains, panner.pressure is None))
     if isinstance(bus, FilterBus):
-        responses = bus.responses
-
-        def design() -> Samples:
-            spectra = responses.at(far(decoders.dense_directions()))
-            turn = np.exp(-1j * responses.radians[1] * responses.panner.lead)
-            hertz = responses.radians * rate / (2 * np.pi)
-            return _as_filters(decoders.magnitude_least_squares(order, spectra, hertz, turn))
-
-        return _through_filters(bus, responses.derive(("decoder", order), design))
+        return _through_filters(bus, decoding_filters(bus.responses, order, rate))
     used = min(order, _MOST_WAVE_ORDER)
     directions = even_directions(2 * (used + 1) ** 2 + 4)
     weights = decoders.max_re(used) * (2 * degrees_of(used) + 1)
     matrix = np.zeros(((order + 1) ** 2, len(directions)))
     matrix[: len(weights)] = (spherical_harmonics(used, directions) * weights).T / len(directions)
     return _through_waves(bus, matrix, directions)
+
+
+def decoding_filters(responses: FilterResponses, order: int, rate: int) -> Samples:
+    """(channels, harmonics, taps), as late as the panner's own."""
+
+    def design() -> Samples:
+        spectra = responses.at(far(decoders.dense_directions()))
+        turn = np.exp(-1j * responses.radians[1] * responses.panner.lead)
+        hertz = responses.radians * rate / (2 * np.pi)
+        return _as_filters(decoders.magnitude_least_squares(order, spectra, hertz, turn))
+
+    return responses.derive(("decoder", order), design)
 
 
 def diffuse_player(

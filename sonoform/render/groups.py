@@ -11,6 +11,7 @@ from sonoform.dsp.delay import Taps
 from sonoform.dsp.directions import Spots
 from sonoform.dsp.ramps import add_ramped
 from sonoform.geometry.propagation import Sightings
+from sonoform.geometry.shading import Shader
 from sonoform.geometry.stage import Stage
 from sonoform.render.buses import Bus
 from sonoform.render.timing import Timing
@@ -50,8 +51,12 @@ class Carry:
 class Group(ABC):
     """Some of a scene's sources. A member is a place in `sources`."""
 
-    def __init__(self, rig: Rig, sources: Ints) -> None:
+    def __init__(self, rig: Rig, sources: Ints, shaded: bool = False) -> None:
+        """`shaded` sources have a directivity, or may be hidden."""
         self.rig, self.sources = rig, sources
+        self._shader = (
+            Shader(rig.stage, sources, rig.timing.step / rig.timing.rate) if shaded else None
+        )
         self._carry = Carry(len(sources))
         self._in_air = np.array([not rig.voices.all[source].asset.surrounds for source in sources])
 
@@ -71,16 +76,18 @@ class Group(ABC):
         return Taps(found.delays * rate, found.middles[:, 1:] * rate, jumps, found.gains, air)
 
     def _fill(self, members: Ints, frames: Ints, taps: Taps) -> None:
-        longest: Floats = (taps.delays * (taps.gains > 0)).max(axis=1)
+        longest: Floats = (taps.delays * (taps.gains != 0)).max(axis=1)
         self.rig.voices.fill(self.sources[members], int(frames[-1]), longest)
 
 
 class PointGroup(Group):
     """Point sources."""
 
-    def __init__(self, rig: Rig, sources: Ints) -> None:
-        super().__init__(rig, sources)
-        self._lines = np.array([rig.voices.all[source].dry[0] for source in sources])
+    def __init__(self, rig: Rig, sources: Ints, shaded: bool, by_band: bool) -> None:
+        super().__init__(rig, sources, shaded)
+        voices, self._by_band = [rig.voices.all[source] for source in sources], by_band
+        self._lines = np.array([(voice.emitters if by_band else voice.dry)[0] for voice in voices])
+        self._carry_colours = Carry(len(sources))
         self._quiet_from = np.full(len(sources), np.iinfo(np.int64).min)
 
     def _render(self, members: Ints, frames: Ints, sounding: Bools) -> None:
@@ -88,7 +95,19 @@ class PointGroup(Group):
         found, _ = stage.sight(
             self.sources[members], frames / timing.rate, timing.step / timing.rate
         )
+        colours = None
+        if self._shader:
+            new = Sightings(*(part[:, 1:] for part in found))
+            shaded = self._shader.colours(members, frames[1:] / timing.rate, new, sounding[:, 1:])
+            colours = np.concatenate([shaded[:, :1], shaded], axis=1, dtype=np.float32)
+            self._carry_colours(members, frames, colours)
         taps = self._taps(members, frames, found)
+        if colours is not None:
+            taps = (
+                taps._replace(colours=colours)
+                if self._by_band
+                else taps._replace(gains=taps.gains * colours[..., 0])
+            )
         self._fill(members, frames, taps)
         self._quiet_from[members[found.gains.any(axis=1)]] = frames[-1] + bus.memory
         heard = np.flatnonzero(self._quiet_from[members] > frames[0])

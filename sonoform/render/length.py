@@ -52,6 +52,11 @@ class Length:
         last = (end + voice.tail) / scene.sample_rate
         farthest = (voice.asset.source.max_distance or math.inf) / scene.speed_of_sound
         seconds = min(self._stage.arrival(index, last), last + farthest)
+        if self._stage.in_room(index) and (room := self._stage.surroundings.room):
+            around = self._stage.surroundings
+            echoes = last + around.longest_path / scene.speed_of_sound
+            ringing = around.mirrors.onset / scene.speed_of_sound + float(room.decay.max())
+            seconds = max(echoes, seconds + (ringing if around.tail else 0))
         return math.ceil(seconds * scene.sample_rate) + REACH + self._tail
 
     def await_source(self, index: int) -> None:

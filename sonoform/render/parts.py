@@ -2,21 +2,28 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from sonoform.dsp.ambisonic_decoders import beams
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.harmonics import FUMA_CHANNELS, FUMA_GAINS
+from sonoform.dsp.harmonics import fuma_to_ambix
 from sonoform.dsp.sphere import unit
 from sonoform.errors import InputError, located
 from sonoform.io.layouts import open_layout
-from sonoform.recordings import Upmix, upmix_for
+from sonoform.recordings.parametric import Parametric
+from sonoform.recordings.stereo import StereoMix
+from sonoform.recordings.upmix import Upmix
 from sonoform.scene.assets import Asset, Bed, open_assets
-from sonoform.scene.audio import MOST_CHANNELS, AudioFile
+from sonoform.scene.audio import MOST_CHANNELS, AudioFile, Decorrelator
 from sonoform.scene.scene import Scene
 from sonoform.scene.shapes import Angular
 
+_DECODERS: dict[str, type[StereoMix | Parametric]] = {
+    "stereo_mix": StereoMix,
+    "parametric": Parametric,
+}
 _AXES = np.vstack([np.eye(3), -np.eye(3)])
 _CORNERS = unit(
     np.array([np.roll([0, a, b * 1.618], n) for a in (1, -1) for b in (1, -1) for n in range(3)])
@@ -49,19 +56,15 @@ def _surrounding(asset: Asset, mix: Floats, bed: Bed | None) -> Asset:
 
 def _split(asset: Asset, format: str, rate: int) -> list[Asset]:
     assert asset.file is not None
-    if upmix := upmix_for(format, asset.file, asset.channels, rate):
-        return _split_upmix(asset, upmix, format)
+    if decoder := _DECODERS.get(format):
+        return _split_upmix(asset, decoder(asset.file, asset.channels, rate), format)
     count = asset.channels
     if format in ("ambix", "fuma"):
         order = math.isqrt(count) - 1
         if (order + 1) ** 2 != count or order > (3 if format == "fuma" else 7):
             counts = "1, 4, 9 or 16" if format == "fuma" else "1, 4, 9, ... or 64"
             raise InputError(f"{format} has {counts} channels, and {asset.file} gives {count}")
-        mix = (
-            np.eye(count)
-            if format == "ambix"
-            else np.eye(count)[:, FUMA_CHANNELS[:count]] / FUMA_GAINS[:count]
-        )
+        mix = np.eye(count) if format == "ambix" else fuma_to_ambix(count)
         bed, aims = Bed(order=order), _AXES if order < 3 else _CORNERS
         outside = beams(order, aims).T @ mix
     else:
@@ -89,8 +92,12 @@ def _split(asset: Asset, format: str, rate: int) -> list[Asset]:
 def _split_upmix(asset: Asset, upmix: Upmix, format: str) -> list[Asset]:
     if asset.source.shape is not None:
         raise InputError(f'"{format}" audio is a bed, and takes no "shape"')
-    decoded, every = replace(asset, upmix=upmix), np.eye(upmix.direct + upmix.diffuse)
-    bed = Bed(upmix.order, upmix.directions)
+    direct = replace(asset, upmix=partial(upmix.blocks, False))
+    diffuse = replace(asset, upmix=partial(upmix.blocks, True))
+    if "decorrelator" not in asset.source.model_fields_set:
+        # Ambience bears long delays, and needs them to be incoherent within narrow low bands.
+        diffuse.source = asset.source.model_copy(update={"decorrelator": Decorrelator(stretch=4)})
     # Channels on a shape are averaged, where these are to be summed.
-    diffuse = every[upmix.direct :] * math.sqrt(upmix.diffuse)
-    return [_surrounding(decoded, every[: upmix.direct], bed), _surrounding(decoded, diffuse, None)]
+    summing = np.eye(upmix.diffuse) * math.sqrt(upmix.diffuse)
+    bed = Bed(upmix.order, upmix.directions)
+    return [_surrounding(direct, np.eye(upmix.direct), bed), _surrounding(diffuse, summing, None)]

@@ -16,17 +16,37 @@ from sonoform.dsp.arrays import Array, Floats, Ints, Samples, Spectra
 from sonoform.dsp.covariance import gain_moments, table_sums
 from sonoform.dsp.directions import Footprints, Spots, far
 from sonoform.dsp.spectra import fall, minimum_phase
-from sonoform.dsp.sphere import cube_nodes
+from sonoform.dsp.sphere import cube_nodes, unit
 from sonoform.render.backend import FilterPanner, GainPanner
 
 Table = TypeVar("Table")
 
+_NEAR_METRES = 1.0
 _CELLS = 40  # Of the cube map of covariances: 2.9° at most.
 _CELL_SPREAD = 5e-4  # The mean square angle, in radians², that reading between its nodes adds.
 
 
 def _everywhere() -> tuple[Floats, Floats]:
     return far(dense_directions())[:2]
+
+
+def _near_field(receivers: Floats, spots: Spots) -> tuple[Floats, Floats]:
+    """Each receiver's direction and gain for spots within 1 m, where the far field's change.
+
+    A receiver looks through the source to where a source at 1 m would be. Its level follows its
+    own distance, as if it stood 1.4 times as far out, which is how a rigid sphere bends the way.
+    """
+    toward, size = spots.directions[:, None], np.linalg.norm(receivers, axis=1).max()
+    distances = spots.distances.clip(2 * size, _NEAR_METRES)[:, None, None]
+    rays = unit(toward * distances - receivers)
+    along = np.sum(rays * receivers, axis=-1, keepdims=True)
+    reach = (
+        np.sqrt(along**2 + _NEAR_METRES**2 - np.sum(receivers**2, axis=1, keepdims=True)) - along
+    )
+    far_way, near_way = (
+        np.linalg.norm(toward - 1.4 * receivers / r, axis=-1) for r in (_NEAR_METRES, distances)
+    )
+    return unit(receivers + reach * rays), (far_way / near_way) ** spots.focus[:, None]
 
 
 class GainResponses:
@@ -86,21 +106,34 @@ class FilterResponses:
         return np.concatenate([panner.filters, blurred[None]], dtype=np.float32)
 
     def blend(self, spots: Spots) -> tuple[Ints, Floats, Floats]:
-        """For flat spots: four rows of `filters`, their weights, and each channel's delay."""
-        rows = np.full((len(spots.focus), 4), len(self.filters) - 1)
-        weights = np.empty(rows.shape)
-        rows[:, :3], weights[:, :3] = self.panner.blend(spots.directions, spots.distances)
-        weights[:, :3] *= spots.focus[:, None]
-        weights[:, 3] = 1 - spots.focus
-        return rows, weights, (weights[:, None] @ self._delays[rows])[:, 0]
+        """For flat spots: four rows of `filters` and their weights, and each channel's delay.
+
+        The rows and weights are (count, 1, 4), or have a line for each channel if any spot is near.
+        """
+        directions, gains = spots.directions[:, None], None
+        if self.panner.receivers is not None and (spots.distances < _NEAR_METRES).any():
+            directions, gains = _near_field(self.panner.receivers, spots)
+        count, lines = directions.shape[:2]
+        rows, weights = (
+            np.full((count, lines, 4), len(self.filters) - 1),
+            np.empty((count, lines, 4)),
+        )
+        found = self.panner.blend(directions.reshape(-1, 3), np.repeat(spots.distances, lines))
+        rows[..., :3], weights[..., :3] = (part.reshape(count, lines, 3) for part in found)
+        weights[..., :3] *= spots.focus[:, None, None]
+        weights[..., 3] = 1 - spots.focus[:, None]
+        channels = np.arange(self.panner.width)[:, None]
+        delays = np.einsum(
+            "ncr,ncr->nc", *np.broadcast_arrays(weights, self._delays[rows, channels])
+        )
+        return rows, weights if gains is None else weights * gains[..., None], delays
 
     def at(self, spots: Spots) -> Spectra:
         """Spectra (count, bins, channels) for flat spots."""
         spectra = self.derive("spectra", lambda: scipy.fft.rfft(self.filters))
         rows, weights, delays = self.blend(spots)
-        aligned = np.einsum(
-            "nr,nrcb->ncb", weights.astype(np.float32), spectra[rows].view(np.float32)
-        )
+        chosen = spectra[rows, np.arange(self.panner.width)[:, None]].view(np.float32)
+        aligned = (weights.astype(np.float32)[:, :, None] @ chosen)[:, :, 0]
         angles = (delays[:, :, None] * -self.radians).astype(np.float32)
         turned = aligned.view(np.complex64) * (np.cos(angles) + 1j * np.sin(angles))
         return np.asarray(turned.swapaxes(1, 2))
@@ -119,6 +152,11 @@ class FilterResponses:
         covariances = np.empty(packed.shape, np.complex128)
         mirrored = packed.swapaxes(-1, -2)
         covariances.real, covariances.imag = packed + mirrored, packed - mirrored
+        centres = footprints.centres
+        if self.panner.receivers is not None and (centres.distances < _NEAR_METRES).any():
+            focus = centres.focus * (1 - footprints.spreads / 2)
+            gains = _near_field(self.panner.receivers, centres._replace(focus=focus))[1]
+            covariances *= (gains[:, :, None] * gains[:, None])[:, None, None]
         return covariances, _CELL_SPREAD / (footprints.spreads + _CELL_SPREAD)
 
     def _tabulate(self) -> Samples:

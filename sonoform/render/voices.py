@@ -1,35 +1,27 @@
 """Keeping each source's delay lines filled ahead of the listener."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sonoform.dsp import decorrelators
 from sonoform.dsp.air import AirFilters
-from sonoform.dsp.arrays import Bools, Floats, Ints, Samples
+from sonoform.dsp.arrays import Bools, Floats, Ints
 from sonoform.dsp.delay import DelayLines
-from sonoform.dsp.downmix import Downmix
 from sonoform.dsp.seeds import derive
 from sonoform.errors import InputError
+from sonoform.render.banks import Bank, emitter_bank, wet_bank
 from sonoform.render.feeds import FOREVER, Feed, Inputs
 from sonoform.render.timing import Timing
 from sonoform.scene.assets import Asset
-from sonoform.scene.audio import Decorrelator, LiveInput
-from sonoform.scene.source import decorrelator_of
+from sonoform.scene.audio import LiveInput
 
 LONGEST_DELAY_SECONDS = 300.0  # About 100 km.
 _BANK_EDGES = (0, 3, 7, 15)  # Decorrelated signals are started in these batches, as needed.
 _WARM_UP_GRAINS = 8
 _STOP_SECONDS = 0.005
-
-
-def make_decorrelator(
-    settings: Decorrelator, rate: int, seed: int, outputs: range
-) -> decorrelators.Decorrelator:
-    """The decorrelator that a scene's settings describe."""
-    recipe = decorrelators.Recipe(rate, seed, outputs, settings.stretch, settings.period)
-    stages = (settings.shape_envelope, settings.protect_transients)
-    return decorrelators.build(settings.method, recipe, *stages)
 
 
 class Needs(NamedTuple):
@@ -38,73 +30,75 @@ class Needs(NamedTuple):
     wet: int  # How many decorrelated lines it may come to use.
     reach: int  # Frames that it reads beyond the frame being rendered.
     early: int  # Frames by which it delays the decorrelated lines more than the dry ones.
-
-
-class Bank:
-    """Some of a source's decorrelated lines, made from its dry ones."""
-
-    def __init__(self, asset: Asset, rate: int, seed: int, outputs: range, early: int) -> None:
-        self._decorrelator = make_decorrelator(decorrelator_of(asset.source), rate, seed, outputs)
-        self._downmix = Downmix(asset.channels, rate) if asset.channels > 1 else None
-        self.outputs, self.fed = outputs, 0
-        self.latency = (
-            early + self._decorrelator.latency + (self._downmix.latency if self._downmix else 0)
-        )
-        self.tail = self._decorrelator.tail + (2 * self._downmix.latency if self._downmix else 0)
-
-    def __call__(self, dry: Samples) -> Samples:
-        self.fed += dry.shape[1]
-        return self._decorrelator(self._downmix(dry) if self._downmix else dry[0])
+    emitters: int  # How many incoherent points stand for it in a room.
+    bands: int  # Into how many bands those are split.
 
 
 class Voice:
-    """One source's lines: a dry one for each audio channel, then the decorrelated ones."""
+    """One source's lines: one for each audio channel, the decorrelated ones, then the emitters'."""
 
     def __init__(
         self, asset: Asset, first_line: int, needs: Needs, timing: Timing, seed: int
     ) -> None:
-        wet, reach, self._early = needs
         self.asset, self.seed, self._rate = asset, derive(seed, asset.name), timing.rate
-        self.dry = np.arange(first_line, first_line + asset.channels)
-        self.wet = np.arange(wet) + first_line + asset.channels
+        self._early, self.reach, self.bands = needs.early, needs.reach, needs.bands
+        made = needs.emitters * needs.bands * (needs.emitters * needs.bands > 1)
+        self.lines = first_line + np.arange(asset.channels + needs.wet + made)
+        self.dry, self.wet, self._made = np.split(
+            self.lines, np.cumsum([asset.channels, needs.wet])
+        )
+        self.emitters = self._made[:: needs.bands] if made else self.dry[:1]
+        """The first line of each point that stands for it in a room, or of itself if split into bands."""
         self.feed: Feed | None = None
-        self.written, self.reach = FOREVER, reach
-        self.banks: list[Bank] = []
+        self.written, self.started = FOREVER, 0
+        self.banks: list[tuple[Bank, Callable[[], Bank]]] = []
         self._grain = decorrelators.grain(timing.rate)
-        self.lookahead, self.tail = reach, 0
-        if wet:
-            last = self._bank(range(wet - 1, wet))
-            self.lookahead, self.tail = reach + last.latency + self._grain, last.tail
+        trials = [self._wet_bank(range(needs.wet - 1, needs.wet))] if needs.wet else []
+        trials += [self._emitter_bank()] if made else []
+        self.lookahead = needs.reach + max(
+            (bank.latency + self._grain for bank in trials), default=0
+        )
+        self.tail = max((bank.tail for bank in trials), default=0)
         self.gulp = 1 if isinstance(asset.audio, LiveInput) else timing.gulp
         self.history = (
-            2 * self.gulp + self.lookahead + (_WARM_UP_GRAINS + 2) * self._grain * bool(wet)
+            2 * self.gulp + self.lookahead + (_WARM_UP_GRAINS + 2) * self._grain * bool(trials)
         )
 
-    def _bank(self, outputs: range) -> Bank:
-        return Bank(self.asset, self._rate, self.seed, outputs, self._early)
+    def _wet_bank(self, outputs: range) -> Bank:
+        return wet_bank(self.asset, self._rate, self.seed, self.wet, outputs, self._early)
 
-    @property
-    def started(self) -> int:
-        """How many decorrelated lines are running."""
-        return self.banks[-1].outputs.stop if self.banks else 0
+    def _emitter_bank(self) -> Bank:
+        return emitter_bank(self.asset, self._rate, self.seed, self._made.reshape(-1, self.bands))
+
+    def _start(self, make: Callable[[], Bank], frame: int) -> tuple[Bank, Callable[[], Bank]]:
+        bank = make()
+        bank.fed = (frame // self._grain - _WARM_UP_GRAINS) * self._grain
+        return bank, make
+
+    def wake(self, frame: int) -> None:
+        """Get ready to sound from `frame` on, after silence."""
+        self.banks, self.started = (
+            [self._start(self._emitter_bank, frame)] if len(self._made) else [],
+            0,
+        )
 
     def start_bank(self, frame: int) -> None:
         """Start the next batch of decorrelated lines, early enough to be read at `frame`."""
         stop = min([edge for edge in _BANK_EDGES if edge > self.started] + [len(self.wet)])
-        self.banks.append(self._bank(range(self.started, stop)))
-        self.banks[-1].fed = (frame // self._grain - _WARM_UP_GRAINS) * self._grain
+        self.banks.append(self._start(partial(self._wet_bank, range(self.started, stop)), frame))
+        self.started = stop
 
     def fill(self, lines: DelayLines, until: int) -> int:
         """Write every running line up to `until` at least. Returns how far they all reach."""
         reached = FOREVER
-        for bank in self.banks:
+        for bank, _ in self.banks:
             if (missing := until + bank.latency - bank.fed) > 0:
                 frames = -(-max(missing, self.gulp) // self._grain) * self._grain
                 self._fill_dry(lines, bank.fed + frames)
                 dry = lines.windows(self.dry, np.full((len(self.dry), 1), bank.fed), frames)
                 first = bank.fed - bank.latency
-                for output, samples in zip(bank.outputs, bank(dry[:, 0]), strict=True):
-                    lines.write(self.wet[output], first, samples)
+                for line, samples in zip(bank.lines, bank(dry[:, 0]), strict=True):
+                    lines.write(line, first, samples)
             reached = min(reached, bank.fed - bank.latency)
         self._fill_dry(lines, until)
         return min(reached, self.written)
@@ -125,10 +119,9 @@ class Voice:
         fade[:frames] = np.cos(np.linspace(0, np.pi / 2, frames)) ** 2
         for line in self.dry:
             lines.write(line, frame, lines.peek(line, frame, len(fade)) * fade)
-        for number, bank in enumerate(self.banks):
+        for number, (bank, make) in enumerate(self.banks):
             if bank.fed > frame:  # It has read what is now changed: start again from before.
-                self.banks[number] = fresh = self._bank(bank.outputs)
-                fresh.fed = (frame // self._grain - _WARM_UP_GRAINS) * self._grain
+                fresh, _ = self.banks[number] = self._start(make, frame)
                 settle = (_WARM_UP_GRAINS - 1) * self._grain
                 fresh(lines.windows(self.dry, np.full((len(self.dry), 1), fresh.fed), settle)[:, 0])
         self.feed.end = min(self.feed.end, frame + frames)
@@ -143,7 +136,7 @@ class Voices:
     ) -> None:
         """`delays` is each source's longest expected delay in seconds."""
         self.all, self._timing, self._inputs = voices, timing, inputs
-        self._counts = np.array([len(voice.dry) + len(voice.wet) for voice in voices], np.int64)
+        self._counts = np.array([len(voice.lines) for voice in voices], np.int64)
         self._firsts = np.cumsum(self._counts) - self._counts
         slack = timing.most_frames + 4 * timing.step + 2 * air.reach
         self._history = np.array([voice.history + slack for voice in voices], np.int64)
@@ -165,6 +158,7 @@ class Voices:
         voice.feed = Feed(voice.asset, frame, self._timing.rate, voice.seed, self._inputs)
         voice.written, self._ready[source] = frame, -FOREVER
         if from_silence:
+            voice.wake(frame)
             self._spans[source, 0] = frame - voice.lookahead - 2 * self._timing.step
         self._spans[source, 1] = voice.feed.end + voice.tail
 
@@ -200,10 +194,10 @@ class Voices:
         """Stop a source as soon after `frame` as can be, and perhaps start it again."""
         voice = self.all[source]
         silent = not self.sounding(np.array([source]), np.array([frame]))[0, 0]
-        frame = max(frame + voice.lookahead + self._timing.step * bool(len(voice.wet)), 0)
+        frame = max(frame + voice.lookahead + self._timing.step * (len(voice.lines) > 1), 0)
         if silent:
             self._spans[source], voice.feed, voice.banks = FOREVER, None, []
-            for line in (*voice.dry, *voice.wet):
+            for line in voice.lines:
                 self.lines.write(line, 0, np.zeros(self.lines.lengths[line], np.float32))
         else:
             frame, self._ready[source] = voice.fade_out(self.lines, frame), -FOREVER

@@ -50,7 +50,11 @@ def test_blended_convolution():
     total = SpectralSum(2, 2, 64, size)
     spectra = Frames(64, size).reserve(1).spectra(np.array([0]), signal)
     total.add_blended(
-        spectra, split_spectra(table, size), np.tile(np.arange(4), (1, 3, 1)), weights, delays
+        spectra,
+        split_spectra(table, size),
+        np.tile(np.arange(4), (1, 3, 1, 1)),
+        weights[:, :, None],
+        delays,
     )
     for ear in range(2):
         filters = [

@@ -1,0 +1,163 @@
+"""A scene's impulse responses, and what ISO 3382-1 measures in one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sonoform.dsp import decay
+from sonoform.dsp.arrays import Array, Floats, Samples
+from sonoform.dsp.bands import OCTAVES
+from sonoform.dsp.sphere import rotation_matrices
+from sonoform.errors import InputError, suggestion
+from sonoform.geometry.stage import Stage
+from sonoform.render.backend import Backend
+from sonoform.render.engine import Engine
+from sonoform.render.length import Length
+from sonoform.render.parts import open_parts
+from sonoform.render.timing import Timing
+from sonoform.scene.assets import Asset
+from sonoform.scene.audio import Signal
+from sonoform.scene.scene import Scene, validated
+from sonoform.scene.source import decorrelator_of
+
+_DIRECT_SECONDS, _CLARITY_SECONDS = 0.0025, 0.08
+
+
+@dataclass(frozen=True)
+class Responses:
+    """One response for each source, from the moment that it emits."""
+
+    names: list[str]
+    audio: Samples
+    """(sources, frames, channels)"""
+    sources: Floats
+    """Their places."""
+    listener: Floats
+    """Its place, and the directions of its nose and of the top of its head."""
+    notices: list[str]
+
+
+@dataclass(frozen=True)
+class RoomMeasures:
+    """In one octave, or in all. What the response does not show is None."""
+
+    hertz: int | None
+    t30_s: float | None
+    edt_s: float | None
+    c80_db: float | None
+    direct_to_reverberant_db: float | None
+
+
+def held_still(asset: Asset, mute: bool) -> Asset:
+    """A source that plays white noise from time 0 for ever."""
+    steady = {"start": 0.0, "end": None, "fade_in": 0.0, "fade_out": 0.0, "doppler": True}
+    source = asset.source.model_copy(update={**steady, "mute": mute})
+    noise = Signal(signal="white_noise", channels=1)
+    return replace(
+        asset,
+        source=source,
+        audio=noise.model_copy(update={"channels": asset.channels}),
+        frames=None,
+        mix=None,
+    )
+
+
+def impulse_responses(
+    scene: Scene, backend: Backend, time: float = 0.0, source: str | None = None
+) -> Responses:
+    """Hold the scene still at `time`, and sound each placed source, or the one named, with a click."""
+    scene = validated(scene)
+    scene.duration, assets = None, open_parts(scene)
+    placed = [
+        n for n, a in enumerate(assets) if a.source.spatialize and not a.surrounds and not a.bed
+    ]
+    chosen = [
+        n
+        for n in placed
+        if assets[n].name == source or (source is None and not assets[n].source.mute)
+    ]
+    if not chosen:
+        names = [assets[n].name for n in placed]
+        raise InputError(
+            f'no placed source is named "{source}"; {suggestion(source, names)}'
+            if source
+            else "the scene has no placed source"
+        )
+    clicks = [_with_click(asset) for asset in assets]
+    stage = Stage(scene, clicks)
+    stage.freeze(time)
+    rendered, frames, timing = [], 0, Timing(scene.sample_rate, 512)
+    for index in chosen:
+        alone = [
+            replace(a, source=a.source.model_copy(update={"mute": n != index}))
+            for n, a in enumerate(clicks)
+        ]
+        panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
+        engine = Engine(scene, alone, stage, panner, timing)
+        frames = frames or Length(scene, stage, engine.voices.all, panner).required()
+        rendered.append(np.concatenate([*engine.run(frames)]))
+    poses = stage.poses(np.array([0, *(n + 1 for n in chosen)]), np.zeros(1), np.zeros(1))[:, 0]
+    listener = np.vstack([poses[0, :3], rotation_matrices(poses[0, 3:7]).T[[0, 2]]])
+    return Responses(
+        [assets[n].name for n in chosen],
+        np.array(rendered),
+        poses[1:, :3],
+        listener,
+        panner.notices,
+    )
+
+
+def _with_click(asset: Asset) -> Asset:
+    """Stages that adapt to the signal are left out, since a response must suit any signal."""
+    linear = decorrelator_of(asset.source).model_copy(
+        update={"protect_transients": False, "shape_envelope": False}
+    )
+    still = held_still(asset, mute=False)
+    source = still.source.model_copy(update={"decorrelator": linear, "anchors": None})
+    return replace(
+        still,
+        source=source,
+        channels=asset.channels if asset.bed else 1,
+        frames=1,
+        samples=np.ones(1),
+    )
+
+
+def room_measures(response: Array, sample_rate: int) -> list[RoomMeasures]:
+    """For a response (frames, channels), whose channels' energies are summed: overall, then by octave."""
+    response = response.reshape(len(response), -1)
+    start, found = decay.onset(decay.band_energy(response, sample_rate, None)), []
+    for hertz in (None, *(centre for centre in OCTAVES[1:-1] if centre < 0.35 * sample_rate)):
+        energy = decay.band_energy(response, sample_rate, hertz)
+        curve = decay.decay_curve(energy[start:], sample_rate)
+        times = (
+            decay.decay_time(curve, sample_rate, *levels) for levels in ((-5, -35), (-0.1, -10.1))
+        )
+        # The parts are cut apart before they are filtered, so that no filter's ringing crosses over.
+        ends = (
+            start + round(seconds * sample_rate) for seconds in (_CLARITY_SECONDS, _DIRECT_SECONDS)
+        )
+        clarity, direct = (_ratio(response, end, sample_rate, hertz) for end in ends)
+        found.append(RoomMeasures(hertz, next(times), next(times), clarity, direct))
+    return found
+
+
+def _ratio(response: Array, end: int, sample_rate: int, hertz: int | None) -> float | None:
+    margin = ((sample_rate // 20,) * 2, (0, 0))
+    early, late = (
+        decay.band_energy(np.pad(part, margin), sample_rate, hertz).sum()
+        for part in np.split(response, [end])
+    )
+    return float(10 * np.log10(early / late)) if early > 0 and late > 0 else None
+
+
+def looks_like_response(audio: Array, sample_rate: int) -> bool:
+    """Whether it rises at once to its loudest, and has lost 30 dB by its last fifth."""
+    energy = decay.band_energy(audio.reshape(len(audio), -1), sample_rate, None)
+    after, block = energy[decay.onset(energy) :], sample_rate // 20
+    levels = after[: len(after) // block * block].reshape(-1, block).mean(axis=1)
+    return (
+        len(levels) >= 3
+        and levels.argmax() <= 1
+        and levels[-(len(levels) // 5 + 1) :].mean() < 1e-3 * levels.max()
+    )
