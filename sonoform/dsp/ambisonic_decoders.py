@@ -64,7 +64,7 @@ def fit_gains(order: int, gains: Callable[[Floats], Array], energetic: bool) -> 
 def beams(order: int, directions: Floats) -> Floats:
     """(harmonics, beams): max-rE beams whose mean power is the pressure's."""
     weights = max_re(order) * (2 * degrees_of(order) + 1)
-    scale = np.sqrt(np.sum(weights**2 / (2 * degrees_of(order) + 1)))
+    scale = np.linalg.norm(max_re(order))
     return np.asarray((spherical_harmonics(order, directions) * weights / scale).T)
 
 

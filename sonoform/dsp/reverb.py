@@ -62,22 +62,18 @@ class Reverberator:
         """(frames,) becomes (LINES, frames)."""
         out = np.empty((len(samples), LINES), np.float32)
         _run(
-            *(
-                self._diffuser(samples[None])[0],
-                self._frame,
-                self._lengths,
-                self._entries,
-                self._feeds,
-            ),
-            *(
-                self._losses,
-                self._shelves,
-                self._blocks,
-                self._lines,
-                self._state,
-                np.empty((2, LINES)),
-                out,
-            ),
+            self._diffuser(samples[None])[0],
+            self._frame,
+            self._lengths,
+            self._entries,
+            self._feeds,
+            self._losses,
+            self._shelves,
+            self._blocks,
+            self._lines,
+            self._state,
+            np.empty((2, LINES)),
+            out,
         )
         self._frame += len(samples)
         return out.T

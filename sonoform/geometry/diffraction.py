@@ -81,7 +81,7 @@ def _is_outline(edge: Floats, place: Vector) -> bool:
 def _is_clear(
     solids: Solids, poses: Floats, start: Vector, end: Vector, but: int, stack: Ints
 ) -> bool:
-    for solid in range(len(poses)):  # noqa: SIM110 (kernels have no generators)
+    for solid in range(len(poses)):
         if solid != but and stops(solids, solid, poses[solid], start, end, stack):
             return False
     return True

@@ -53,7 +53,8 @@ class Echoer:
         )
         self._past = math.ceil(stage.surroundings.longest_path / metres) + 2
         self._tracks: Floats | None = None
-        self._epochs, self._ear = np.zeros((len(self.sources), 1)), np.zeros((1, 8))
+        self._epochs: Floats = np.zeros((len(self.sources), 1))
+        self._ear = np.zeros((1, 8))
         images = len(stage.surroundings.mirrors.orders) + 1
         self._memory = np.zeros((len(self.sources), images, MEMORY_COLUMNS + 2 * bands))
         self._checked = np.full((len(self.sources), 6), np.nan)
@@ -101,23 +102,21 @@ class Echoer:
                 tracks[some],
                 np.ascontiguousarray(sounding[self._members[some], 1:]),
                 stage.patterns.chosen[self.sources[some]],
-                *(self._shares[some], self._checked[some], self._memory[some]),
+                self._shares[some],
+                self._checked[some],
+                self._memory[some],
             )
             shape = (len(emitters.tracks) * images, len(steps))
             metres, distances, gains = np.zeros((3, *shape))
             out = Echoes(
-                *(
-                    np.zeros((shape[0], 2), np.int64),
-                    metres,
-                    distances,
-                    gains,
-                    np.zeros((*shape, 3)),
-                ),
-                *(
-                    np.zeros((*shape, self._bands), np.float32),
-                    np.zeros((shape[0], shape[1] - 1), bool),
-                ),
+                np.zeros((shape[0], 2), np.int64),
+                metres,
+                distances,
+                gains,
+                np.zeros((*shape, 3)),
+                np.zeros((*shape, self._bands), np.float32),
+                np.zeros((shape[0], shape[1] - 1), bool),
             )
             pace = self._pace._replace(first=int(steps[1]))
             if count := reflections.follow_images(*fixed, emitters, ears, pace, *scratch, out):
-                yield start + out.which[:count, 0], Echoes(*(part[:count] for part in out))
+                yield start + out.which[:count, 0], Echoes._make(part[:count] for part in out)

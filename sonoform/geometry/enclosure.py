@@ -185,7 +185,7 @@ def _walls(
     normals: Floats, centres: Floats, areas: Floats, two_sided: Bools
 ) -> tuple[Ints, Floats]:
     """Merge coplanar triangles into walls, the largest first. A two-sided wall's normal is doubled."""
-    walls, planes = np.full(len(areas), -1), []
+    walls, planes = np.full(len(areas), -1), list[Floats]()
     for seed in np.argsort(-areas, kind="stable")[:20000]:
         if walls[seed] < 0 and len(planes) < 2000:
             offset, facing = centres[seed] @ normals[seed], normals @ normals[seed]

@@ -129,15 +129,20 @@ class Shader:
         state = np.ascontiguousarray(self._state[members, :count]).reshape(-1, self._state.shape[2])
         out = np.empty((len(state), steps, state.shape[1]))
         diffraction.shade(
-            *(self._solids, poses, edges, self._settings),
+            self._solids,
+            poses,
+            edges,
+            self._settings,
             np.ascontiguousarray(offsets + ears[:, :3]).reshape(-1, steps, 3),
-            *(
-                ears,
-                np.tile(sides, len(members)),
-                np.repeat(wanted, count, axis=0),
-                np.repeat(settle, count, axis=0),
-            ),
-            *(state, self._stack, np.empty((CANDIDATES, 7)), np.empty(len(OCTAVES)), out),
+            ears,
+            np.tile(sides, len(members)),
+            np.repeat(wanted, count, axis=0),
+            np.repeat(settle, count, axis=0),
+            state,
+            self._stack,
+            np.empty((CANDIDATES, 7)),
+            np.empty(len(OCTAVES)),
+            out,
         )
         self._state[members, :count] = state.reshape(len(members), count, -1)
         return out.reshape(len(members), count, steps, -1)
@@ -148,4 +153,4 @@ def _recentre(footprints: Footprints, runs: Ints) -> None:
     means = np.stack(
         [np.bincount(runs, column, len(footprints.spreads)) for column in weighted], axis=1
     )
-    footprints.centres.directions[:] = unit(means)
+    footprints.centres.directions[:] = unit(means.astype(np.float64))

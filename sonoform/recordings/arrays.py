@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sonoform.dsp.arrays import Floats, Ints, Spectra
+from sonoform.dsp.arrays import Array, Floats, Ints, Spectra
 from sonoform.dsp.harmonics import FUMA_CHANNELS, FUMA_GAINS, spherical_harmonics
 from sonoform.dsp.sphere import from_angles, unit
 from sonoform.errors import InputError, suggestion
@@ -22,7 +22,10 @@ _TETRA_METRES, _EM32_METRES = 0.02, 0.042
 _TETRA = unit(np.array([[1.0, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]))
 # The Eigenmike's capsules in order: degrees from the top, and azimuth.
 _EM32_FROM_TOP = "69 90 111 90 32 55 90 125 148 125 90 55 21 58 121 159 " * 2
-_EM32_AZIMUTHS = "0 32 0 328 0 45 69 45 0 315 291 315 91 90 90 89 180 212 180 148 180 225 249 225 180 135 111 135 269 270 270 271"
+_EM32_AZIMUTHS = (
+    "0 32 0 328 0 45 69 45 0 315 291 315 91 90 90 89"
+    " 180 212 180 148 180 225 249 225 180 135 111 135 269 270 270 271"
+)
 EM32 = from_angles(
     np.array(_EM32_AZIMUTHS.split(), float), 90 - np.array(_EM32_FROM_TOP.split(), float)
 )
@@ -91,7 +94,7 @@ def _measured(file: Path, hertz: Floats) -> tuple[Steering, int]:
         raise InputError(f"{file}: it has {len(places)} directions, too few to find sources with")
     times = (np.arange(responses.shape[2]) - np.sum(responses**2, axis=(0, 1)).argmax()) / rate
     turns = np.exp(-2j * np.pi * np.outer(times, hertz)) * (hertz < rate / 2)
-    spectra = (responses.astype(np.float32) @ turns.astype(np.complex64)).T
+    spectra: Array = (responses.astype(np.float32) @ turns.astype(np.complex64)).T
     spectra /= np.sqrt(np.mean(np.abs(spectra[(hertz > 300) & (hertz < 1500)]) ** 2))
     measured = unit(places)
     return lambda bins, directions: spectra[bins][

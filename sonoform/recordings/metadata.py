@@ -97,7 +97,8 @@ class Directions:
             fields, check = file.read(_FIELDS.size), file.read(_CHECK.size)
             if (version := int.from_bytes(fields[:2], "little")) > VERSION:
                 raise InputError(
-                    f"{path}: its metadata is version {version}, newer than this Sonoform reads ({VERSION}); upgrade it"
+                    f"{path}: its metadata is version {version}, newer than"
+                    f" this Sonoform reads ({VERSION}); upgrade it"
                 )
             if len(check) < _CHECK.size:
                 raise damaged

@@ -53,9 +53,9 @@ class ShapedGroup(Group):
         sources, times = self.sources[members], frames[1:] / rate
         new, views = stage.sight(sources, times, step / rate)
         footprints = stage.footprints(new, views, sounding[:, 1:] & (new.gains > 0), self._channels)
-        colours = self._shader and self._shader.colours(
-            members, times, new, sounding[:, 1:], footprints
-        )
+        colours = None
+        if self._shader:
+            colours = self._shader.colours(members, times, new, sounding[:, 1:], footprints)
         found = Sightings(*(np.concatenate([part[:, :1], part], axis=1) for part in new))
         taps = self._taps(members, frames, found)
         self._fill(members, frames, taps)

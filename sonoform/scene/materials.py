@@ -3,6 +3,7 @@
 import json
 from functools import cache
 from importlib.metadata import distribution
+from pathlib import Path
 from typing import Any
 
 from sonoform.dsp.arrays import Floats
@@ -14,7 +15,7 @@ from sonoform.scene.bands import by_octave
 def _table() -> dict[str, dict[int, float]]:
     """pyroomacoustics' materials. Reading its data file spares a second of importing it."""
     file = distribution("pyroomacoustics").locate_file("pyroomacoustics/data/materials.json")
-    data = json.loads(file.read_text(encoding="utf-8"))
+    data = json.loads(Path(str(file)).read_bytes())
     return {
         name: dict(zip(data["center_freqs"], entry["coeffs"], strict=False))
         for group in data["absorption"].values()
