@@ -62,7 +62,7 @@ COURTYARD = {
 
 
 def save_small(picture, name):
-    Image.open(picture).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+    Image.open(picture).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=50).save(
         HERE / name, optimize=True
     )
 
