@@ -66,6 +66,7 @@ class Stream(Renderer):
                 # What left the source before now is still on its way.
                 kept = int(voices.lines.lengths[voice.dry[0]]) - voice.history
                 voice.written = max(feed.start, first if live else self._engine.frame - kept)
+                voice.wake(voice.written)
                 if not live and voice.written < feed.end:
                     voice.feed = self._supplies[index].join(feed.start, voice.written)
         while self._position < frame:

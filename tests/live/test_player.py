@@ -73,6 +73,16 @@ def test_a_late_start_has_the_sound_that_is_on_its_way(player_of, take, wav):
     assert np.abs(part(heard(take), 0.06) - part(wanted, 1.66, 1.9)).max() < 1e-6
 
 
+def test_a_late_start_in_a_room_has_its_reflections(player_of, take):
+    room = {"size": [6, 5, 3], "material": {"125": 0.1, "4000": 0.5}, "reverb": False}
+    keys = {"duration": 2, "room": room, "listener": {"position": [2, 2, 1]}}
+    scene = scene_of({"position": [4, 3, 1]}, **keys)
+    with player_of(scene, start=1.6, duration=0.2) as player:
+        player.wait()
+    wanted = Renderer(scene, Ambisonics(1), control_frames=BLOCK).render()
+    assert np.abs(part(heard(take), 0.06) - part(wanted, 1.66, 1.8)).max() < 1e-4
+
+
 def test_a_new_scene_fades_in_on_time_and_keeps_the_live_changes(player_of, take, play_on):
     bell = {
         "name": "bell",
