@@ -30,6 +30,7 @@ from sonoform.render.renderer import Renderer
 from sonoform.scene.adm.space import farthest_for, stated_extent
 from sonoform.scene.assets import Asset
 from sonoform.scene.audio import LiveInput
+from sonoform.scene.motion import Angles, Pose
 from sonoform.scene.scene import Scene, files_of, label_of, names_of, parents_of, validated
 from sonoform.scene.shapes import Angular
 
@@ -67,7 +68,7 @@ def export_master(
         if asset.source.start is None or isinstance(asset.audio, LiveInput):
             notices.append("sources that wait for play or take live input are left out")
         elif not asset.source.mute:
-            pack, backend = _pack(asset, rate, notices)
+            pack, backend = _pack(asset, scene, notices)
             if pack.kind == OBJECTS:
                 pack.channels[0].blocks = _blocks(stage, index, asset, frames * TICKS // rate)
             for channel in pack.channels:
@@ -96,14 +97,21 @@ def export_master(
     return Written(path, frames, tracks, rate, peak, 0)
 
 
-def _pack(asset: Asset, rate: int, notices: list[str]) -> tuple[Pack, Backend]:
+def _turns(pose: Pose) -> bool:
+    return bool(pose.path) or pose.orientation != Angles()
+
+
+def _pack(asset: Asset, scene: Scene, notices: list[str]) -> tuple[Pack, Backend]:
     """What a source becomes, and the output that renders its tracks."""
     format = getattr(asset.audio, "format", None)
-    if not asset.source.spatialize or (format in PRESETS and asset.surrounds):
+    # A bed that turns against the head leaves its loudspeakers, and becomes Ambisonics.
+    steady = asset.parent == -1 or (asset.parent is None and not _turns(scene.listener))
+    steady = steady and asset.surrounds and not _turns(asset.source)
+    if not asset.source.spatialize or (format in PRESETS and steady):
         backend = Vbap(format or "stereo")
         channels = [
             Channel(0, label, [_ANYWHERE._replace(place=(*direction_of(label), 1.0))], label)
-            for label in backend.prepare(rate, 343.0).labels
+            for label in backend.prepare(scene.sample_rate, scene.speed_of_sound).labels
         ]
         return Pack(asset.name, SPEAKERS, channels), backend
     if format:

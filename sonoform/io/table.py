@@ -16,7 +16,7 @@ _NUMBER = re.compile(
 )
 _CLOCK = re.compile(r"\A[\d\-T ]*\d:\d\d")
 _UNIT = re.compile(r"[\[(]?([mnuµ]?s|sec|[cm]?m|deg|rad|°|-)?[\])]?", re.IGNORECASE)
-_COMMENT = ("#", "%", "//")
+_COMMENT = re.compile(r'[ \t"]*+(#(?!N/A|[A-Z/0]+[!?])|%|//)')  # But not a spreadsheet's "#REF!".
 _GAPS = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-")
 _MOST_ROWS, _MOST_CELLS = 1_000_000, 20_000_000
 _LONGEST_LINE, _MOST_TITLE_LINES = 100_000, 1000
@@ -79,6 +79,7 @@ def _separator(lines: list[str]) -> str:
     """The one that makes the most rows of several numbers; a comma only if nothing else does."""
     sample = lines[:40] + lines[-20:]
     scores = {s: sum(_numbers_in(_split(line, s)) >= 2 for line in sample) for s in ";\t| ,"}
+    scores[" "] -= sum(", " in line for line in sample)  # "1, 2" is not the numbers "1," and "2".
     return max(scores, key=lambda separator: scores[separator])
 
 
@@ -110,13 +111,13 @@ def parse_table(text: str) -> Table:
     rows: list[list[str]] = []
     numbers: list[int] = []
     try:
-        plain = [line for _, line in lines if not line.lstrip().startswith(_COMMENT)]
+        plain = [line for _, line in lines if not _COMMENT.match(line)]
         separator = _separator(plain)
         if separator != " " and text.count(separator) > _MOST_CELLS:
             raise InputError(f"a table may have at most {_MOST_CELLS:,} cells; drop some columns")
         headers: set[tuple[str, ...]] = set()
         for line_number, line in lines:
-            comment = line.lstrip(' \t"').startswith(_COMMENT)
+            comment = bool(_COMMENT.match(line))
             cells = _split(line.lstrip("#%/ ") if comment else line, separator)
             if not rows and (comment or not _is_data(cells)):
                 if comment and sum(map(bool, cells)) == 1:  # It need not use the rows' separator.

@@ -135,7 +135,7 @@ def _arcs(run: list[Any], pose: Pose, frame: Frame) -> tuple[Floats, Floats]:
     which = np.repeat(np.arange(len(counts)), counts)
     way = (np.arange(len(which)) - (np.cumsum(counts) - counts)[which]) / counts[which]
     # The slopes of smooth curves, as for yaw, pitch and roll.
-    rates, slopes = changes / spans[:, None], np.zeros_like(angles)
+    rates, slopes = changes / np.maximum(spans, 1e-12)[:, None], np.zeros_like(angles)
     blend = np.abs(rates[1:]) * rates[:-1] + np.abs(rates[:-1]) * rates[1:]
     slopes[1:-1] = blend / np.maximum(np.abs(rates[1:]) + np.abs(rates[:-1]), 1e-300)
     u, change = way[:, None], changes[which]

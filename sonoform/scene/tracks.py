@@ -88,6 +88,11 @@ class _Log:
         for place, role in enumerate(wanted):
             if role in self.columns:
                 values[:, place] = self.table.column(self.columns[role], gaps=True)
+        empty = np.isnan(values).all(axis=0)
+        if empty.any() and np.nan_to_num(values).any():
+            raise InputError(
+                f"the column for {wanted[int(empty.argmax())]} is empty; fill it or remove it"
+            )
         values[np.isnan(values).any(axis=1)] = np.nan
         return values
 
