@@ -27,9 +27,8 @@ from sonoform.geometry.stage import Stage
 from sonoform.render.parts import open_parts
 from sonoform.scene.assets import mesh_of
 from sonoform.scene.motion import LONGEST_SECONDS, Angles, Pose
-from sonoform.scene.room import RoomMesh
 from sonoform.scene.scene import Scene, validated
-from sonoform.scene.shapes import Angular, Box, Mesh
+from sonoform.scene.shapes import Angular, Mesh
 
 COLOURS = (
     *("#2b7bd6", "#e8710a", "#1e9e6a", "#d1397a", "#8456d8"),
@@ -76,7 +75,8 @@ class Sketch:
             self.bodies.append(
                 Figurine(obstacle.name or "", _WALLS, _pieces(shape, triangles), True)
             )
-        self.walls = _walls(scene)
+        room = self.stage.surroundings.room
+        self.walls = room.triangles if room else np.zeros((0, 3, 3))
         """The room's triangles."""
         ends = [pose.path[-1].time for pose in self.poses if pose.path]
         ends += [
@@ -170,19 +170,6 @@ def _pieces(shape: Any, triangles: Floats | None) -> Floats:
     grid = grid[:, lines][:, :, lines]
     a, b, c, d = grid[:, :-1, :-1], grid[:, :-1, 1:], grid[:, 1:, 1:], grid[:, 1:, :-1]
     return np.stack([a, b, c, a, c, d], axis=-2).reshape(-1, 3, 3)
-
-
-def _walls(scene: Scene) -> Floats:
-    if (room := scene.room) is None:
-        return np.zeros((0, 3, 3))
-    if room.size is not None:
-        return np.asarray((_pieces(Box(size=room.size), None) + 1) / 2 * room.size + room.corner)
-    model = room.mesh if isinstance(room.mesh, RoomMesh) else RoomMesh(file=str(room.mesh))
-    with located("room.mesh"):
-        triangles = mesh_of(scene, model).triangles
-    table = tabulate([constant(*orientation_value(model.orientation))])
-    turn = rotation_matrices(table.at(np.zeros(1, np.int64), np.zeros((1, 1)))[0, 0])
-    return np.asarray(triangles * model.scale @ turn.T + model.position)
 
 
 def creases(triangles: Floats) -> Floats:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sonoform.render.backend import Backend
 
 _LOOK_SECONDS = 0.1
+_TOO_SLOW = "this machine hardly keeps up; try --block 1024 --buffer 100, or fewer reflections"
 _CLEAR_LINE = "\r\x1b[K"
 
 Device = Annotated[
@@ -86,7 +87,7 @@ def play(
         with suppress(KeyboardInterrupt, SystemExit), player._priority.giving_way():
             while not player.wait(_LOOK_SECONDS) or (loop and not player._spent):
                 _show("")
-                tell_notices(player.notices, told)
+                tell_notices(player.notices + [_TOO_SLOW] * (player.status.load > 0.9), told)
                 if player.finished:
                     player.seek(start)
                 if watcher.changed():
