@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from sonoform.io.files import describe, require_file
 from sonoform.io.ply import parse_ply
 from sonoform.io.polygons import triangulate_faces
 from sonoform.io.records import in_bulk
-from sonoform.io.text import read_text
+from sonoform.io.text import decode, read_text
 
 Floats = NDArray[np.floating[Any]]
 
@@ -117,13 +118,24 @@ def _check_header(path: Path) -> None:
             require_file(path.parent / unquote(uri))
 
 
+def _plain_bytes(path: Path) -> bytes:
+    """A binary STL or PLY file as it is, and a text one in UTF-8 with plain line ends."""
+    data = path.read_bytes()
+    is_stl = len(data) == 84 + 50 * int.from_bytes(data[80:84], "little")
+    if not is_stl and b"format binary" not in data[:4096]:
+        with suppress(InputError):
+            return decode(data).encode()
+    return data
+
+
 def _scene_parts(path: Path) -> list[_Part]:
     """Each placed piece of geometry."""
     import trimesh
 
     logging.getLogger("trimesh").addHandler(logging.NullHandler())
     _check_header(path)
-    scene: Any = trimesh.load(path, force="scene", process=False)
+    source: Any = io.BytesIO(_plain_bytes(path)) if path.suffix.lower() == ".stl" else path
+    scene: Any = trimesh.load(source, path.suffix[1:].lower(), force="scene", process=False)
     placed = (scene.geometry[scene.graph[node][1]] for node in scene.graph.nodes_geometry)
     if sum(len(getattr(geometry, "faces", ())) for geometry in placed) > _MOST_TRIANGLES:
         raise InputError(_TOO_MANY)
@@ -177,7 +189,7 @@ def _obj_parts(path: Path) -> list[_Part]:
 
 def _ply_parts(path: Path) -> list[_Part]:
     """A part for each layer or material, which serves as a node too."""
-    ply = parse_ply(path.read_bytes(), _MOST_TRIANGLES)
+    ply = parse_ply(_plain_bytes(path), _MOST_TRIANGLES)
     parts = []
     for group, name in sorted(ply.names.items()):
         rows = np.flatnonzero(ply.groups == group)

@@ -90,6 +90,14 @@ def test_a_ply_with_concave_faces_and_layers(saved, form):
         read_mesh(saved("b.ply", PLY.format(form).encode() + body[:-20]))
 
 
+@pytest.mark.parametrize(("suffix", "options"), [("ply", {"encoding": "ascii"}), ("stl_ascii", {})])
+def test_text_meshes_as_editors_save_them(saved, suffix, options):
+    text = trimesh.creation.box([1, 2, 3]).export(file_type=suffix, **options)
+    text = text if isinstance(text, str) else text.decode()
+    mesh = read_mesh(saved(f"a.{suffix[:3]}", text.replace("\n", "\r").encode("utf-16")))
+    assert trimesh.triangles.area(mesh.triangles).sum() == pytest.approx(22)
+
+
 def test_draco_is_decoded(saved):
     import DracoPy
 
