@@ -68,7 +68,7 @@ class TimedPlayer(Player):
         super().__init__(
             scene, Binaural(), device="null", block=size, duration=blocks * size / RATE
         )
-        self.seconds, self.memory, self.count = np.full(blocks, np.nan), [], 0
+        self.seconds, self.count = np.full(blocks, np.nan), 0
         self.size, self.paced = size, paced
 
     def _pull(self, heard, ran_dry):
@@ -82,7 +82,10 @@ class TimedPlayer(Player):
             self.seconds[self.count] = time.thread_time() - began
             self.count += 1
             if self.count % (60 * RATE // self.size) == 0:
-                self.memory.append(resident_megabytes())
+                print(
+                    f"after {now / 60:.0f} min: peak resident {resident_megabytes():.1f} MB",
+                    flush=True,
+                )
             if self.paced:
                 return block
             time.sleep(0)  # The reader's turn.
@@ -150,7 +153,6 @@ def main():
         print(f"percentile {rank:>5}: {spent:5.2f} ms, {spent / duration:.0%} of a block")
     if options.paced:
         print(f"dropouts: {player.status.dropouts}")
-    print("peak resident MB after each minute:", *(f"{size:.1f}" for size in player.memory))
 
 
 if __name__ == "__main__":
