@@ -17,8 +17,14 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.bench
-	$(BIN)/python benchmarks/speed.py
+bench: $(VENV)/.bench $(VENV)/ear/.done
+	$(BIN)/python benchmarks/speed.py --ear-python $(VENV)/ear/bin/python
+
+# The EBU ADM Renderer needs an older numpy, so it gets an environment of its own.
+$(VENV)/ear/.done: | $(BIN)/python
+	$(PYTHON) -m venv $(VENV)/ear
+	$(VENV)/ear/bin/python -m pip install --quiet ear 'setuptools<80'
+	@touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Sonoform needs Python 3.11 or later: make PYTHON=python3.11 ...")'

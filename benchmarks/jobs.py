@@ -36,13 +36,15 @@ def moving(sources: int, seconds: float, **keys: object) -> Scene:
     return Scene(sources=models, duration=seconds)
 
 
-def cpu_seconds(scene: Scene, backend: object, repeat: int = 3, **options: object) -> float:
+def cpu_seconds(
+    scene: Scene, backend: object, repeat: int = 3, threads: int = 1, clock=time.process_time
+) -> float:
     """The best time for the whole render, from reading the sources to the output blocks."""
-    renderer, best = Renderer(scene, backend, **options), np.inf
+    renderer, best = Renderer(scene, backend, threads=threads), np.inf
     for _ in range(repeat):
-        start = time.process_time()
+        start = clock()
         last = deque(renderer.blocks(), maxlen=1)[0]
-        best = min(best, time.process_time() - start)
+        best = min(best, clock() - start)
         if not (np.isfinite(last).all() and last.any()):
             raise SystemExit("the output is silent or not finite")
     return best

@@ -3,6 +3,8 @@
 import numpy as np
 
 from sonoform.backends.loudspeakers import LoudspeakerBackend, front_pair
+from sonoform.dsp import lanes
+from sonoform.dsp.ramps import spread_corners
 from sonoform.dsp.arrays import Array, Floats, Samples
 from sonoform.dsp.sphere import unit
 from sonoform.dsp.triangulation import triangulate
@@ -50,13 +52,14 @@ class Triangles:
         self.mesh = triangulate(directions, _WIDEST_GAP_DEGREES, split_polygons=True)
         stand_ins = self.mesh.stand_ins(len(real))
         shared = stand_ins / np.sqrt(stand_ins.sum(axis=1, keepdims=True))
-        self._feeds = np.vstack([np.eye(len(real)), shared]).astype(np.float32)
+        self._real, feeds = len(real), np.vstack([np.eye(len(real)), shared]).astype(np.float32)
+        self._feeds = np.pad(feeds, ((0, 0), (0, lanes.padded(len(real)) - len(real))))
 
     def gains(self, directions: Floats) -> Samples:
         """(directions, loudspeakers), with powers that sum to 1."""
-        corners, weights = self.mesh.locate(directions)
-        gains = (weights.astype(np.float32)[:, None] @ self._feeds[corners])[:, 0]
-        return np.asarray(gains / np.sqrt(np.einsum("ij,ij->i", gains, gains))[:, None])
+        out = np.empty((len(directions), self._feeds.shape[1]), np.float32)
+        spread_corners(*self.mesh.locate(directions), self._feeds, out)
+        return out[:, : self._real]
 
 
 class _Panner(GainPanner):

@@ -1,5 +1,7 @@
 """Absorption of sound by air (ISO 9613-1), as zero-phase filters by distance."""
 
+import threading
+
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
@@ -37,7 +39,7 @@ class AirFilters:
         self.taps = np.zeros((_ROWS + 1, self.reach + 1), np.float32)
         self.taps[0, 0] = 1
         self.reaches = np.zeros(_ROWS + 1, np.int64)
-        self._designed = 1
+        self._designed, self._lock = 1, threading.Lock()
         frequencies = np.linspace(0, sample_rate / 2, 3 * self.reach)
         self._audible = frequencies <= min(_HIGHEST_HERTZ, 0.42 * sample_rate)
         self._loss = attenuation(frequencies, *climate) if climate else None
@@ -52,9 +54,10 @@ class AirFilters:
             return np.zeros_like(distances)
         rows = _ROWS_PER_DOUBLING * np.log2(np.maximum(distances / _REFERENCE_METRES, 1))
         np.minimum(rows, _ROWS - 1, out=rows)
-        while self._designed <= int(rows.max()) + 1:
-            self._design(self._designed, self._loss)
-            self._designed += 1
+        with self._lock:
+            while self._designed <= int(rows.max()) + 1:
+                self._design(self._designed, self._loss)
+                self._designed += 1
         return np.asarray(rows)
 
     def _design(self, row: int, loss: Floats) -> None:

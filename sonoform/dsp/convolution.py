@@ -24,7 +24,8 @@ def transform_size(step: int, taps: int) -> int:
 def split_spectra(filters: Samples, size: int) -> Samples:
     """Spectra as (..., 2, size / 2), real parts then imaginary, without the Nyquist bin."""
     spectra = scipy.fft.rfft(filters, size)[..., :-1]
-    return np.stack([spectra.real, spectra.imag], axis=-2)
+    table = lanes.aligned_empty((*spectra.shape[:-1], 2, size // 2))
+    return np.stack([spectra.real, spectra.imag], axis=-2, out=table)
 
 
 class Frames:
@@ -53,7 +54,7 @@ class SpectralSum:
 
     def __init__(self, channels: int, steps: int, step: int, size: int) -> None:
         self._step, self._size = step, size
-        self._sums = np.zeros((steps, 2, channels, 2, size // 2), np.float32)
+        self._sums = lanes.aligned_zeros((steps, 2, channels, 2, size // 2))
 
     def add_blended(
         self, spectra: Spectra, table: Samples, rows: Ints, weights: Floats, delays: Floats

@@ -1,7 +1,8 @@
 """Delay lines: rings of recent samples, read through moving, filtered taps."""
 
 import math
-from typing import NamedTuple
+import threading
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sonoform.dsp import lanes
 from sonoform.dsp.air import AirFilters
 from sonoform.dsp.arrays import Bools, Floats, Ints, Samples
 from sonoform.dsp.interpolation import REACH, interpolate
-from sonoform.dsp.jit import helper, kernel
+from sonoform.dsp.jit import helper, inlined, kernel
 
 _FASTEST = 16  # The highest Doppler ratio that a tap sweeps at. Beyond it, the tap crossfades.
 _GAP = 17 * lanes.WIDTH  # Keeps the rings from competing for the same sets of the cache.
@@ -34,7 +35,7 @@ class DelayLines:
         self._step, self._air = step, air
         self._allocate(lengths)
         room = (_FASTEST + 2) * step + 2 * (air.reach + REACH) + 8 * lanes.WIDTH
-        self._scratch = np.zeros((4, room), np.float32)
+        self._scratch_shape, self._local = (4, lanes.padded(room)), threading.local()
 
     def _allocate(self, lengths: Ints) -> None:
         self.lengths = (2 ** np.ceil(np.log2(np.maximum(lengths, 2)))).astype(np.int64)
@@ -61,7 +62,8 @@ class DelayLines:
         start = frame % len(ring)
         fits = min(len(samples), len(ring) - start)
         ring[start : start + fits] = samples[:fits]
-        ring[: len(samples) - fits] = samples[fits:]
+        if fits < len(samples):
+            ring[: len(samples) - fits] = samples[fits:]
 
     def peek(self, line: int | np.integer, frame: int, frames: int) -> Samples:
         """A copy of one line's samples from `frame` on."""
@@ -76,19 +78,21 @@ class DelayLines:
 
     def read(self, lines: Ints, owners: Ints, frame: int, taps: Taps) -> Samples:
         """Each line as heard through row `owners` of `taps` from `frame` on: (lines, frames)."""
-        out = np.empty((len(lines), taps.jumps.shape[1] * self._step), np.float32)
+        out = lanes.aligned_empty((len(lines), taps.jumps.shape[1] * self._step))
         rings = (self._store, self._offsets[lines], self.lengths[lines])
+        if not hasattr(self._local, "scratch"):
+            self._local.scratch = lanes.aligned_zeros(self._scratch_shape)
         air = (self._air.taps, self._air.reaches)
-        _read(*rings, owners, frame, self._step, taps, *air, self._scratch, out)
+        _read(*rings, owners, frame, self._step, taps, *air, self._local.scratch, out)
         return out
 
 
 @helper
 def _unwrap(ring: Samples, frame: int, frames: int, out: Samples) -> None:
-    start, done = frame & (len(ring) - 1), 0
-    while done + lanes.WIDTH <= min(frames, len(ring) - start):
-        lanes.store(out, done, lanes.load(ring, start + done))
-        done += lanes.WIDTH
+    start = frame & (len(ring) - 1)
+    done = min(frames, len(ring) - start) // lanes.WIDTH * lanes.WIDTH
+    for index in range(0, done, lanes.WIDTH):
+        lanes.store(out, index, lanes.load(ring, start + index))
     for index in range(done, frames):
         out[index] = ring[(start + index) & (len(ring) - 1)]
 
@@ -129,10 +133,19 @@ def _gather(
             gain = gain + stride
 
 
-@helper
+@inlined
 def _air_tap(table: Samples, row: float, tap: int) -> float:
     below = int(row)
     return float(table[below, tap] + (row - below) * (table[below + 1, tap] - table[below, tap]))
+
+
+@inlined
+def _air_ramp(
+    table: Samples, first: float, last: float, tap: int, scale: float, frames: int
+) -> tuple[Any, Any]:
+    start = scale * _air_tap(table, first, tap)
+    slope = (scale * _air_tap(table, last, tap) - start) / frames
+    return lanes.count() * slope + start, lanes.fill(slope * lanes.WIDTH)
 
 
 @helper
@@ -146,16 +159,21 @@ def _absorb(
     out: Samples,
 ) -> None:
     """Filter `signal`, which has `reach` spare samples at each end, from one row to another."""
-    for tap in range(reach + 1):
+    for tap in range(0, reach + 1, 2):
         half = 0.5 if tap == 0 else 1.0  # The centre sample is its own mirror image.
-        start = half * _air_tap(table, first, tap)
-        slope = (half * _air_tap(table, last, tap) - start) / frames
-        weight, stride = lanes.count() * slope + start, lanes.fill(slope * lanes.WIDTH)
-        for index in range(0, frames, lanes.WIDTH):
-            pair = lanes.load(signal, index + reach - tap) + lanes.load(signal, index + reach + tap)
-            total = lanes.load(out, index) if tap else lanes.fill(0.0)
-            lanes.store(out, index, total + weight * pair)
-            weight = weight + stride
+        other = min(tap + 1, reach)
+        near, near_stride = _air_ramp(table, first, last, tap, half, frames)
+        far, far_stride = _air_ramp(table, first, last, other, float(other - tap), frames)
+        for index in range(reach, frames + reach, lanes.WIDTH):
+            total = lanes.load(out, index - reach) if tap else lanes.fill(0.0)
+            total = total + near * (
+                lanes.load(signal, index - tap) + lanes.load(signal, index + tap)
+            )
+            total = total + far * (
+                lanes.load(signal, index - other) + lanes.load(signal, index + other)
+            )
+            lanes.store(out, index - reach, total)
+            near, far = near + near_stride, far + far_stride
 
 
 @helper

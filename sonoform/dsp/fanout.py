@@ -22,7 +22,7 @@ def add_fanned(signals: Samples, past: int, gains: Samples, delays: Floats, out:
     `delays` (lines, steps + 1, channels).
     """
     step = out.shape[1] // (delays.shape[1] - 1)
-    scratch = np.zeros((2, 2 * step + 4 * SPARE), np.float32)
+    scratch = lanes.aligned_zeros((2, 2 * step + 4 * SPARE))
     _add_fanned(signals, past, gains, np.ascontiguousarray(delays), step, scratch, out)
 
 

@@ -5,13 +5,17 @@ moving delay's do. These operations state the vectors outright; LLVM splits them
 processor. Arrays must be float32 and contiguous along their last axis. No bounds are checked.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+
+from sonoform.dsp.arrays import Samples
 
 WIDTH = 16
 
@@ -31,6 +35,21 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 def padded(count: int) -> int:
     """`count`, rounded up to whole vectors."""
     return -(-count // WIDTH) * WIDTH
+
+
+def aligned_empty(shape: tuple[int, ...]) -> Samples:
+    """A float32 array that starts on a whole vector, so that no store straddles two cache lines."""
+    size = math.prod(shape)
+    spare = np.empty(size + WIDTH, np.float32)
+    start = -spare.__array_interface__["data"][0] // 4 % WIDTH
+    return np.asarray(spare[start : start + size].reshape(shape))
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Samples:
+    """`aligned_empty`, filled with zeros."""
+    array = aligned_empty(shape)
+    array.fill(0)
+    return array
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:

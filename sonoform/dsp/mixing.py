@@ -15,7 +15,7 @@ from sonoform.dsp.matrices import adjoint, diagonalise, multiply, power, trace
 
 _WEAKEST_INPUT = 0.2  # Input components are boosted as if they were at least this, of the largest.
 _TINY = 1e-30
-_FAINT, _CLEAR = 1e-3, 4e-3  # Shares of the power between which a decorrelated signal fades in.
+_FAINT, _CLEAR = 3e-3, 1e-2  # Shares of the power between which a decorrelated signal fades in.
 
 
 def _stack(array: Array, like: Array) -> Array:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sonoform.dsp import lanes
 from sonoform.dsp.arrays import Floats, Ints, Samples
 from sonoform.dsp.bands import OCTAVES
 from sonoform.dsp.decay import decay_time, octave_gain
@@ -16,6 +17,8 @@ LINES = 64
 _BLOCK = 4  # Lines that each small unitary block mixes. Every line reaches every other in 3 passes.
 _BLOCKS = LINES // _BLOCK
 _LONGEST_DIFFUSER_SECONDS = 0.024
+_GAP = 24  # Keeps the lines from competing for the same sets of the cache.
+_SEED = 1e-20  # Keeps the state clear of slow denormal numbers.
 _NEPERS = 3 * math.log(10)  # In 60 dB.
 
 
@@ -31,11 +34,11 @@ class Reverberator:
         )
         spread = (np.arange(LINES) + random.random(LINES)) / LINES
         self._lengths = random.permutation(_distinct_primes(seconds * sample_rate * (0.5 + spread)))
-        self._blocks = np.ascontiguousarray(
+        blocks = np.asarray(
             np.linalg.qr(random.standard_normal((_BLOCKS, _BLOCK, _BLOCK)))[0].transpose(1, 2, 0)
         )
         hertz = np.geomspace(30, 0.49 * sample_rate, 160)
-        self._shelves, self._losses = _loss_filters(
+        shelves, losses = _loss_filters(
             _aimed(decay, hertz), hertz, self._lengths / sample_rate, sample_rate
         )
 
@@ -44,35 +47,32 @@ class Reverberator:
         self._entries = (turns * self._lengths).astype(np.int64)
         weights = self._lengths / self._lengths.mean()
         fallen = np.exp(-2 * _NEPERS * self._entries / sample_rate / decay[:, None]) * weights
-        self._feeds = np.sqrt(fallen[3:5].mean(axis=0)) * random.choice([-1, 1], LINES)
-        powers = (
-            levels
-            * self._lengths.mean()
-            / sample_rate
-            * fallen.sum(axis=1)
-            / np.sum(self._feeds**2)
-        )
+        feeds = np.sqrt(fallen[3:5].mean(axis=0)) * random.choice([-1, 1], LINES)
+        powers = levels * self._lengths.mean() / sample_rate * fallen.sum(axis=1) / np.sum(feeds**2)
         span = min(_LONGEST_DIFFUSER_SECONDS, heard.min() / 12)
         self._diffuser = Convolver(_diffuser(powers, span, sample_rate, random)[None, None])
         size = 1 << int(self._lengths.max()).bit_length()
-        self._lines = np.zeros((LINES + 1, size + 24), np.float32)  # The last holds the input.
-        self._state, self._frame = np.zeros((len(self._shelves), 2, LINES)), 0
+        self._lines = np.zeros((LINES + 1, size + _GAP), np.float32)  # The last holds the input.
+        self._state, self._frame = lanes.aligned_zeros((len(shelves), 2, LINES)), 0
+        self._tables = [x.astype(np.float32, order="C") for x in (feeds, losses, shelves, blocks)]
 
     def __call__(self, samples: Samples) -> Samples:
         """(frames,) becomes (LINES, frames)."""
         out = np.empty((len(samples), LINES), np.float32)
+        feeds, losses, shelves, blocks = self._tables
+        diffused, scratch = self._diffuser(samples[None])[0], lanes.aligned_empty((3, LINES))
         _run(
-            self._diffuser(samples[None])[0],
+            diffused,
             self._frame,
             self._lengths,
             self._entries,
-            self._feeds,
-            self._losses,
-            self._shelves,
-            self._blocks,
+            feeds,
+            losses,
+            shelves,
+            blocks,
             self._lines,
             self._state,
-            np.empty((2, LINES)),
+            scratch,
             out,
         )
         self._frame += len(samples)
@@ -119,23 +119,21 @@ def _aimed(decay: Floats, hertz: Floats) -> Floats:
 
 
 def _shelf(hertz: float, nepers: Floats, sample_rate: int) -> Floats:
-    """Second-order high shelves, (5, lines): b0, b1, b2, a1, a2."""
-    k, root = math.tan(math.pi * hertz / sample_rate), np.exp(nepers / 4)
+    """Second-order high shelves as state-variable filters, which stay exact in float32.
 
-    def section(corner: Floats) -> Floats:
-        return np.array(
-            [1 + 2**0.5 * corner + corner**2, 2 * (corner**2 - 1), 1 - 2**0.5 * corner + corner**2]
-        )
-
-    zeros, poles = section(k / root) * root**4, section(k * root)
-    return np.asarray(np.vstack([zeros, poles[1:]]) / poles[0])
+    Returns (6, lines): three coefficients, then the gains on the input, band-pass and low-pass.
+    """
+    root = np.exp(nepers / 4)
+    g, high = math.tan(math.pi * hertz / sample_rate) * root, root**4
+    a = 1 / (1 + g * (g + math.sqrt(2)))
+    return np.array([a, g * a, g * g * a, high, math.sqrt(2) * (root**2 - high), 1 - high])
 
 
 def _response(shelves: Floats, hertz: Floats, sample_rate: int) -> Floats:
     """Nepers, (shelves, frequencies, lines)."""
-    z = np.exp(-2j * np.pi * hertz / sample_rate)[:, None]
-    b0, b1, b2, a1, a2 = shelves.swapaxes(0, 1)[:, :, None]
-    return np.asarray(np.log(np.abs((b0 + z * (b1 + z * b2)) / (1 + z * (a1 + z * a2)))))
+    a, ga, _, direct, band, low = shelves.swapaxes(0, 1)[:, :, None]
+    s = 1j * np.tan(np.pi * np.minimum(hertz / sample_rate, 0.4999))[:, None] * a / ga
+    return np.asarray(np.log(np.abs(direct + (band * s + low) / (s * s + math.sqrt(2) * s + 1))))
 
 
 def _loss_filters(
@@ -149,7 +147,7 @@ def _loss_filters(
         if np.ptp(decay) > 1e-9 and centre < 0.3 * sample_rate
     ]
     if not corners:
-        return np.zeros((0, 5, LINES)), np.asarray(np.exp(-_NEPERS * seconds / decay[0]))
+        return np.zeros((0, 6, LINES)), np.asarray(np.exp(-_NEPERS * seconds / decay[0]))
     unit = np.array([_shelf(corner, np.array([0.1]), sample_rate) for corner in corners])
     basis = np.column_stack(
         [np.ones(len(hertz)), _response(unit, hertz, sample_rate)[..., 0].T / 0.1]
@@ -197,37 +195,51 @@ def _run(
     first: int,
     lengths: Ints,
     entries: Ints,
-    feeds: Floats,
-    losses: Floats,
-    shelves: Floats,
-    blocks: Floats,
+    feeds: Samples,
+    losses: Samples,
+    shelves: Samples,
+    blocks: Samples,
     lines: Samples,
-    state: Floats,
-    scratch: Floats,
+    state: Samples,
+    scratch: Samples,
     out: Samples,
 ) -> None:
-    mask, values, mixed = lines.shape[1] - 25, scratch[0], scratch[1]
+    mask, values, entering, mixed = (
+        np.uint64(lines.shape[1] - _GAP - 1),
+        scratch[0],
+        scratch[1],
+        scratch[2],
+    )
     for frame in range(len(samples)):
-        now = (first + frame) & mask
+        now = np.uint64(first + frame) & mask
         lines[LINES, now] = samples[frame]
         for line in range(LINES):
-            values[line] = lines[line, (now - lengths[line]) & mask] * losses[line]
+            values[line] = lines[line, (now - np.uint64(lengths[line])) & mask]
+            entering[line] = lines[LINES, (now - np.uint64(entries[line])) & mask]
         for shelf in range(len(shelves)):
-            c, early, late = shelves[shelf], state[shelf, 0], state[shelf, 1]
-            for line in range(LINES):
-                x = values[line]
-                y = c[0, line] * x + early[line]
-                early[line] = c[1, line] * x - c[3, line] * y + late[line]
-                late[line] = c[2, line] * x - c[4, line] * y
-                values[line] = y
+            c, bands, lows = shelves[shelf], state[shelf, 0], state[shelf, 1]
+            for at in range(0, LINES, lanes.WIDTH):
+                x, first_state, second_state = (
+                    lanes.load(values, at),
+                    lanes.load(bands, at),
+                    lanes.load(lows, at),
+                )
+                rest, middle = x - second_state, lanes.load(c[1], at)
+                band = lanes.load(c[0], at) * first_state + middle * rest
+                low = second_state + middle * first_state + lanes.load(c[2], at) * rest
+                lanes.store(bands, at, band + band - first_state + _SEED)
+                lanes.store(lows, at, low + low - second_state)
+                shaped = lanes.load(c[3], at) * x + lanes.load(c[4], at) * band
+                lanes.store(values, at, shaped + lanes.load(c[5], at) * low)
+        for at in range(0, LINES, lanes.WIDTH):
+            total = lanes.load(losses, at) * lanes.load(values, at)
+            lanes.store(out[frame], at, total + lanes.load(feeds, at) * lanes.load(entering, at))
+        for row in range(_BLOCK):  # One vector holds a line of every block.
+            total = lanes.fill(_SEED)
+            for column in range(_BLOCK):
+                total = total + lanes.load(blocks[row, column], 0) * lanes.load(
+                    out[frame], column * _BLOCKS
+                )
+            lanes.store(mixed, row * _BLOCKS, total)
         for line in range(LINES):
-            values[line] += feeds[line] * lines[LINES, (now - entries[line]) & mask]
-            out[frame, line] = values[line]
-        for row in range(_BLOCK):
-            for block in range(_BLOCKS):
-                total = 1e-25  # Keeps the lines clear of slow denormal numbers.
-                for column in range(_BLOCK):
-                    total += blocks[row, column, block] * values[column * _BLOCKS + block]
-                mixed[block * _BLOCK + row] = total
-        for line in range(LINES):
-            lines[line, now] = mixed[line]
+            lines[line, now] = mixed[line % _BLOCK * _BLOCKS + line // _BLOCK]

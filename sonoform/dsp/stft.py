@@ -79,7 +79,12 @@ class Convolver:
         if size not in self._spectra:
             self._spectra[size] = scipy.fft.rfft(self._filters, size)
         hop = size - overlap
-        joined = np.pad(self._past.extend(signals), ((0, 0), (0, -frames % hop)))
+        recent = self._past.extend(signals)
+        if not recent.any():
+            return np.zeros((len(self._filters), frames), np.float32)
+        joined = np.concatenate(
+            [recent, np.zeros((len(recent), -frames % hop), np.float32)], axis=1
+        )
         spectra = scipy.fft.rfft(sliding_window_view(joined, size, axis=1)[:, ::hop])
         responses = self._spectra[size][:, :, None]
         total = responses[:, 0] * spectra[0]

@@ -31,7 +31,7 @@ from sonoform.geometry.vectors import (
 )
 
 # About 1.5 times this many points are made. A mesh's are drawn at random, and half are hidden.
-_POINTS, _MESH_POINTS = 200, 400
+_POINTS, _MESH_POINTS = 200, 300
 _WIDEST_PATCH, _WIDEST_SEGMENT = 0.4, 0.1  # Radians; this keeps the level within 0.1 dB.
 _WIDEST_BEND = 0.7  # Of the unit box, whose patches are bent into round shapes.
 _FINEST_METRES = 0.001
@@ -199,11 +199,11 @@ def angular_axes(view: Any) -> tuple[Vector, Vector, Vector]:
 
 
 @helper
-def _fan_out(view: Any, offsets: Floats, weights: Floats) -> int:
+def _fan_out(view: Any, detail: float, offsets: Floats, weights: Floats) -> int:
     """A grid over an angular shape."""
     width, height, distance = view["scale"][0], view["scale"][1], length(vector(view["eye"]))
     forward, left, up = angular_axes(view)
-    pitch = max(math.sqrt(width * height / (2 * _POINTS)), _FINEST_DEGREES)
+    pitch = max(math.sqrt(width * height / (2 * _POINTS)), _FINEST_DEGREES) / detail
     columns, rows = math.ceil(width / pitch), math.ceil(height / pitch)
     for row in range(rows if rows * columns <= len(weights) else 0):
         lift = math.radians(height * ((row + 0.5) / rows - 0.5))
@@ -228,7 +228,7 @@ def _share_out(weights: Floats, share: float) -> None:
 
 
 @kernel
-def _sample(world: World, views: Any, stack: Floats, out: Points) -> None:
+def _sample(world: World, views: Any, detail: float, stack: Floats, out: Points) -> None:
     """A view whose body is 0 is skipped. If room runs out, the last start says how much is needed."""
     table = world.surfaces
     for number in range(len(views)):
@@ -237,7 +237,7 @@ def _sample(world: World, views: Any, stack: Floats, out: Points) -> None:
         if view["body"] and table.shapes[body["shape"]]["kind"] == kinds.ANGULAR:
             distance = length(vector(view["eye"]))
             levels = (distance_gain(body, distance), distance, distance)
-            count += _fan_out(view, out.offsets[count:], out.weights[count:])
+            count += _fan_out(view, detail, out.offsets[count:], out.weights[count:])
         elif view["body"]:
             shape, face_on = table.shapes[body["shape"]], 1.0
             if shape["rim"] >= 0:
@@ -255,13 +255,13 @@ def _sample(world: World, views: Any, stack: Floats, out: Points) -> None:
         out.gains[number], out.distances[number], out.spans[number] = levels
 
 
-def sample_views(world: World, views: Any) -> Points:
-    """The points of each view in a flat array of them."""
+def sample_views(world: World, views: Any, detail: float) -> Points:
+    """The points of each view in a flat array of them. Less `detail` than 1 thins an angular grid."""
     room = 4 * _MESH_POINTS * max(int(np.count_nonzero(views["body"])), 1)
     while True:
         starts = np.zeros(len(views) + 1, np.int64)
         points = Points(starts, np.empty((room, 3)), np.empty(room), *np.empty((3, len(views))))
-        _sample(world, views, np.empty((DEEPEST, 5)), points)
+        _sample(world, views, detail, np.empty((DEEPEST, 5)), points)
         if starts[-1] <= room:
             return points
         room = starts[-1]

@@ -34,7 +34,7 @@ class Stage:
     def __init__(self, scene: Scene, assets: list[Asset], follow: str = "pose") -> None:
         if follow not in FOLLOW:
             raise InputError(f'follow: unknown value "{follow}"; {suggestion(follow, FOLLOW)}')
-        self.assets, self._stack = assets, np.empty(STACK, np.int64)
+        self.assets = assets
         shaped = [asset for asset in assets if asset.shaped]
         self._outlines = outlines = [
             surfaces.outline_of(a.source.shape, a.triangles) for a in shaped
@@ -111,7 +111,7 @@ class Stage:
         """A stage that can be steered without changing this one."""
         other, world = copy.copy(self), self._world
         other._world = world._replace(curves=world.curves.copy(), bodies=world.bodies.copy())
-        other._stack, other._coherence = self._stack.copy(), self._coherence.copy()
+        other._coherence = self._coherence.copy()
         return other
 
     def freeze(self, time: float) -> None:
@@ -185,17 +185,21 @@ class Stage:
         found = Sightings(delays, middles, epochs, gains, distances, np.empty((*shape, 3)), focus)
         any_shaped = (self._world.bodies["shape"][sources + 1] >= 0).any()
         views = np.zeros(shape if any_shaped else (0, 0), VIEW)
-        propagation.trace(self._world, sources, moments, ears, self._stack, found, views)
+        propagation.trace(
+            self._world, sources, moments, ears, np.empty(STACK, np.int64), found, views
+        )
         return found, views
 
-    def footprints(self, found: Sightings, views: Any, wanted: Bools, channels: int) -> Footprints:
+    def footprints(
+        self, found: Sightings, views: Any, wanted: Bools, channels: int, detail: float = 1.0
+    ) -> Footprints:
         """Project shaped sources where `wanted`, and complete their gains and distances in `found`.
 
         The footprints run through each source's times in turn.
         """
         views["body"] *= wanted
         flat = views.ravel()
-        points = sample_views(self._world, flat)
+        points = sample_views(self._world, flat, detail)
         for row, body in enumerate(views["body"].max(axis=1) if self._casters else ()):
             if caster := self._casters.get(self._world.bodies[body]["shape"]):
                 starts = points.starts[row * views.shape[1] :][: views.shape[1] + 1]
@@ -238,7 +242,7 @@ class Stage:
         """Fix the delay of a source without Doppler at what it is at `time`."""
         model, bodies = self.assets[source].source, self._world.bodies
         if model.spatialize and not model.doppler and not self.assets[source].surrounds:
-            metres = propagation.range_now(self._world, source + 1, time, self._stack)
+            metres = propagation.range_now(self._world, source + 1, time, np.empty(STACK, np.int64))
             bodies[source + 1]["held"] = metres / self._world.speed_of_sound
 
     def longest_delays(self) -> Floats:
@@ -253,7 +257,9 @@ class Stage:
                 metres[source] += np.linalg.norm(places[body], axis=1).max()
                 body = bodies[body]["parent"]
             gaps = (places[body].max(0) - seats.min(0), seats.max(0) - places[body].min(0))
-            metres[source] += np.linalg.norm(np.maximum(*gaps))
+            # A smooth path may swing out past its keyframes, by less than half its own size.
+            swing = np.ptp(places[body], axis=0) + np.ptp(seats, axis=0)
+            metres[source] += np.linalg.norm(np.maximum(*gaps) + swing / 2)
         metres += self.surroundings.longest_path
         metres *= bodies["spatial"] * (1 - bodies["surrounds"])
         return np.asarray(metres[1 : len(self.assets) + 1] / self.speed_of_sound)

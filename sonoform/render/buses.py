@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import scipy.fft
 
+from sonoform.dsp import lanes
 from sonoform.dsp.arrays import Array, Ints, Samples
 from sonoform.dsp.convolution import Frames, SpectralSum, crossfaded, split_spectra, transform_size
 from sonoform.dsp.directions import Spots
@@ -40,7 +41,7 @@ class Bus(ABC):
 
     def begin(self, steps: int) -> None:
         """Start on the next `steps` steps."""
-        self.mix = np.zeros((self.panner.width, steps * self.step), np.float32)
+        self.mix = lanes.aligned_zeros((self.panner.width, steps * self.step))
         self._low = np.zeros((self.panner.subwoofers, steps * self.step), np.float32)
 
     def add_low(self, signals: Samples) -> None:
@@ -135,7 +136,7 @@ class WaveBus(Bus):
 
     def begin(self, steps: int) -> None:
         super().begin(steps)
-        self._feeds = np.zeros_like(self.mix)
+        self._feeds = lanes.aligned_zeros(self.mix.shape)
         self._frames.reserve(self.lines)
         if not len(self._quiet_from):
             self._quiet_from = np.zeros(self.lines, np.int64)

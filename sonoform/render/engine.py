@@ -1,7 +1,9 @@
 """The engine: a scene and a panner in, steps of audio out."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from sonoform.dsp.air import AirFilters
 from sonoform.dsp.arrays import Ints, Samples
 from sonoform.dsp.bands import OCTAVES
 from sonoform.dsp.interpolation import REACH
+from sonoform.dsp.ramps import interleave
 from sonoform.errors import InputError
 from sonoform.geometry.enclosure import climate_of
 from sonoform.geometry.stage import Stage
@@ -36,6 +39,7 @@ from sonoform.scene.audio import LiveInput
 from sonoform.scene.scene import Scene
 
 _POTARD_POINTS, _WAVE_POINTS = 6, 8
+_SHAPE_COST, _SECTION_COST, _MOST_SECTIONS = 16, 128, 16  # Work is counted in point sources.
 _EMITTERS = 4  # Points that stand for a shape in its reflections.
 
 
@@ -104,19 +108,10 @@ class Engine:
             lines += len(voices[-1].lines)
         air = AirFilters(timing.rate, climate_of(scene))
         self.voices = Voices(voices, stage.longest_delays(), timing, air, self.inputs)
-        self._bus = _bus_for(panner, timing, lines)
-        rig = Rig(timing, stage, self.voices, air, self._bus)
-        members = defaultdict(list)
-        for source, kind in enumerate(kinds):
-            if not assets[source].source.mute:
-                members[kind].append(source)
-        self._groups: list[Group | RoomSound] = [
-            _group_for(rig, kind, np.array(some)) for kind, some in members.items()
-        ]
-        if inside := [
-            n for n, asset in enumerate(assets) if stage.in_room(n) and not asset.source.mute
-        ]:
-            self._groups.append(RoomSound(rig, inside, scene.seed))
+        rigs = (
+            Rig(timing, stage, self.voices, air, _bus_for(panner, timing, lines)) for _ in count()
+        )
+        self._sections = _sections(rigs, kinds, scene.seed)
 
         live = [voice.lookahead for voice in voices if isinstance(voice.asset.audio, LiveInput)]
         self.input_latency = (max(live) // timing.step + 3) * timing.step if live else 0
@@ -125,27 +120,59 @@ class Engine:
         self.frame = -self.input_latency - (early // timing.step + 3) * timing.step
         """The next frame to render. It starts before time 0, where filters already ring."""
 
-    def run(self, total: int) -> Iterator[Samples]:
+    def run(self, total: int, threads: int = 1) -> Iterator[Samples]:
         """`total` frames from scene time 0, in blocks, with the latency taken out."""
-        while total > 0:
-            skip = max(self._panner.latency - self.frame, 0)
-            if len(block := self.render(skip + total)[skip : skip + total]):
-                total -= len(block)
-                yield block
+        with ThreadPoolExecutor(threads) as pool:
+            each = pool.map if threads > 1 and len(self._sections) > 1 else map
+            while total > 0:
+                skip = max(self._panner.latency - self.frame, 0)
+                if len(block := self.render(skip + total, each)[skip : skip + total]):
+                    total -= len(block)
+                    yield block
 
-    def render(self, wanted: int) -> Samples:
+    def render(self, wanted: int, each: Callable[..., Iterator[Samples]] = map) -> Samples:
         """At least one step and no more than `wanted` frames need, as (frames, channels)."""
         steps = -(-min(wanted, self._timing.most_frames) // self._timing.step)
         frames = self.frame + self._timing.step * np.arange(steps + 1)
-        self._bus.begin(steps)
-        for group in self._groups:
-            group.render(frames)
-        mix = self._bus.end()
+        mixes = list(each(lambda section: section.render(frames), self._sections))
+        mix = sum(mixes[1:], mixes[0])
         for stage in self._panner.stages:
             mix = stage(mix)
         self.frame = int(frames[-1])
         self.inputs.forget(self.frame)
-        return np.ascontiguousarray(mix.T)
+        return interleave(mix)
+
+
+class _Section(NamedTuple):
+    """Groups that share a bus, and that one thread renders."""
+
+    bus: Bus
+    groups: list[Group | RoomSound]
+
+    def render(self, frames: Ints) -> Samples:
+        self.bus.begin(len(frames) - 1)
+        for group in self.groups:
+            group.render(frames)
+        return self.bus.end()
+
+
+def _sections(rigs: Iterator[Rig], kinds: list[_Kind], seed: int) -> list[_Section]:
+    """Shares of about equal work. They depend on the scene alone, so threads change no bit."""
+    rig = next(rigs)
+    heard = [n for n, asset in enumerate(rig.stage.assets) if not asset.source.mute]
+    inside = [source for source in heard if rig.stage.in_room(source)]
+    costs = np.array([_SHAPE_COST if kinds[n].shaped or kinds[n].bed else 1 for n in heard])
+    parts = min(-(-int(costs.sum()) // _SECTION_COST), _MOST_SECTIONS) or 1
+    shares = (np.cumsum(costs) - costs) * parts // max(costs.sum(), 1)
+    sections = []
+    for share in range(parts):
+        members = defaultdict(list)
+        for source in np.array(heard, np.int64)[shares == share]:
+            members[kinds[source]].append(source)
+        groups = [_group_for(rig, kind, np.array(some)) for kind, some in members.items()]
+        sections.append(_Section(rig.bus, [*groups]))
+        rig = next(rigs)
+    return [_Section(rig.bus, [RoomSound(rig, inside, seed)])] + sections if inside else sections
 
 
 def _bus_for(panner: Panner, timing: Timing, lines: int) -> Bus:

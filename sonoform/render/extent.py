@@ -52,7 +52,9 @@ class ShapedGroup(Group):
         (rate, step), stage, voices, _, _ = self.rig
         sources, times = self.sources[members], frames[1:] / rate
         new, views = stage.sight(sources, times, step / rate)
-        footprints = stage.footprints(new, views, sounding[:, 1:] & (new.gains > 0), self._channels)
+        footprints = stage.footprints(
+            new, views, sounding[:, 1:] & (new.gains > 0), self._channels, self._spreader.detail
+        )
         colours = None
         if self._shader:
             colours = self._shader.colours(members, times, new, sounding[:, 1:], footprints)
@@ -102,8 +104,10 @@ class ShapedGroup(Group):
         covariances, centres, prototypes, sharpen = (a.reshape(*shape, *a.shape[1:]) for a in aim)
         if not np.iscomplexobj(covariances):
             inputs = inputs.real
-        running = np.concatenate([np.zeros((1, self._channels)), np.cumsum(footprints.weights, 0)])
-        shares = np.diff(running[footprints.starts], axis=0).reshape(*shape, 1, -1)
+        shares = np.ones(1)
+        if self._channels > 1:
+            running = np.cumsum(np.pad(footprints.weights, ((1, 0), (0, 0))), axis=0)
+            shares = np.diff(running[footprints.starts], axis=0).reshape(*shape, 1, -1)
         powers = np.einsum("...ii->...i", inputs).real
         spread = (1 - spreader.from_octaves(coherence)) * (1 - sharpen[..., None])
         pointed = centres * ((1 - spread) * np.sum(shares * powers, axis=-1))[..., None]

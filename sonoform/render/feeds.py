@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sonoform.dsp.arrays import Samples
 from sonoform.dsp.signals import RMS, open_signal
 from sonoform.dsp.streams import on_demand
-from sonoform.errors import InputError, located, suggestion
+from sonoform.errors import InputError, suggestion
 from sonoform.io.audio_reader import AudioReader
 from sonoform.scene.assets import Asset
 from sonoform.scene.audio import AudioFile, LiveInput
@@ -87,9 +87,11 @@ class Feed:
         count = min(frames, self.end - frame)
         if count <= 0:
             return np.zeros((self._asset.channels, frames), np.float32)
-        with located(f"{self._asset.place}.audio"):
+        try:
             self._next = self._next or self._open()
             block = self._next(frame, count)
+        except InputError as error:
+            raise InputError(f"{self._asset.place}.audio: {error}") from None
         if self._asset.mix is not None:
             block = self._asset.mix.astype(np.float32) @ block
         elif len(block) != self._asset.channels:
@@ -130,9 +132,9 @@ class Feed:
         ]
 
         def generate(_: int, frames: int) -> Samples:
-            block = np.empty((len(streams), frames), np.float32)
-            for row, stream in zip(block, streams, strict=True):
-                np.multiply(stream(frames), RMS, out=row)
+            rows = [stream(frames) for stream in streams]
+            block = rows[0][None] if len(rows) == 1 else np.array(rows)
+            block *= RMS
             return block
 
         return generate

@@ -41,10 +41,17 @@ class Renderer:
 
     `follow` says what the output rides with: the listener's "pose", only its "position", or
     "none" of it. Poses are taken every `control_frames`; fewer follow a head tracker sooner.
+    `threads` share the work of a whole render, and do not change the result.
     """
 
     def __init__(
-        self, scene: Scene, backend: Backend, *, follow: Follow = "pose", control_frames: int = 512
+        self,
+        scene: Scene,
+        backend: Backend,
+        *,
+        follow: Follow = "pose",
+        control_frames: int = 512,
+        threads: int = 1,
     ) -> None:
         if not isinstance(scene, Scene):
             raise InputError(f"scene: should be a Scene, such as Scene.load(path), not {scene!r}")
@@ -55,6 +62,9 @@ class Renderer:
                 f"control_frames: should be a multiple of {lanes.WIDTH} from {2 * lanes.WIDTH} to"
                 f" {_LONGEST_STEP}, not {control_frames!r}"
             )
+        if not isinstance(threads, int) or threads < 1:
+            raise InputError(f"threads: should be a whole number, 1 or more, not {threads!r}")
+        self._threads = threads
         self._scene, self._backend = validated(scene), backend
         self._axes = scene.axes  # Of live changes too.
         self._timing = Timing(scene.sample_rate, int(control_frames))
@@ -135,7 +145,7 @@ class Renderer:
         """
         shape, gain = (self._length.required(), self.channels), np.float32(10 ** (gain_db / 20))
         refuse_overwrite(Path(path), [*files_of(self._scene), *self._panner.files])
-        blocks = (block * gain for block in self.blocks(progress))
+        blocks = (block * gain if gain_db else block for block in self.blocks(progress))
         return write_audio(
             Path(path), blocks, self.sample_rate, shape, subtype, self._panner.channel_mask
         )
@@ -146,7 +156,7 @@ class Renderer:
         panner = self._backend.prepare(self.sample_rate, self._scene.speed_of_sound)
         panner.notices = self._panner.notices
         engine = Engine(self._scene, self._assets, self._written_stage, panner, self._timing)
-        for block in engine.run(total):
+        for block in engine.run(total, self._threads):
             yield block
             done += len(block)
             if progress:

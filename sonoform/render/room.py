@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sonoform.dsp import lanes
 from sonoform.dsp.arrays import Floats, Ints, Samples
 from sonoform.dsp.bands import OCTAVES
 from sonoform.dsp.delay import Taps
@@ -109,7 +110,7 @@ class RoomSound:
 
     def render(self, frames: Ints) -> None:
         """Add the steps between `frames` to the bus."""
-        later = np.zeros(((_BUS_ORDER + 1) ** 2, frames[-1] - frames[0]), np.float32)
+        later = lanes.aligned_zeros(((_BUS_ORDER + 1) ** 2, int(frames[-1] - frames[0])))
         send = np.zeros(later.shape[1], np.float32)
         for group in self._groups:
             group.render(frames, later, send)

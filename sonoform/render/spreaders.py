@@ -63,6 +63,9 @@ class Spreader(ABC):
     advance = 0
     """Frames by which it delays the signals, which are read that much earlier."""
 
+    detail = 1.0
+    """How fine a grid of directions it needs, against that for a head's highest frequencies."""
+
     @abstractmethod
     def band_weights(self, frequencies: Floats) -> Floats:
         """(bands, frequencies): what each band covers."""
@@ -136,6 +139,8 @@ class FilterSpreader(Spreader):
 
 class _RealSpreader(Spreader):
     """Mixes with real gains, in octave bands where the mix depends on frequency."""
+
+    detail = 0.4
 
     def __init__(self, layout: Layout, width: int, lines: Ints) -> None:
         self._layout, self._first_lines = layout, np.sort(lines)

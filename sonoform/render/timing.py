@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-_MOST_FRAMES = 8192
+_MOST_FRAMES = 16384
 
 
 class Timing(NamedTuple):
@@ -14,9 +14,9 @@ class Timing(NamedTuple):
     @property
     def most_frames(self) -> int:
         """The most that is rendered at once."""
-        return max(_MOST_FRAMES // self.step, 1) * self.step
+        return (_MOST_FRAMES // self.step - 1) * self.step  # Rows of 2ⁿ would clash in the cache.
 
     @property
     def gulp(self) -> int:
         """How much of a source is read at once. Short steps ask for even work, long ones for speed."""
-        return min(32 * self.step, 2 * _MOST_FRAMES)
+        return min(self.step**2 // 16, _MOST_FRAMES)

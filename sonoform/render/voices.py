@@ -1,5 +1,6 @@
 """Keeping each source's delay lines filled ahead of the listener."""
 
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from sonoform.scene.assets import Asset
 from sonoform.scene.audio import LiveInput
 
 LONGEST_DELAY_SECONDS = 300.0  # About 100 km.
-_BANK_EDGES = (0, 3, 7, 15)  # Decorrelated signals are started in these batches, as needed.
+_BANK_EDGES = (0, 3, 6, 10, 15)  # Decorrelated signals are started in these batches, as needed.
 _WARM_UP_GRAINS = 8
 _STOP_SECONDS = 0.005
 
@@ -50,6 +51,7 @@ class Voice:
         self.emitters = self._made[:: needs.bands] if made else self.dry[:1]
         """The first line of each point that stands for it in a room, or of itself if split into bands."""
         self.feed: Feed | None = None
+        self.lock = threading.Lock()
         self.written, self.started = FOREVER, 0
         self.banks: list[tuple[Bank, Callable[[], Bank]]] = []
         self._grain = decorrelators.grain(timing.rate)
@@ -60,6 +62,7 @@ class Voice:
         )
         self.tail = max((bank.tail for bank in trials), default=0)
         self.gulp = 1 if isinstance(asset.audio, LiveInput) else timing.gulp
+        self._turn = int(first_line * 0.618 % 1 * self.gulp) // self._grain * self._grain
         self.history = (
             2 * self.gulp + self.lookahead + (_WARM_UP_GRAINS + 2) * self._grain * bool(trials)
         )
@@ -93,7 +96,7 @@ class Voice:
         reached = FOREVER
         for bank, _ in self.banks:
             if (missing := until + bank.latency - bank.fed) > 0:
-                frames = -(-max(missing, self.gulp) // self._grain) * self._grain
+                frames = -(-self._helping(bank.fed, missing) // self._grain) * self._grain
                 self._fill_dry(lines, bank.fed + frames)
                 dry = lines.windows(self.dry, np.full((len(self.dry), 1), bank.fed), frames)
                 first = bank.fed - bank.latency
@@ -103,9 +106,13 @@ class Voice:
         self._fill_dry(lines, until)
         return min(reached, self.written)
 
+    def _helping(self, start: int, needed: int) -> int:
+        """How much to make at once. Voices take turns, so that no live block has all the work."""
+        return needed + (self._turn - start - needed) % self.gulp
+
     def _fill_dry(self, lines: DelayLines, until: int) -> None:
         if self.feed and until > self.written:
-            block = self.feed.read(self.written, max(until - self.written, self.gulp))
+            block = self.feed.read(self.written, self._helping(self.written, until - self.written))
             for line, samples in zip(self.dry, block, strict=True):
                 lines.write(line, self.written, samples)
             self.written += block.shape[1]
@@ -172,9 +179,10 @@ class Voices:
         """Get ready to render up to `frame`, reading each source up to `delays` frames back."""
         if (delays + self._history[sources] > self.lines.lengths[self._firsts[sources]]).any():
             self._grow(sources, delays)
-        for source in sources[self._ready[sources] < frame + self._reaches[sources]]:
+        for source in sources[self._ready[sources] < frame + self._reaches[sources]].tolist():
             voice = self.all[source]
-            self._ready[source] = voice.fill(self.lines, frame + voice.reach)
+            with voice.lock:  # Its direct sound and its room may be on different threads.
+                self._ready[source] = voice.fill(self.lines, frame + voice.reach)
 
     def _grow(self, sources: Ints, delays: Floats) -> None:
         if (seconds := delays.max() / self._timing.rate) > LONGEST_DELAY_SECONDS:
@@ -187,8 +195,9 @@ class Voices:
 
     def start_bank(self, source: int, frame: int) -> None:
         """Run more of a source's decorrelated lines from `frame` on."""
-        self.all[source].start_bank(frame)
-        self._ready[source] = -FOREVER
+        with self.all[source].lock:
+            self.all[source].start_bank(frame)
+            self._ready[source] = -FOREVER
 
     def trigger(self, source: int, frame: int, play: bool) -> None:
         """Stop a source as soon after `frame` as can be, and perhaps start it again."""

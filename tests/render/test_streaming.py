@@ -163,3 +163,17 @@ def test_a_bad_live_input_is_refused(inputs, message):
     renderer = Renderer(scene_of({"audio": {"input": "mic"}}, {"audio": NOISE}), Ambisonics(0))
     with pytest.raises(InputError, match=message):
         renderer.process(8, inputs)
+
+
+def test_threads_change_no_bit():
+    points = [
+        {"path": path((0, [1 + n / 50, 2, 1]), (0.5, [3, 1 + n / 50, 2])), "reflections": n < 3}
+        for n in range(140)
+    ]
+    shapes = [{"shape": BALL, "position": [2, 2 + n / 9, 1.5]} for n in range(9)]
+    scene = scene_of(
+        *points, *shapes, duration=0.5, room={"size": [6, 5, 3]}, listener={"position": [5, 4, 2]}
+    )
+    assert np.array_equal(
+        *(Renderer(scene, Binaural(), threads=threads).render() for threads in (1, 3))
+    )

@@ -1,0 +1,180 @@
+"""Sonoform beside its peers, back to back on one core; then start-up, and how cost grows."""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from jobs import cpu_seconds, moving, orbits  # isort: skip (it limits the threads of the rest)
+import numpy as np
+import openal
+import peers
+import trimesh
+
+from sonoform import Ambisonics, Binaural, Layout, Scene, Vbap, Wfs
+
+SECONDS = 5.0
+NOISE = {"signal": "white_noise"}
+
+
+def ring(count: int) -> Wfs:
+    """An array of 1.5 m radius."""
+    return Wfs(
+        Layout(loudspeakers=[{"azimuth": 360 * n / count, "distance": 1.5} for n in range(count)])
+    )
+
+
+def in_room(order: int) -> Scene:
+    """Eight sources, a tail, and a listener who walks."""
+    walk = [{"time": 0, "position": [1, 2.4, 1.6]}, {"time": SECONDS, "position": [5, 2.4, 1.6]}]
+    sources = [{"audio": NOISE, "position": place} for place in peers.PLACES.tolist()]
+    room = {"size": peers.ROOM.tolist(), "material": 0.3, "reflection_order": order}
+    return Scene(sources=sources, listener={"path": walk}, room=room)
+
+
+def ball(folder: str, subdivisions: int, radius: float) -> Scene:
+    """A moving mesh of 20 times 4 to the `subdivisions` triangles."""
+    file = Path(folder, f"{subdivisions}.ply")
+    trimesh.creation.icosphere(subdivisions).export(file)
+    return moving(1, SECONDS, shape={"type": "mesh", "file": file, "scale": radius})
+
+
+def compare(job: str, against: str, ours: float, theirs: float) -> None:
+    """One row."""
+    print(
+        f"| {job} | {against} | {ours:.3f} s | {theirs:.3f} s | {theirs / ours:.2f} |", flush=True
+    )
+
+
+def ratios(ear_python: str | None, folder: str) -> None:
+    """Each job takes `SECONDS` of audio."""
+    print("| Job | Against | Sonoform | The other | Times as fast |\n|---|---|---|---|---|")
+    for count, to in ((128, Binaural()), (256, Binaural()), (64, Ambisonics(3))):
+        theirs = min(
+            openal.mixer_seconds(count, SECONDS, isinstance(to, Binaural)) for _ in range(2)
+        )
+        compare(
+            f"{count} moving points, {type(to).__name__}",
+            "OpenAL Soft",
+            cpu_seconds(moving(count, SECONDS), to),
+            theirs,
+        )
+    if ear_python:
+        wide = moving(32, SECONDS, shape={"type": "angular", "width": 60, "height": 30})
+        compare(
+            "32 moving 60° by 30°, 22.2",
+            "EAR",
+            cpu_seconds(wide, Vbap("22.2"), 2),
+            peers.ear_seconds(ear_python, 32, SECONDS),
+        )
+    compare(
+        "8 sources, order 3",
+        "pyroomacoustics",
+        cpu_seconds(in_room(3), Binaural()),
+        peers.pyroomacoustics_seconds(SECONDS),
+    )
+    places = orbits(8, np.zeros(1))[:, 0] * [1, 1, 0]
+    still = Scene(
+        sources=[{"audio": NOISE, "position": p} for p in places.tolist()], duration=SECONDS
+    )
+    compare(
+        "8 sources, WFS on 64",
+        "sfs-python",
+        cpu_seconds(still, ring(64)),
+        min(peers.sfs_seconds(places, SECONDS) for _ in range(2)),
+    )
+    point = cpu_seconds(moving(1, SECONDS), Binaural())
+    for subdivisions, radius in ((2, 0.3), (2, 1.8), (6, 0.3), (6, 1.8)):
+        job = f"A mesh of {20 * 4**subdivisions:,} triangles, radius {radius} m"
+        compare(
+            job,
+            "a moving point",
+            cpu_seconds(ball(folder, subdivisions, radius), Binaural()),
+            point,
+        )
+    many = moving(256, SECONDS)
+    two, one = (cpu_seconds(many, Binaural(), 4, threads, time.perf_counter) for threads in (2, 1))
+    compare("256 points, two threads (wall time)", "one thread", two, one)
+
+
+def start_up(folder: str) -> None:
+    """Whole commands, with warm caches."""
+    scene = Path(folder, "second.json")
+    scene.write_text(
+        json.dumps({"duration": 1, "sources": [{"audio": NOISE, "position": [2, 1, 0]}]})
+    )
+    commands = (
+        ["-m", "sonoform", "render", scene, "-o", Path(folder, "second.wav")],
+        ["-c", "import numba, scipy.fft, pydantic, soundfile"],
+    )
+    best = [np.inf, np.inf]
+    for _ in range(5):
+        for index, words in enumerate(commands):
+            start = time.perf_counter()
+            subprocess.run([sys.executable, *words], check=True, capture_output=True)
+            best[index] = min(best[index], time.perf_counter() - start)
+    print(
+        f"\nA one-second scene takes {best[0]:.2f} s: {best[0] / best[1]:.2f} times the imports' {best[1]:.2f} s."
+    )
+
+
+def growth(folder: str) -> None:
+    """CPU milliseconds for each second of audio."""
+    sweeps = {
+        "Moving points, binaural": {
+            n: (lambda n=n: (moving(n, 2), Binaural())) for n in (20, 200, 2000)
+        },
+        "The same, waiting for `play`": {2000: lambda: (waiting(2000), Binaural())},
+        "Reflection order, 8 sources": {
+            n: (lambda n=n: (in_room(n), Binaural())) for n in (0, 1, 2, 3, 5)
+        },
+        "Width in degrees, third order": {
+            n: (
+                lambda n=n: (
+                    moving(1, SECONDS, shape={"type": "angular", "width": n, "height": n / 2}),
+                    Ambisonics(3),
+                )
+            )
+            for n in (0, 20, 90, 360)
+        },
+        "Triangles, binaural": {
+            20 * 4**n: (lambda n=n: (ball(folder, n, 1), Binaural())) for n in (1, 4, 7)
+        },
+        "WFS channels, 8 moving points": {
+            n: (lambda n=n: (moving(8, 2), ring(n))) for n in (32, 128, 512)
+        },
+    }
+    print("\n| What grows | CPU ms for each second of audio |\n|---|---|")
+    for name, cases in sweeps.items():
+        costs = []
+        for value, make in cases.items():
+            scene, to = make()
+            costs.append(
+                f"{value:,}: {1000 * cpu_seconds(scene, to, 2) / (scene.duration or SECONDS):.0f}"
+            )
+        print(f"| {name} | {'; '.join(costs)} |", flush=True)
+
+
+def waiting(count: int) -> Scene:
+    """One source that sounds among many that do not."""
+    scene = moving(count, 2, start=None)
+    scene.sources[0].start = 0
+    return scene
+
+
+if __name__ == "__main__":
+    parts = {
+        "ratios": lambda folder: ratios(options.ear_python, folder),
+        "start-up": start_up,
+        "growth": growth,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--ear-python", help="a Python that has the ear package")
+    parser.add_argument("--only", choices=parts)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in [options.only] if options.only else parts:
+            parts[name](scratch)

@@ -1,0 +1,1 @@
+"""Many renders from one file of jobs, on local processes or a Dask cluster."""
