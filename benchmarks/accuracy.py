@@ -5,12 +5,12 @@ import time
 from pathlib import Path
 
 from jobs import RATE  # isort: skip (it limits the threads of the rest)
-import extent_models as thesis
 import numpy as np
-import recording_models
 import soundfile
 import soxr
 
+import extent_models as thesis
+import recording_models
 from sonoform import Binaural, Renderer, Scene
 from sonoform.analysis import decorrelate, mean_coherence, mel_loss
 from sonoform.analysis.figures import figure_at

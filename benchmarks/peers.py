@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from jobs import BLOCK, RATE, orbits
 
+from jobs import BLOCK, RATE, orbits
 from sonoform.backends.binaural import default_head
 
 ROOM = np.array([6.0, 5.0, 3.0])

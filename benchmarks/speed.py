@@ -10,10 +10,10 @@ from pathlib import Path
 
 from jobs import cpu_seconds, moving, orbits  # isort: skip (it limits the threads of the rest)
 import numpy as np
-import openal
-import peers
 import trimesh
 
+import openal
+import peers
 from sonoform import Ambisonics, Binaural, Layout, Scene, Vbap, Wfs
 
 SECONDS = 5.0
@@ -116,9 +116,8 @@ def start_up(folder: str) -> None:
             start = time.perf_counter()
             subprocess.run([sys.executable, *words], check=True, capture_output=True)
             best[index] = min(best[index], time.perf_counter() - start)
-    print(
-        f"\nA one-second scene takes {best[0]:.2f} s: {best[0] / best[1]:.2f} times the imports' {best[1]:.2f} s."
-    )
+    ours, imports = best
+    print(f"\nA one-second scene takes {ours:.2f} s: {ours / imports:.2f} times the imports.")
 
 
 def growth(folder: str) -> None:

@@ -4,8 +4,8 @@ import numpy as np
 
 from sonoform.backends.loudspeakers import LoudspeakerBackend, front_pair
 from sonoform.dsp import lanes
-from sonoform.dsp.ramps import spread_corners
 from sonoform.dsp.arrays import Array, Floats, Samples
+from sonoform.dsp.ramps import spread_corners
 from sonoform.dsp.sphere import unit
 from sonoform.dsp.triangulation import triangulate
 from sonoform.io.layouts import LayoutLike, open_layout

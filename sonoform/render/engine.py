@@ -172,7 +172,7 @@ def _sections(rigs: Iterator[Rig], kinds: list[_Kind], seed: int) -> list[_Secti
         groups = [_group_for(rig, kind, np.array(some)) for kind, some in members.items()]
         sections.append(_Section(rig.bus, [*groups]))
         rig = next(rigs)
-    return [_Section(rig.bus, [RoomSound(rig, inside, seed)])] + sections if inside else sections
+    return [_Section(rig.bus, [RoomSound(rig, inside, seed)]), *sections] if inside else sections
 
 
 def _bus_for(panner: Panner, timing: Timing, lines: int) -> Bus:

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from helpers import NOISE
 
+from helpers import NOISE
 from sonoform import Ambisonics, InputError, Renderer, Scene, Vbap
 from sonoform.batch.jobs import read_jobs
 
