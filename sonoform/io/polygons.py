@@ -47,16 +47,20 @@ def triangulate_polygon(points: Floats) -> Floats:
         before, after = np.roll(here, 1, axis=0), np.roll(here, -1, axis=0)
         turns = _turn(before, here, after)
         dents = here[turns <= tolerance]
-        ear = int(np.abs(turns).argmin())
-        if abs(turns[ear]) > tolerance:
+        # A corner on a straight side stays: the next face meets it, and would be left with a crack.
+        spikes = (np.abs(turns) <= tolerance) & (np.sum((here - before) * (after - here), 1) <= 0)
+        ear = int(spikes.argmax() if spikes.any() else np.abs(turns).argmin())
+        if not spikes.any():
             # The shortest cut first, so that triangles stay compact.
-            for corner in np.argsort(np.linalg.norm(after - before, axis=1)):
+            order = np.argsort(np.linalg.norm(after - before, axis=1))
+            for corner in order[turns[order] > tolerance]:
                 a, b, c = before[corner], here[corner], after[corner]
                 others = dents[(dents != a).any(1) & (dents != b).any(1) & (dents != c).any(1)]
                 sides = [_turn(p, q, others) for p, q in ((a, b), (b, c), (c, a))]
-                if turns[corner] > 0 and not (np.min(sides, axis=0) >= -tolerance).any():
+                if not (np.min(sides, axis=0) >= -tolerance).any():
                     ear = int(corner)
                     break
+        if abs(turns[ear]) > tolerance:
             triangles.append(left[[ear - 1, ear, (ear + 1) % len(left)]])
         left = np.delete(left, ear)
     return np.asarray(points[np.array(triangles, int).reshape(-1, 3)])
