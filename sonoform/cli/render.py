@@ -1,5 +1,6 @@
 """`sonoform render`"""
 
+import os
 import re
 import time
 from pathlib import Path
@@ -35,6 +36,10 @@ def render(
     stems: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write each source on its own.")
     ] = None,
+    threads: Annotated[
+        int | None,
+        typer.Option(min=1, show_default="one for each core", help="The output is the same."),
+    ] = None,
 ) -> None:
     """Render a scene or an ADM master to a WAV, FLAC or CAF file."""
     from sonoform import Renderer, Scene
@@ -44,11 +49,12 @@ def render(
     from sonoform.scene.scene import files_of, names_of, validated
 
     started, told = time.perf_counter(), set[str]()
-    choices = dict[str, Any](follow=follow, subtype=subtype)
+    settings = dict[str, Any](follow=follow, threads=threads or os.cpu_count() or 1)
+    choices = dict[str, Any](subtype=subtype)
     loaded = Scene.load(scene_file, programme=programme)
     inputs = files_of(loaded) + ([listener] if listener else [])
     scene = with_listener(loaded, listener) if listener else validated(loaded)
-    renderer = Renderer(scene, backend, follow=choices["follow"])
+    renderer = Renderer(scene, backend, **settings)
     tell_notices(renderer.notices, told)
     check_length(scene_file, (renderer.frames or 0) / scene.sample_rate)
     parts = _stem_files(stems, names_of(scene), output) if stems else {}
@@ -58,7 +64,7 @@ def render(
 
     def write(renderer: "Renderer", file: Path, started: float) -> None:
         with progress_bar(file.name) as progress:
-            written = renderer.write(file, choices["subtype"], gain_db=gain_db, progress=progress)
+            written = renderer.write(file, **choices, gain_db=gain_db, progress=progress)
         tell_notices(renderer.notices, told)
         report(written, time.perf_counter() - started)
 
@@ -68,7 +74,7 @@ def render(
         if not muted[index]:
             for other, source in enumerate(scene.sources):
                 source.mute = other != index
-            write(Renderer(scene, backend, follow=choices["follow"]), file, time.perf_counter())
+            write(Renderer(scene, backend, **settings), file, time.perf_counter())
 
 
 def _stem_files(folder: Path, names: list[str], output: Path) -> dict[int, Path]:

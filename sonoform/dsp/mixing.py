@@ -20,7 +20,8 @@ _FAINT, _CLEAR = 3e-3, 1e-2  # Shares of the power between which a decorrelated 
 
 def _stack(array: Array, like: Array) -> Array:
     shape = (*like.shape[:-2], *array.shape[-2:])
-    return np.ascontiguousarray(np.broadcast_to(array, shape), like.dtype).reshape(-1, *shape[-2:])
+    whole = np.ascontiguousarray(np.broadcast_to(array, shape), like.dtype)
+    return whole.reshape(math.prod(shape[:-2]), *shape[-2:])
 
 
 def optimal_mix(targets: Array, inputs: Array, prototypes: Array) -> tuple[Array, Array]:

@@ -19,6 +19,8 @@ _BLOCKS = LINES // _BLOCK
 _LONGEST_DIFFUSER_SECONDS = 0.024
 _GAP = 24  # Keeps the lines from competing for the same sets of the cache.
 _SEED = 1e-20  # Keeps the state clear of slow denormal numbers.
+_STEEPEST_NEPERS = 3.0  # Larger shelves only cancel each other, and amplify rounding.
+_DAMPING = 1e-3  # Keeps the fit of the shelves small where short decays leave it free.
 _NEPERS = 3 * math.log(10)  # In 60 dB.
 
 
@@ -154,8 +156,11 @@ def _loss_filters(
     )
     weights = (decay / decay.max() * np.where((hertz > 80) & (hertz < 12000), 1, 0.2))[:, None]
     settings, reached = np.zeros((basis.shape[1], LINES)), np.zeros_like(wanted)
-    for _ in range(3):
-        settings += np.linalg.lstsq(basis * weights, (wanted - reached) * weights, rcond=None)[0]
+    weighted = basis * weights
+    damped = weighted.T @ weighted + _DAMPING * np.eye(len(settings))
+    for _ in range(4):
+        settings += np.linalg.solve(damped, weighted.T @ ((wanted - reached) * weights))
+        settings[1:] = np.clip(settings[1:], -_STEEPEST_NEPERS, _STEEPEST_NEPERS)
         shelves = np.array(
             [
                 _shelf(c, nepers, sample_rate)
@@ -163,7 +168,7 @@ def _loss_filters(
             ]
         )
         reached = settings[0] + _response(shelves, hertz, sample_rate).sum(axis=0)
-    everywhere = np.r_[0, hertz, sample_rate / 2]
+    everywhere = np.r_[0, np.geomspace(10, sample_rate / 2, 400)]
     highest = (settings[0] + _response(shelves, everywhere, sample_rate).sum(axis=0)).max(axis=0)
     return shelves, np.asarray(
         np.exp(settings[0] - np.maximum(highest - 0.7 * wanted.max(axis=0), 0))

@@ -72,10 +72,13 @@ def refuse_overwrite(target: Path, inputs: Iterable[Path]) -> None:
 
 
 @contextmanager
-def replacing(target: Path) -> Iterator[Path]:
-    """Give a path beside `target` to write, and rename it to `target` if all goes well."""
+def replacing(target: Path, suffix: str = ".part") -> Iterator[Path]:
+    """Give a path beside `target` to write, and rename it to `target` if all goes well.
+
+    The draft ends in `suffix`, for writers that go by it.
+    """
     real = Path(os.path.realpath(target))
-    draft = real.with_name(f".{real.name[:100]}.{secrets.token_hex(4)}.part")
+    draft = real.with_name(f".{real.name[:100]}.{secrets.token_hex(4)}{suffix}")
     try:
         if real.exists() and not real.is_file():
             raise OutputError(f"{target}: this is not a plain file; name a file to write")

@@ -7,7 +7,6 @@ import numpy as np
 
 from sonoform.errors import InputError
 from sonoform.io.audio_reader import Samples
-from sonoform.io.drafts import beside
 from sonoform.io.files import replacing
 from sonoform.io.sofa_file import Floats, open_sofa, points_of, values_of
 
@@ -47,9 +46,10 @@ def write_responses(
     )
     sofa.SourcePosition, sofa.ListenerPosition = sources, listener[:1]
     sofa.SourcePosition_Type, sofa.SourcePosition_Units = "cartesian", "metre"
-    sofa.ListenerView, sofa.ListenerUp = listener[1:2], listener[2:]
-    with replacing(path) as draft, beside(draft, ".sofa") as named:
-        sofar.write_sofa(str(named), sofa)
+    sofa.ListenerView = listener[1:2]
+    sofa.add_variable("ListenerUp", listener[2:], "double", "IC")
+    with replacing(path, ".sofa") as draft:
+        sofar.write_sofa(str(draft), sofa)
 
 
 def read_array_responses(path: Path) -> tuple[Floats, Floats, float]:

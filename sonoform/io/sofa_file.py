@@ -14,6 +14,26 @@ from sonoform.io.files import describe, require_file
 Floats = NDArray[np.floating[Any]]
 
 _MOST_VALUES = 1 << 27
+_LARGEST_BYTES = 1 << 30
+
+
+def require_sofa(path: Path) -> None:
+    """Refuse a file that is not HDF5, as SOFA files are, or that is shorter than it says."""
+    size = require_file(path)
+    with path.open("rb") as file:
+        head = file.read(48)
+    if head.startswith((b"RIFF", b"RF64", b"fLaC", b"OggS", b"FORM")):
+        raise InputError(f"{path}: this is an audio file, not a SOFA file")
+    if not head.startswith((b"\x89HDF", b"CDF")):
+        raise InputError(f"{path}: damaged, or not a SOFA file")
+    if head.startswith(b"\x89HDF") and len(head) == 48 and head[8] in (0, 2, 3):
+        width, end = (head[13], 40) if head[8] == 0 else (head[9], 28)  # In the superblock.
+        if width == 8 and (whole := int.from_bytes(head[end : end + 8], "little")) > size:
+            raise InputError(
+                f"{path}: damaged, or not a SOFA file: cut short at {size:,} of {whole:,} bytes; copy it again"
+            )
+    if size > _LARGEST_BYTES:
+        raise InputError(f"{path}: a SOFA file may hold at most {_LARGEST_BYTES >> 20} MiB")
 
 
 @contextmanager
@@ -21,7 +41,7 @@ def open_sofa(path: Path) -> Iterator[Any]:
     """The file's netCDF dataset. Whatever goes wrong inside is reported with the file's name."""
     import netCDF4
 
-    require_file(path)
+    require_sofa(path)
     try:
         with located(str(path)), netCDF4.Dataset("sofa", memory=path.read_bytes()) as file:
             yield file

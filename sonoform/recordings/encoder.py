@@ -16,7 +16,6 @@ from sonoform.dsp.streams import aligned
 from sonoform.errors import InputError, OutputError, located
 from sonoform.io.audio_reader import AudioReader, audio_info
 from sonoform.io.audio_writer import Written, write_audio
-from sonoform.io.drafts import beside
 from sonoform.io.files import refuse_overwrite, replacing
 from sonoform.recordings.arrays import Steering, steering_of
 from sonoform.recordings.metadata import Header, append_chunk
@@ -57,7 +56,7 @@ def encode(
     with tempfile.TemporaryFile() as indices:
         coder = _Coder(header, steering, indices)
         blocks = aligned(AudioReader(source).blocks(), coder, size // 2, header.block_frames)
-        with replacing(target) as draft, beside(draft, ".wav") as plain:
+        with replacing(target, ".wav") as plain:
             written = write_audio(plain, blocks, rate, (frames, count + 1))
             append_chunk(plain, header, indices)
     return replace(written, path=target)

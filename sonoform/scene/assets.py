@@ -12,7 +12,7 @@ from sonoform.errors import InputError
 from sonoform.io.audio_reader import AudioReader, audio_info, audio_notices
 from sonoform.io.mesh import Floats, TriangleMesh, read_mesh
 from sonoform.io.records import Position, list_problems
-from sonoform.io.sofa import require_sofa
+from sonoform.io.sofa_file import require_sofa
 from sonoform.scene.audio import MOST_CHANNELS, AudioFile, LiveInput, Signal
 from sonoform.scene.axes import importer
 from sonoform.scene.directivity import DirectivityFile

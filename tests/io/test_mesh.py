@@ -70,3 +70,11 @@ def test_a_star_is_filled_exactly(radii):
 def test_a_bad_mesh_is_refused(saved, name, content, message):
     with pytest.raises(InputError, match=f"{name}: .*{message}"):
         read_mesh(saved(name, content))
+
+
+def test_corners_on_a_straight_side_are_kept_so_that_no_crack_opens():
+    ell = [(0, 0), (1, 0), (2, 0), (3, 0), (3, 1), (1, 1), (1, 2), (0, 2), (0, 1)]
+    triangles = triangulate_polygon(np.c_[ell, np.zeros(9)])
+    assert len(triangles) == 9 - 2
+    assert trimesh.triangles.area(triangles).min() > 0
+    assert area(triangles) == pytest.approx(4)

@@ -121,6 +121,13 @@ def test_dependent_channels_keep_their_level(wav, to, second, distance):
     assert level(part(found, 0.5)) == pytest.approx(level(part(wanted, 0.5)), abs=0.5)
 
 
+@pytest.mark.parametrize("channels", [1, 2])
+def test_order_zero_is_the_pressure_of_a_shape(wav, channels):
+    source = {"audio": wav(noises(channels)), "shape": WALL, "position": [3, 0, 0]}
+    found, wanted = (render(source, to=Ambisonics(order), duration=1.5) for order in (0, 1))
+    assert level(found) == pytest.approx(level(wanted[:, :1]), abs=0.2)
+
+
 @OUTPUTS
 def test_silent_channels_give_silence(wav, to):
     audio = render(

@@ -25,6 +25,7 @@ from helpers import (
 from sonoform import Ambisonics, Binaural, InputError, Renderer, Vbap, Wfs
 from sonoform.analysis import cross_spectra, cues
 from sonoform.analysis.inspection import inspect_all
+from sonoform.dsp.reverb import Reverberator
 
 SIZE, HALL = [6, 5, 3], [24, 16, 9]
 ELL = np.array([[0, 0], [8, 0], [8, 3], [4, 3], [4, 7], [0, 7]], float)
@@ -218,6 +219,15 @@ def test_the_tail_decays_at_the_extremes(response, rt60):
         assert level(part(audio, 15)) < level(part(audio, 1, 2)) - 25
     else:
         assert t30(audio, 2000) == pytest.approx(rt60, rel=0.1)
+
+
+@pytest.mark.parametrize("rate", [16000, 44100, 96000])
+def test_the_tail_is_stable_whatever_its_octaves_ask(rate):
+    random = np.random.default_rng(rate)
+    for seed in range(5):
+        network = Reverberator(random.choice([0.1, 1, 5, 20], 9), np.ones(9), rate, seed)
+        tail = network(np.eye(1, 3 * rate, dtype=np.float32)[0])
+        assert tail[:, -rate:].var() < 0.3 * tail[:, :rate].var()  # 20 s loses 6 dB in two.
 
 
 @pytest.mark.parametrize("to", [Binaural(), Ambisonics(2), Wfs("rohr")], ids=type)
