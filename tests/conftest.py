@@ -10,6 +10,11 @@ import pytest
 import soundfile
 
 
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, so that the others run beside it."""
+    items.sort(key=lambda item: item.path.name != "test_install.py")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
     os.environ["SONOFORM_CACHE"] = str(tmp_path_factory.mktemp("cache"))

@@ -111,7 +111,7 @@ class Engine:
         rigs = (
             Rig(timing, stage, self.voices, air, _bus_for(panner, timing, lines)) for _ in count()
         )
-        self._sections = _sections(rigs, kinds, scene.seed)
+        self._sections = _sections(rigs, assets, kinds, scene.seed)
 
         live = [voice.lookahead for voice in voices if isinstance(voice.asset.audio, LiveInput)]
         self.input_latency = (max(live) // timing.step + 3) * timing.step if live else 0
@@ -156,10 +156,12 @@ class _Section(NamedTuple):
         return self.bus.end()
 
 
-def _sections(rigs: Iterator[Rig], kinds: list[_Kind], seed: int) -> list[_Section]:
+def _sections(
+    rigs: Iterator[Rig], assets: list[Asset], kinds: list[_Kind], seed: int
+) -> list[_Section]:
     """Shares of about equal work. They depend on the scene alone, so threads change no bit."""
     rig = next(rigs)
-    heard = [n for n, asset in enumerate(rig.stage.assets) if not asset.source.mute]
+    heard = [n for n, asset in enumerate(assets) if not asset.source.mute]
     inside = [source for source in heard if rig.stage.in_room(source)]
     costs = np.array([_SHAPE_COST if kinds[n].shaped or kinds[n].bed else 1 for n in heard])
     parts = min(-(-int(costs.sum()) // _SECTION_COST), _MOST_SECTIONS) or 1

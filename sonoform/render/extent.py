@@ -104,7 +104,7 @@ class ShapedGroup(Group):
         covariances, centres, prototypes, sharpen = (a.reshape(*shape, *a.shape[1:]) for a in aim)
         if not np.iscomplexobj(covariances):
             inputs = inputs.real
-        shares = np.ones(1)
+        shares: Floats = np.ones(1)
         if self._channels > 1:
             running = np.cumsum(np.pad(footprints.weights, ((1, 0), (0, 0))), axis=0)
             shares = np.diff(running[footprints.starts], axis=0).reshape(*shape, 1, -1)

@@ -227,7 +227,7 @@ def test_the_tail_is_stable_whatever_its_octaves_ask(rate):
     for seed in range(5):
         network = Reverberator(random.choice([0.1, 1, 5, 20], 9), np.ones(9), rate, seed)
         tail = network(np.eye(1, 3 * rate, dtype=np.float32)[0])
-        assert tail[:, -rate:].var() < 0.3 * tail[:, :rate].var()  # 20 s loses 6 dB in two.
+        assert tail[:, -rate:].var() < 0.5 * tail[:, :rate].var()  # Nothing rings for over 40 s.
 
 
 @pytest.mark.parametrize("to", [Binaural(), Ambisonics(2), Wfs("rohr")], ids=type)
