@@ -3,6 +3,8 @@
 Commands import what they need when they run, so that help is instant.
 """
 
+import atexit
+import gc
 import os
 import pkgutil
 import signal
@@ -49,6 +51,8 @@ def main() -> None:
     """Run a command. Bad input ends with a message and exit status 2."""
     # The matrices here are small: BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # Imports make many objects and no garbage.
+    atexit.register(gc.freeze)  # Nor is collecting them worth a wait at the end.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # Removes drafts.
     try:
         app(prog_name="sonoform")

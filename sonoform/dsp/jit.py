@@ -47,7 +47,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            found = super().load_overload(signature, context)
+            # The public method first imports all of numba's compiler, which loading does not need.
+            found = self._load_overload(signature, context)
         except Exception:  # Unpickling a damaged file may raise anything.
             found = None
             self.flush()

@@ -51,7 +51,6 @@ class Voice:
         self.emitters = self._made[:: needs.bands] if made else self.dry[:1]
         """The first line of each point that stands for it in a room, or of itself if split into bands."""
         self.feed: Feed | None = None
-        self.lock = threading.Lock()
         self.written, self.started = FOREVER, 0
         self.banks: list[tuple[Bank, Callable[[], Bank]]] = []
         self._grain = decorrelators.grain(timing.rate)
@@ -150,6 +149,9 @@ class Voices:
         self.lines = DelayLines(self._lengths(delays * timing.rate), timing.step, air)
         self._reaches = np.array([voice.reach for voice in voices], np.int64)
         self._ready = np.zeros(len(voices), np.int64)
+        # A source's direct sound and its room may be on different threads. Sources of one line
+        # share a lock: their work is all Python, which two threads would only fight over.
+        self._plain_lock, self._locks = threading.Lock(), [threading.Lock() for _ in voices]
         self._spans = np.full((len(voices), 2), FOREVER)
         for source, voice in enumerate(voices):
             if voice.asset.source.start is not None and not voice.asset.source.mute:
@@ -179,10 +181,18 @@ class Voices:
         """Get ready to render up to `frame`, reading each source up to `delays` frames back."""
         if (delays + self._history[sources] > self.lines.lengths[self._firsts[sources]]).any():
             self._grow(sources, delays)
-        for source in sources[self._ready[sources] < frame + self._reaches[sources]].tolist():
-            voice = self.all[source]
-            with voice.lock:  # Its direct sound and its room may be on different threads.
-                self._ready[source] = voice.fill(self.lines, frame + voice.reach)
+        due = sources[self._ready[sources] < frame + self._reaches[sources]]
+        plain = self._counts[due] == 1
+        with self._plain_lock:
+            for source in due[plain].tolist():
+                self._fill(source, frame)
+        for source in due[~plain].tolist():
+            with self._locks[source]:
+                self._fill(source, frame)
+
+    def _fill(self, source: int, frame: int) -> None:
+        voice = self.all[source]
+        self._ready[source] = voice.fill(self.lines, frame + voice.reach)
 
     def _grow(self, sources: Ints, delays: Floats) -> None:
         if (seconds := delays.max() / self._timing.rate) > LONGEST_DELAY_SECONDS:
@@ -195,7 +205,7 @@ class Voices:
 
     def start_bank(self, source: int, frame: int) -> None:
         """Run more of a source's decorrelated lines from `frame` on."""
-        with self.all[source].lock:
+        with self._locks[source]:
             self.all[source].start_bank(frame)
             self._ready[source] = -FOREVER
 
