@@ -6,6 +6,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from jobs import cpu_seconds, moving, orbits  # isort: skip (it limits the threads of the rest)
@@ -15,6 +17,8 @@ import trimesh
 import openal
 import peers
 from sonoform import Ambisonics, Binaural, Layout, Scene, Vbap, Wfs
+
+Timed = Callable[[], float]
 
 SECONDS = 5.0
 NOISE = {"signal": "white_noise"}
@@ -42,62 +46,47 @@ def ball(folder: str, subdivisions: int, radius: float) -> Scene:
     return moving(1, SECONDS, shape={"type": "mesh", "file": file, "scale": radius})
 
 
-def compare(job: str, against: str, ours: float, theirs: float) -> None:
-    """One row."""
-    print(
-        f"| {job} | {against} | {ours:.3f} s | {theirs:.3f} s | {theirs / ours:.2f} |", flush=True
-    )
+def compare(job: str, against: str, ours: Timed, theirs: Timed, rounds: int = 3) -> None:
+    """One row. The two take turns, so that a slow spell of the machine hits both."""
+    mine, other = np.min([(ours(), theirs()) for _ in range(rounds)], axis=0)
+    print(f"| {job} | {against} | {mine:.3f} s | {other:.3f} s | {other / mine:.2f} |", flush=True)
 
 
 def ratios(ear_python: str | None, folder: str) -> None:
     """Each job takes `SECONDS` of audio."""
     print("| Job | Against | Sonoform | The other | Times as fast |\n|---|---|---|---|---|")
     for count, to in ((128, Binaural()), (256, Binaural()), (64, Ambisonics(3))):
-        theirs = min(
-            openal.mixer_seconds(count, SECONDS, isinstance(to, Binaural)) for _ in range(2)
-        )
         compare(
             f"{count} moving points, {type(to).__name__}",
             "OpenAL Soft",
-            cpu_seconds(moving(count, SECONDS), to),
-            theirs,
+            partial(cpu_seconds, moving(count, SECONDS), to, 2),
+            partial(openal.mixer_seconds, count, SECONDS, isinstance(to, Binaural)),
         )
     if ear_python:
         wide = moving(32, SECONDS, shape={"type": "angular", "width": 60, "height": 30})
-        compare(
-            "32 moving 60° by 30°, 22.2",
-            "EAR",
-            cpu_seconds(wide, Vbap("22.2"), 2),
-            peers.ear_seconds(ear_python, 32, SECONDS),
-        )
-    compare(
-        "8 sources, order 3",
-        "pyroomacoustics",
-        cpu_seconds(in_room(3), Binaural()),
-        peers.pyroomacoustics_seconds(SECONDS),
-    )
+        ours = partial(cpu_seconds, wide, Vbap("22.2"), 2)
+        theirs = partial(peers.ear_seconds, ear_python, 32, SECONDS)
+        compare("32 moving 60° by 30°, 22.2", "EAR", ours, theirs, 1)
+    ours = partial(cpu_seconds, in_room(3), Binaural(), 1)
+    theirs = partial(peers.pyroomacoustics_seconds, SECONDS)
+    compare("8 sources, order 3", "pyroomacoustics", ours, theirs, 2)
     places = orbits(8, np.zeros(1))[:, 0] * [1, 1, 0]
     still = Scene(
         sources=[{"audio": NOISE, "position": p} for p in places.tolist()], duration=SECONDS
     )
-    compare(
-        "8 sources, WFS on 64",
-        "sfs-python",
-        cpu_seconds(still, ring(64)),
-        min(peers.sfs_seconds(places, SECONDS) for _ in range(2)),
+    ours, theirs = (
+        partial(cpu_seconds, still, ring(64), 1),
+        partial(peers.sfs_seconds, places, SECONDS),
     )
-    point = cpu_seconds(moving(1, SECONDS), Binaural())
+    compare("8 sources, WFS on 64", "sfs-python", ours, theirs)
+    point = partial(cpu_seconds, moving(1, SECONDS), Binaural())
     for subdivisions, radius in ((2, 0.3), (2, 1.8), (6, 0.3), (6, 1.8)):
         job = f"A mesh of {20 * 4**subdivisions:,} triangles, radius {radius} m"
-        compare(
-            job,
-            "a moving point",
-            cpu_seconds(ball(folder, subdivisions, radius), Binaural()),
-            point,
-        )
+        ours = partial(cpu_seconds, ball(folder, subdivisions, radius), Binaural(), 1)
+        compare(job, "a moving point", ours, point)
     many = moving(256, SECONDS)
-    two, one = (cpu_seconds(many, Binaural(), 4, threads, time.perf_counter) for threads in (2, 1))
-    compare("256 points, two threads (wall time)", "one thread", two, one)
+    two, one = (partial(cpu_seconds, many, Binaural(), 1, n, time.perf_counter) for n in (2, 1))
+    compare("256 points, two threads (wall time)", "one thread", two, one, 6)
 
 
 def start_up(folder: str) -> None:

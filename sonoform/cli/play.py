@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sonoform.render.backend import Backend
 
 _LOOK_SECONDS = 0.1
-_TOO_SLOW = "this machine hardly keeps up; try --block 1024 --buffer 100, or fewer reflections"
+_TOO_SLOW = "this machine hardly keeps up; try a larger --block and --buffer, or fewer reflections"
 _CLEAR_LINE = "\r\x1b[K"
 
 Device = Annotated[
@@ -26,9 +26,11 @@ Device = Annotated[
 InputDevice = Annotated[
     str | None, typer.Option(metavar="NAME", help="What feeds the scene's live inputs.")
 ]
-Block = Annotated[int, typer.Option(metavar="FRAMES", min=32, max=4096, help="Rendered at a time.")]
+Block = Annotated[
+    int | None, typer.Option(metavar="FRAMES", min=32, max=4096, help="Rendered at a time.")
+]
 Buffer = Annotated[
-    float,
+    float | None,
     typer.Option(metavar="MS", min=1, max=2000, help="More has fewer dropouts, and more lag."),
 ]
 Record = Annotated[Path | None, typer.Option(metavar="FILE", help="Write what is played.")]
@@ -50,8 +52,8 @@ def play(
     follow: Follow = "pose",
     device: Device = None,
     input_device: InputDevice = None,
-    block: Block = 256,
-    buffer: Buffer = 20,
+    block: Block = None,
+    buffer: Buffer = None,
     start: Annotated[float, typer.Option(metavar="SECONDS", help="Begin at this time.")] = 0.0,
     duration: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop after so long.")
@@ -74,7 +76,12 @@ def play(
     watcher, told = Watcher([scene_file.absolute()]), set[str]()
     watcher.follow(files_of(scene := Scene.load(scene_file)))
     options: dict[str, Any] = {"device": device, "input_device": input_device, "follow": follow}
-    options |= {"block": block, "buffer": buffer / 1000, "record": record, "walk": save_walk}
+    options |= {
+        "block": block,
+        "buffer": buffer and buffer / 1000,
+        "record": record,
+        "walk": save_walk,
+    }
     player = Player(scene, backend, start=start, duration=duration, **options)
     if player._stream.frames and start * scene.sample_rate >= player._stream.frames:
         raise InputError(f"--start: {scene_file} is over by {start:g} s")

@@ -27,8 +27,8 @@ def studio(
     browser: Annotated[bool, typer.Option(help="From a terminal, open the page.")] = True,
     device: play.Device = None,
     input_device: play.InputDevice = None,
-    block: play.Block = 512,
-    buffer: play.Buffer = 60,
+    block: play.Block = 1024,
+    buffer: play.Buffer = 80,
     record: play.Record = None,
     osc: play.OscPort = None,
     osc_host: play.OscHost = "127.0.0.1",
@@ -52,7 +52,7 @@ def studio(
             tell(f"warning: the studio is silent: {error}")
     options: dict[str, Any] = {"device": device, "input_device": input_device, "record": record}
     player = Player(
-        document.scene, backend, block=block, buffer=buffer / 1000, start=None, **options
+        document.scene, backend, block=block, buffer=buffer and buffer / 1000, start=None, **options
     )
     with ExitStack() as stack:
         server, address = stack.enter_context(serving(host, port, scene_file.name))

@@ -29,6 +29,8 @@ from sonoform.render.renderer import Follow
 from sonoform.scene.motion import LONGEST_SECONDS, Orientation
 from sonoform.scene.scene import Scene, files_of, label_of
 
+_BLOCK, _ROOM_BLOCK = 256, 1024  # Frames. A room costs milliseconds a block, whatever its length.
+_LEAST_BUFFER_SECONDS = 0.02
 _CROSSFADE_SECONDS = 0.05
 _LEAST_LEAD_SECONDS = 0.1  # A new scene is made ready for a moment at least this far ahead.
 _LOAD_SECONDS = 0.5  # Over which the load is averaged.
@@ -73,8 +75,8 @@ class Player:
         device: str | int | None = None,
         input_device: str | int | None = None,
         follow: Follow = "pose",
-        block: int = 256,
-        buffer: float = 0.02,
+        block: int | None = None,
+        buffer: float | None = None,
         start: float | None = 0.0,
         duration: float | None = None,
         record: str | os.PathLike[str] | None = None,
@@ -83,6 +85,10 @@ class Player:
         """It begins at scene time `start`, or with None, paused; and ends after `duration`."""
         for key, seconds in {"buffer": buffer, "start": start, "duration": duration}.items():
             _check_seconds(key, seconds or 0)
+        if block is None:
+            block = _ROOM_BLOCK if scene.room else _BLOCK
+        if buffer is None:
+            buffer = max(_LEAST_BUFFER_SECONDS, 3 * block / scene.sample_rate)
         if block % lanes.WIDTH:
             raise InputError(f"block: should be a multiple of {lanes.WIDTH} frames, not {block}")
         self._stream = Stream(scene, backend, follow, block)  # The latest, heard or not.
