@@ -29,6 +29,7 @@ def call(*words, **options):
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+@pytest.mark.timeout(600)  # It compiles every kernel afresh.
 def test_a_wheel_from_a_git_url_renders_every_example_unclipped(tmp_path):
     shutil.copytree(
         ROOT / "sonoform",

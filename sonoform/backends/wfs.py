@@ -109,12 +109,15 @@ class _Panner(WavePanner):
         if found.unseen.max() > 0.5 and notice not in self.notices:
             self.notices.append(notice)
         equaliser = self._equaliser(found)
+        # Filters and gains are crossfaded apart, so a huge filter must not make up for tiny gains.
+        levels = np.exp(np.log(equaliser).mean(axis=1, keepdims=True))
+        equaliser, gains = equaliser / levels, found.gains * levels[..., None]
         filters = np.zeros((len(distances), 2, 3, len(OCTAVES)), np.float32)
         filters[:, 0, 1] = equaliser * found.focused[:, None]
         filters[:, 0, 0], filters[:, 1, 2] = equaliser - filters[:, 0, 1], equaliser
         delays = self.pre_delay + found.paths * self._frames_per_metre
         delays = delays.clip(REACH + 1, self.longest_delay)
-        return Drive(filters.reshape(len(distances), 2, -1), found.gains, delays)
+        return Drive(filters.reshape(len(distances), 2, -1), gains, delays)
 
     def _equaliser(self, found: wavefield.Feeds) -> Floats:
         """Gains by octave that give each source its level at the origin.

@@ -158,7 +158,8 @@ def _explain(model: type[Record], entry: Mapping[str, Any]) -> str:
         for jargon in ("Input ", "Tuple ", "List ", "String ", " after validation", "valid "):
             message = message.replace(jargon, "")
         link = "; got" if ", not " in message else ", not"
-        cause = f"{message.replace('a tuple', 'a list')}{link} {_shown(value)}"
+        message = message.replace("a tuple", "a list").replace("a integer", "a whole number")
+        cause = f"{message}{link} {_shown(value)}"
     keys = (f"[{p}]" if isinstance(p, int) else f".{p}" for p in place if str(p)[:1] not in "<[")
     where = "".join(keys).lstrip(".")
     return f"{where}: {cause}" if where else cause

@@ -162,6 +162,18 @@ def test_crossing_the_array_and_the_centre_makes_no_click(to):
     assert np.abs(levels).max() < 6
 
 
+@pytest.mark.parametrize("layout", ["rohr", "ring"])
+def test_a_jump_away_from_the_origin_makes_no_burst(layout):
+    places = [[0.002, 0, 0.0002], [4, 0, 0.5]]
+    jump = [{"time": 0.3 * n, "position": place} for n, place in enumerate(places)]
+    keys = {"audio": {"signal": "pink_noise"}, "min_distance": 0.001, "rolloff": 0}
+    moved, *still = (
+        np.abs(render({**keys, **pose}, to=Wfs(layout), duration=0.6)).max()
+        for pose in ({"path": jump, "interpolation": "step"}, *({"position": p} for p in places))
+    )
+    assert moved < 2 * max(still)
+
+
 def test_an_open_array_plays_what_it_cannot_see_from_its_edge_with_a_notice():
     renderer = Renderer(scene_of({"position": toward(110, 0, 3)}, duration=0.2), LINE)
     powers = np.sum(renderer.render() ** 2, axis=0)
