@@ -5,12 +5,12 @@ from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from sonoform.errors import InputError, located
 from sonoform.io.files import find_file
 from sonoform.io.layouts import PRESETS
-from sonoform.io.records import FileName, Flag, Name, Number, Record
+from sonoform.io.records import FileName, Flag, Name, Number, Record, no_newer_than
 from sonoform.io.text import parse_json, read_text
 
 VERSION = 1
@@ -51,7 +51,7 @@ class Output(Settings):
 class JobFile(Record):
     """Jobs one by one, and every scene with every output and listener."""
 
-    version: Annotated[int, Field(strict=True, ge=1)] = VERSION
+    version: Annotated[int, Field(strict=True, ge=1), no_newer_than(VERSION)] = VERSION
     description: str | None = None
     jobs: list[Job] = Field(default_factory=list)
     scenes: list[FileName] = Field(default_factory=list)
@@ -62,13 +62,6 @@ class JobFile(Record):
         default_factory=lambda: list[str | None]([None])
     )
     output: FileName | None = None
-
-    @field_validator("version")
-    @classmethod
-    def _is_known(cls, version: int) -> int:
-        if version > VERSION:
-            raise ValueError(f"{version} is newer than this Sonoform reads ({VERSION}); upgrade it")
-        return version
 
 
 def read_jobs(path: Path) -> list[Job]:

@@ -7,7 +7,15 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    ValidationError,
+)
 
 from sonoform.errors import InputError, suggestion
 
@@ -70,6 +78,17 @@ class Record(BaseModel, metaclass=_Explaining):
     def __setattr__(self, name: str, value: Any) -> None:
         with _explained(type(self)):
             super().__setattr__(name, value)
+
+
+def no_newer_than(newest: int) -> AfterValidator:
+    """The check on a format's `version` key."""
+
+    def check(version: int) -> int:
+        if version > newest:
+            raise ValueError(f"{version} is newer than this Sonoform reads ({newest}); upgrade it")
+        return version
+
+    return AfterValidator(check)
 
 
 def given(record: Record) -> dict[str, Any]:

@@ -6,11 +6,20 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr, Tag, field_validator, model_validator
+from pydantic import Field, PrivateAttr, Tag, model_validator
 
 from sonoform.errors import InputError, located, suggestion
 from sonoform.io.files import find_file, refuse_overwrite, replacing
-from sonoform.io.records import Flag, Number, Record, choice, given, in_bulk, list_problems
+from sonoform.io.records import (
+    Flag,
+    Number,
+    Record,
+    choice,
+    given,
+    in_bulk,
+    list_problems,
+    no_newer_than,
+)
 from sonoform.io.riff import is_wave
 from sonoform.io.text import format_json, parse_json, read_text
 from sonoform.scene.audio import AudioFile
@@ -57,7 +66,7 @@ class Scene(Record):
 
     schema_uri: str | None = Field(default=None, alias="$schema")
     """Where editors find the JSON Schema."""
-    version: Annotated[int, Field(strict=True, ge=1)] = VERSION
+    version: Annotated[int, Field(strict=True, ge=1), no_newer_than(VERSION)] = VERSION
     """The version of the scene format."""
     description: str | None = None
     """Free text."""
@@ -90,13 +99,6 @@ class Scene(Record):
     _file: Path | None = PrivateAttr(default=None)
     _label: str = PrivateAttr(default="")
     _notices: tuple[str, ...] = PrivateAttr(default=())
-
-    @field_validator("version")
-    @classmethod
-    def _is_known(cls, version: int) -> int:
-        if version > VERSION:
-            raise ValueError(f"{version} is newer than this Sonoform reads ({VERSION}); upgrade it")
-        return version
 
     @model_validator(mode="after")
     def _has_sound_names(self) -> Self:
