@@ -11,7 +11,7 @@ import soundfile
 from sonoform import Binaural, Renderer, Scene
 from sonoform.analysis import cross_spectra, cues
 from sonoform.analysis.cues import third_octaves
-from sonoform.dsp.sphere import from_angles
+from sonoform.dsp.spatial.sphere import from_angles
 
 RATE = 48000
 STEP_DEGREES = 2

@@ -16,13 +16,13 @@ from sonoform.backends.ambisonics import Ambisonics
 from sonoform.backends.vbap import Vbap
 from sonoform.dsp.arrays import Floats, Samples
 from sonoform.errors import InputError, OutputError
-from sonoform.geometry.stage import Stage
 from sonoform.io.adm.definitions import direction_of
 from sonoform.io.adm.model import HOA, OBJECTS, SPEAKERS, Block, Channel, Pack
 from sonoform.io.adm.writer import SAMPLE_BYTES, TICKS, write_master
 from sonoform.io.audio_writer import Written, check_length, check_space
 from sonoform.io.files import refuse_overwrite, replacing
 from sonoform.io.layouts import PRESETS
+from sonoform.propagation.stage import Stage
 from sonoform.render.backend import Backend
 from sonoform.render.length import endless
 from sonoform.render.parts import open_parts

@@ -7,14 +7,14 @@ import numpy as np
 import scipy  # Its submodules load when first used.
 
 from sonoform.backends.binaural import Binaural
-from sonoform.dsp import decay
-from sonoform.dsp.ambisonic_decoders import rotations
 from sonoform.dsp.arrays import Array, Samples
-from sonoform.dsp.harmonics import fuma_to_ambix
-from sonoform.dsp.sphere import unit
-from sonoform.dsp.stft import Stft, scaled_size
+from sonoform.dsp.filters.stft import Stft, scaled_size
+from sonoform.dsp.reverb import decay
+from sonoform.dsp.spatial.ambisonic_decoders import rotations
+from sonoform.dsp.spatial.harmonics import fuma_to_ambix
+from sonoform.dsp.spatial.sphere import unit
 from sonoform.errors import InputError, suggestion
-from sonoform.geometry.orientations import rotation_of
+from sonoform.geometry.motion.orientations import rotation_of
 from sonoform.recordings.responses import late_coherence
 from sonoform.render.fields import decoding_filters
 from sonoform.render.responses import FilterResponses, far_filters

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.sphere import from_angles, to_angles, unit
+from sonoform.dsp.spatial.sphere import from_angles, to_angles, unit
 from sonoform.io.layouts.wiring import Wiring
 
 _GAP_DEGREES = 50

@@ -8,8 +8,8 @@ import soxr
 from sonoform.analysis.cues import cross_spectra, cues, in_blocks, short_time_spectra
 from sonoform.dsp import decorrelators
 from sonoform.dsp.arrays import Array, Floats, Samples
+from sonoform.dsp.filters.stft import Delay
 from sonoform.dsp.seeds import derive
-from sonoform.dsp.stft import Delay
 from sonoform.dsp.streams import aligned
 from sonoform.errors import InputError
 from sonoform.render.banks import make_decorrelator

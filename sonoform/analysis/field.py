@@ -4,9 +4,9 @@ import numpy as np
 
 from sonoform.backends.wfs import Wfs
 from sonoform.dsp.arrays import Floats, Spectra
-from sonoform.dsp.signals import RMS
 from sonoform.render.renderer import Renderer
 from sonoform.scene import Scene
+from sonoform.signals import RMS
 
 _SPEED, _RATE = 343.0, 48000
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.sphere import to_angles
+from sonoform.dsp.spatial.sphere import to_angles
 from sonoform.errors import OutputError
 from sonoform.io.files import replacing
 

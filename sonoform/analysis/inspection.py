@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.bands import OCTAVES
-from sonoform.dsp.sphere import to_angles, unit
-from sonoform.geometry.echoes import Echoer
-from sonoform.geometry.shading import Shader
-from sonoform.geometry.stage import Stage
-from sonoform.geometry.surroundings import MIDDLE_OCTAVES
+from sonoform.dsp.filters.bands import OCTAVES
+from sonoform.dsp.spatial.sphere import to_angles, unit
+from sonoform.propagation.echoes import Echoer
+from sonoform.propagation.shading import Shader
+from sonoform.propagation.stage import Stage
+from sonoform.propagation.surroundings import MIDDLE_OCTAVES
 from sonoform.render.feeds import end_of
 from sonoform.render.parts import open_parts
 from sonoform.scene.assets import Asset

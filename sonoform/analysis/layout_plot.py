@@ -10,7 +10,7 @@ from sonoform.analysis.figures import figure_at, map_axes, on_map
 from sonoform.backends.vbap import Triangles
 from sonoform.backends.wfs import Wfs
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.sphere import unit
+from sonoform.dsp.spatial.sphere import unit
 from sonoform.errors import InputError
 from sonoform.io.layouts.wiring import Wiring
 

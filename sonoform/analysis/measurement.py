@@ -12,9 +12,9 @@ from sonoform.analysis.cues import in_blocks, short_time_spectra, third_octaves
 from sonoform.analysis.loudness import LoudnessMeter, channel_weights
 from sonoform.analysis.responses import RoomMeasures, looks_like_response, room_measures
 from sonoform.dsp.arrays import Array, Floats, Spectra
-from sonoform.dsp.harmonics import FUMA_CHANNELS, FUMA_GAINS
-from sonoform.dsp.sphere import to_angles
-from sonoform.dsp.stft import scaled_size
+from sonoform.dsp.filters.stft import scaled_size
+from sonoform.dsp.spatial.harmonics import FUMA_CHANNELS, FUMA_GAINS
+from sonoform.dsp.spatial.sphere import to_angles
 from sonoform.errors import InputError, suggestion
 from sonoform.io.audio_reader import AudioReader
 from sonoform.io.layouts import PRESETS, open_layout

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sonoform.dsp import decay
 from sonoform.dsp.arrays import Array, Floats, Samples
-from sonoform.dsp.bands import OCTAVES
-from sonoform.dsp.sphere import rotation_matrices
+from sonoform.dsp.filters.bands import OCTAVES
+from sonoform.dsp.reverb import decay
+from sonoform.dsp.spatial.sphere import rotation_matrices
 from sonoform.errors import InputError, suggestion
-from sonoform.geometry.stage import Stage
+from sonoform.propagation.stage import Stage
 from sonoform.render.backend import Backend
 from sonoform.render.engine import Engine
 from sonoform.render.length import Length

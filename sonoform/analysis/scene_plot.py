@@ -9,10 +9,9 @@ import numpy as np
 
 from sonoform.analysis.figures import figure_at, map_axes, on_map
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.sphere import rotation_matrices, unit
+from sonoform.dsp.spatial.sphere import rotation_matrices, unit
 from sonoform.errors import InputError, located, suggestion
-from sonoform.geometry import surfaces
-from sonoform.geometry.animation import (
+from sonoform.geometry.motion.animation import (
     CURVES_PER_BODY,
     ORIENTATION,
     OTHER_SIZE,
@@ -21,9 +20,10 @@ from sonoform.geometry.animation import (
     body_curves,
     orientation_value,
 )
-from sonoform.geometry.curves import constant, tabulate
-from sonoform.geometry.propagation import LISTENER, WORLD
-from sonoform.geometry.stage import Stage
+from sonoform.geometry.motion.curves import constant, tabulate
+from sonoform.geometry.shapes import patches as surfaces
+from sonoform.propagation.emission import LISTENER, WORLD
+from sonoform.propagation.stage import Stage
 from sonoform.render.parts import open_parts
 from sonoform.scene.assets import mesh_of
 from sonoform.scene.motion import LONGEST_SECONDS, Angles, Pose

@@ -8,11 +8,11 @@ from sonoform.analysis.cues import cross_spectra, cues
 from sonoform.analysis.measurement import COVARIANCE_HERTZ
 from sonoform.analysis.responses import held_still
 from sonoform.dsp.arrays import Array, Floats
-from sonoform.dsp.bands import octave_weights
-from sonoform.dsp.directions import Spots
-from sonoform.dsp.stft import scaled_size
+from sonoform.dsp.filters.bands import octave_weights
+from sonoform.dsp.filters.stft import scaled_size
+from sonoform.dsp.spatial.directions import Spots
 from sonoform.errors import InputError
-from sonoform.geometry.stage import Stage
+from sonoform.propagation.stage import Stage
 from sonoform.render.backend import Backend, FilterPanner, GainPanner, Panner
 from sonoform.render.engine import Engine
 from sonoform.render.parts import open_parts

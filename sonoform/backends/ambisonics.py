@@ -5,7 +5,12 @@ from typing import Literal
 import numpy as np
 
 from sonoform.dsp.arrays import Array, Floats
-from sonoform.dsp.harmonics import FUMA_CHANNELS, FUMA_GAINS, degrees_of, spherical_harmonics
+from sonoform.dsp.spatial.harmonics import (
+    FUMA_CHANNELS,
+    FUMA_GAINS,
+    degrees_of,
+    spherical_harmonics,
+)
 from sonoform.errors import InputError, suggestion
 from sonoform.render.backend import Backend, GainPanner
 

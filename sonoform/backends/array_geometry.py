@@ -3,8 +3,8 @@
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.sphere import unit
-from sonoform.dsp.wavefield import Array3d
+from sonoform.dsp.spatial.sphere import unit
+from sonoform.dsp.spatial.wavefield import Array3d
 from sonoform.errors import InputError
 from sonoform.io.layouts.wiring import Wiring
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints, Samples
-from sonoform.dsp.sphere import from_angles, unit
-from sonoform.dsp.stft import Delay
+from sonoform.dsp.filters.stft import Delay
+from sonoform.dsp.spatial.sphere import from_angles, unit
 from sonoform.io.layouts.wiring import Wiring
 from sonoform.render.backend import Backend, Panner
 

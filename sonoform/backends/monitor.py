@@ -10,8 +10,8 @@ import numpy as np
 from sonoform.backends.binaural import Binaural
 from sonoform.backends.loudspeakers import LoudspeakerBackend
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.sphere import from_angles, unit
-from sonoform.dsp.stft import Convolver
+from sonoform.dsp.filters.stft import Convolver
+from sonoform.dsp.spatial.sphere import from_angles, unit
 from sonoform.errors import InputError
 from sonoform.render.backend import Backend, FilterPanner, Panner
 from sonoform.render.responses import far_filters

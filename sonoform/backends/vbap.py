@@ -3,11 +3,11 @@
 import numpy as np
 
 from sonoform.backends.loudspeakers import LoudspeakerBackend, front_pair
-from sonoform.dsp import lanes
 from sonoform.dsp.arrays import Array, Floats, Samples
-from sonoform.dsp.ramps import spread_corners
-from sonoform.dsp.sphere import unit
-from sonoform.dsp.triangulation import triangulate
+from sonoform.dsp.compiled import lanes
+from sonoform.dsp.mixing.ramps import spread_corners
+from sonoform.dsp.spatial.sphere import unit
+from sonoform.dsp.spatial.triangulation import triangulate
 from sonoform.io.layouts import LayoutLike, open_layout
 from sonoform.io.layouts.wiring import Wiring
 from sonoform.render.backend import GainPanner

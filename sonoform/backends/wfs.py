@@ -7,12 +7,12 @@ import scipy.fft
 
 from sonoform.backends.array_geometry import describe_array, spacing
 from sonoform.backends.loudspeakers import LoudspeakerBackend, front_pair
-from sonoform.dsp import wavefield
 from sonoform.dsp.arrays import Floats, Spectra
-from sonoform.dsp.bands import OCTAVES, octave_weights
-from sonoform.dsp.interpolation import REACH
-from sonoform.dsp.spectra import fall
-from sonoform.dsp.stft import scaled_size
+from sonoform.dsp.delays.interpolation import REACH
+from sonoform.dsp.filters.bands import OCTAVES, octave_weights
+from sonoform.dsp.filters.spectra import fall
+from sonoform.dsp.filters.stft import scaled_size
+from sonoform.dsp.spatial import wavefield
 from sonoform.errors import InputError
 from sonoform.io.layouts import LayoutLike, open_layout
 from sonoform.render.backend import Drive, WavePanner

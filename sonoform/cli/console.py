@@ -93,6 +93,6 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
 
 def announce_compiling() -> None:
     """Say so, once, if kernels turn out to need compiling."""
-    from sonoform.dsp.jit import on_first_compile
+    from sonoform.dsp.compiled.jit import on_first_compile
 
     on_first_compile(lambda: tell("note: compiling for this machine; later runs start at once"))

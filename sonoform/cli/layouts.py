@@ -31,7 +31,7 @@ def _show(layout: str) -> None:
 
     from sonoform import Vbap, Wfs
     from sonoform.analysis.coverage import coverage_gaps
-    from sonoform.dsp.sphere import to_angles
+    from sonoform.dsp.spatial.sphere import to_angles
     from sonoform.io.layouts import open_layout
 
     wiring = open_layout(layout)

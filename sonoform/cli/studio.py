@@ -39,9 +39,9 @@ def studio(
 
     from sonoform.live import Player
     from sonoform.live.devices import NULL, require_output
-    from sonoform.live.studio.document import Document
-    from sonoform.live.studio.server import serving
-    from sonoform.live.studio.session import Session
+    from sonoform.studio.document import Document
+    from sonoform.studio.server import serving
+    from sonoform.studio.session import Session
 
     document, silence, told = Document(scene_file), "", set[str]()
     if device is None:

@@ -3,7 +3,7 @@
 import math
 
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.jit import helper
+from sonoform.dsp.compiled.jit import helper
 
 Vector = tuple[float, float, float]
 Rotation = tuple[float, float, float, float]

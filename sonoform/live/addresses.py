@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.sphere import from_angles, to_angles
+from sonoform.dsp.spatial.sphere import from_angles, to_angles
 from sonoform.errors import InputError, located, suggestion
 from sonoform.live.player import Player
 from sonoform.live.poses import ANGLES, angles_of

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sonoform.dsp import lanes
 from sonoform.dsp.arrays import Samples
+from sonoform.dsp.compiled import lanes
 from sonoform.errors import InputError, OutputError, located
 from sonoform.io.files import refuse_overwrite
 from sonoform.live.controls import Changes, Controls

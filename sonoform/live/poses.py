@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.sphere import rotation_matrices
+from sonoform.dsp.spatial.sphere import rotation_matrices
 
 ANGLES = ("yaw", "pitch", "roll")
 

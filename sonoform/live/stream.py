@@ -7,10 +7,10 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats, Samples
 from sonoform.errors import InputError
-from sonoform.geometry.animation import GAIN, ORIENTATION, POSITION
-from sonoform.geometry.propagation import LISTENER
+from sonoform.geometry.motion.animation import GAIN, ORIENTATION, POSITION
 from sonoform.live.poses import angles_of
 from sonoform.live.reading import Reader, Supply
+from sonoform.propagation.emission import LISTENER
 from sonoform.render.backend import Backend
 from sonoform.render.renderer import Follow, Renderer
 from sonoform.scene.audio import LiveInput

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from sonoform.dsp.arrays import Array, Floats, Ints, Spectra
-from sonoform.dsp.harmonics import FUMA_CHANNELS, FUMA_GAINS, spherical_harmonics
-from sonoform.dsp.sphere import from_angles, unit
+from sonoform.dsp.spatial.harmonics import FUMA_CHANNELS, FUMA_GAINS, spherical_harmonics
+from sonoform.dsp.spatial.sphere import from_angles, unit
 from sonoform.errors import InputError, suggestion
 from sonoform.io.room_sofa import read_array_responses
 

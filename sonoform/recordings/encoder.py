@@ -8,10 +8,10 @@ from typing import IO
 
 import numpy as np
 
-from sonoform.dsp.ambisonic_decoders import matrix_root
 from sonoform.dsp.arrays import Floats, Ints, Samples, Spectra
-from sonoform.dsp.sphere import even_directions
-from sonoform.dsp.stft import Stft, scaled_size
+from sonoform.dsp.filters.stft import Stft, scaled_size
+from sonoform.dsp.spatial.ambisonic_decoders import matrix_root
+from sonoform.dsp.spatial.sphere import even_directions
 from sonoform.dsp.streams import aligned
 from sonoform.errors import InputError, OutputError, located
 from sonoform.io.audio_reader import AudioReader, audio_info

@@ -7,9 +7,9 @@ import numpy as np
 import soxr
 
 from sonoform.dsp.arrays import Samples
-from sonoform.dsp.harmonics import spherical_harmonics
-from sonoform.dsp.sphere import even_directions
-from sonoform.dsp.stft import Stft
+from sonoform.dsp.filters.stft import Stft
+from sonoform.dsp.spatial.harmonics import spherical_harmonics
+from sonoform.dsp.spatial.sphere import even_directions
 from sonoform.dsp.streams import aligned
 from sonoform.errors import InputError
 from sonoform.io.audio_reader import AudioReader, audio_info

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sonoform.dsp import decay
 from sonoform.dsp.arrays import Floats, Samples
-from sonoform.dsp.bands import OCTAVES
-from sonoform.dsp.stft import Stft, scaled_size
+from sonoform.dsp.filters.bands import OCTAVES
+from sonoform.dsp.filters.stft import Stft, scaled_size
+from sonoform.dsp.reverb import decay
 from sonoform.errors import InputError, located
 from sonoform.io.audio_reader import AudioReader, audio_info
 from sonoform.io.files import require_file

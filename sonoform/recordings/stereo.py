@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from sonoform.dsp.arrays import Array, Floats, Samples, Spectra
-from sonoform.dsp.sphere import from_angles
-from sonoform.dsp.stft import Stft, scaled_size
+from sonoform.dsp.filters.stft import Stft, scaled_size
+from sonoform.dsp.spatial.sphere import from_angles
 from sonoform.dsp.streams import aligned
 from sonoform.errors import InputError
 from sonoform.io.audio_reader import AudioReader

@@ -6,10 +6,10 @@ import numpy as np
 
 from sonoform.dsp import decorrelators
 from sonoform.dsp.arrays import Ints, Samples
-from sonoform.dsp.bands import octave_filters
-from sonoform.dsp.downmix import Downmix
+from sonoform.dsp.filters.bands import octave_filters
+from sonoform.dsp.filters.downmix import Downmix
+from sonoform.dsp.filters.stft import Convolver, Delay, scaled_size
 from sonoform.dsp.seeds import derive
-from sonoform.dsp.stft import Convolver, Delay, scaled_size
 from sonoform.scene.assets import Asset
 from sonoform.scene.audio import Decorrelator
 from sonoform.scene.source import decorrelator_of

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sonoform.dsp.ambisonic_decoders import rotations
 from sonoform.dsp.arrays import Bools, Ints, Samples
-from sonoform.dsp.directions import far
-from sonoform.dsp.ramps import add_ramped
-from sonoform.dsp.sphere import rotation_matrices
+from sonoform.dsp.mixing.ramps import add_ramped
+from sonoform.dsp.spatial.ambisonic_decoders import rotations
+from sonoform.dsp.spatial.directions import far
+from sonoform.dsp.spatial.sphere import rotation_matrices
 from sonoform.render.fields import ambisonic_player
 from sonoform.render.groups import Carry, Group, Rig
 

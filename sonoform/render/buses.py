@@ -5,14 +5,20 @@ from abc import ABC, abstractmethod
 import numpy as np
 import scipy.fft
 
-from sonoform.dsp import lanes
 from sonoform.dsp.arrays import Array, Ints, Samples
-from sonoform.dsp.convolution import Frames, SpectralSum, crossfaded, split_spectra, transform_size
-from sonoform.dsp.directions import Spots
-from sonoform.dsp.fanout import SPARE, add_fanned
-from sonoform.dsp.interpolation import REACH
-from sonoform.dsp.ramps import add_ramped
-from sonoform.dsp.stft import Delay
+from sonoform.dsp.compiled import lanes
+from sonoform.dsp.delays.fanout import SPARE, add_fanned
+from sonoform.dsp.delays.interpolation import REACH
+from sonoform.dsp.filters.convolution import (
+    Frames,
+    SpectralSum,
+    crossfaded,
+    split_spectra,
+    transform_size,
+)
+from sonoform.dsp.filters.stft import Delay
+from sonoform.dsp.mixing.ramps import add_ramped
+from sonoform.dsp.spatial.directions import Spots
 from sonoform.render.backend import FilterPanner, GainPanner, Panner, WavePanner
 from sonoform.render.responses import FilterResponses, GainResponses
 

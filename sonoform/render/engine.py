@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.air import AirFilters
 from sonoform.dsp.arrays import Ints, Samples
-from sonoform.dsp.bands import OCTAVES
-from sonoform.dsp.interpolation import REACH
-from sonoform.dsp.ramps import interleave
+from sonoform.dsp.delays.interpolation import REACH
+from sonoform.dsp.filters.air import AirFilters
+from sonoform.dsp.filters.bands import OCTAVES
+from sonoform.dsp.mixing.ramps import interleave
 from sonoform.errors import InputError
-from sonoform.geometry.enclosure import climate_of
-from sonoform.geometry.stage import Stage
+from sonoform.geometry.surfaces.enclosure import climate_of
+from sonoform.propagation.stage import Stage
 from sonoform.render.backend import FilterPanner, GainPanner, Panner, WavePanner
 from sonoform.render.beds import BedGroup
 from sonoform.render.buses import Bus, FilterBus, GainBus, WaveBus

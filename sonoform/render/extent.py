@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from sonoform.dsp.arrays import Array, Bools, Floats, Ints
-from sonoform.dsp.covariance import RunningCovariance
-from sonoform.dsp.directions import Footprints
-from sonoform.dsp.mixing import deflate, optimal_mix
-from sonoform.dsp.stft import scaled_size
-from sonoform.geometry.propagation import Sightings
+from sonoform.dsp.filters.stft import scaled_size
+from sonoform.dsp.mixing.covariance import RunningCovariance
+from sonoform.dsp.mixing.optimal import deflate, optimal_mix
+from sonoform.dsp.spatial.directions import Footprints
+from sonoform.propagation.emission import Sightings
 from sonoform.render.groups import Carry, Group, Rig
 from sonoform.render.spreaders import Spreader
 from sonoform.render.timing import Timing

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sonoform.dsp.arrays import Samples
-from sonoform.dsp.signals import RMS, open_signal
 from sonoform.dsp.streams import on_demand
 from sonoform.errors import InputError, suggestion
 from sonoform.io.audio_reader import AudioReader
 from sonoform.scene.assets import Asset
 from sonoform.scene.audio import AudioFile, LiveInput
+from sonoform.signals import RMS, open_signal
 
 FOREVER = 1 << 60
 

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sonoform.dsp import ambisonic_decoders as decoders
 from sonoform.dsp.arrays import Array, Floats, Samples
-from sonoform.dsp.directions import FAR_METRES, far
-from sonoform.dsp.harmonics import degrees_of, spherical_harmonics
-from sonoform.dsp.spectra import fall
-from sonoform.dsp.sphere import even_directions
-from sonoform.dsp.stft import Convolver
+from sonoform.dsp.filters.spectra import fall
+from sonoform.dsp.filters.stft import Convolver
+from sonoform.dsp.spatial import ambisonic_decoders as decoders
+from sonoform.dsp.spatial.directions import FAR_METRES, far
+from sonoform.dsp.spatial.harmonics import degrees_of, spherical_harmonics
+from sonoform.dsp.spatial.sphere import even_directions
 from sonoform.render.buses import Bus, FilterBus, GainBus
 from sonoform.render.responses import FilterResponses
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.air import AirFilters
 from sonoform.dsp.arrays import Array, Bools, Floats, Ints
-from sonoform.dsp.delay import Taps
-from sonoform.dsp.directions import Spots
-from sonoform.dsp.ramps import add_ramped
-from sonoform.geometry.propagation import Sightings
-from sonoform.geometry.shading import Shader
-from sonoform.geometry.stage import Stage
+from sonoform.dsp.delays.taps import Taps
+from sonoform.dsp.filters.air import AirFilters
+from sonoform.dsp.mixing.ramps import add_ramped
+from sonoform.dsp.spatial.directions import Spots
+from sonoform.propagation.emission import Sightings
+from sonoform.propagation.shading import Shader
+from sonoform.propagation.stage import Stage
 from sonoform.render.buses import Bus
 from sonoform.render.timing import Timing
 from sonoform.render.voices import Voices

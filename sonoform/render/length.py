@@ -2,9 +2,9 @@
 
 import math
 
-from sonoform.dsp.interpolation import REACH
+from sonoform.dsp.delays.interpolation import REACH
 from sonoform.errors import InputError
-from sonoform.geometry.stage import Stage
+from sonoform.propagation.stage import Stage
 from sonoform.render.backend import Panner
 from sonoform.render.feeds import FOREVER, end_of
 from sonoform.render.voices import LONGEST_DELAY_SECONDS, Voice, too_far

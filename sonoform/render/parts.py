@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from sonoform.dsp.ambisonic_decoders import beams
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.harmonics import fuma_to_ambix
-from sonoform.dsp.sphere import unit
+from sonoform.dsp.spatial.ambisonic_decoders import beams
+from sonoform.dsp.spatial.harmonics import fuma_to_ambix
+from sonoform.dsp.spatial.sphere import unit
 from sonoform.errors import InputError, located
 from sonoform.io.layouts import open_layout
 from sonoform.recordings.parametric import Parametric

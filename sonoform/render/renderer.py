@@ -8,14 +8,14 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sonoform.dsp import lanes
 from sonoform.dsp.arrays import Samples
+from sonoform.dsp.compiled import lanes
 from sonoform.errors import InputError, located, suggestion
-from sonoform.geometry.propagation import LISTENER
-from sonoform.geometry.stage import Stage
-from sonoform.geometry.steering import Steering
 from sonoform.io.audio_writer import Written, write_audio
 from sonoform.io.files import refuse_overwrite
+from sonoform.propagation.emission import LISTENER
+from sonoform.propagation.stage import Stage
+from sonoform.propagation.steering import Steering
 from sonoform.render.backend import Backend
 from sonoform.render.engine import Engine
 from sonoform.render.length import Length

@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy.fft
 
-from sonoform.dsp import lanes
-from sonoform.dsp.ambisonic_decoders import dense_directions
 from sonoform.dsp.arrays import Array, Floats, Ints, Samples, Spectra
-from sonoform.dsp.covariance import gain_moments, table_sums
-from sonoform.dsp.directions import Footprints, Spots, far
-from sonoform.dsp.spectra import fall, minimum_phase
-from sonoform.dsp.sphere import cube_nodes, unit
+from sonoform.dsp.compiled import lanes
+from sonoform.dsp.filters.spectra import fall, minimum_phase
+from sonoform.dsp.mixing.covariance import gain_moments, table_sums
+from sonoform.dsp.spatial.ambisonic_decoders import dense_directions
+from sonoform.dsp.spatial.directions import Footprints, Spots, far
+from sonoform.dsp.spatial.sphere import cube_nodes, unit
 from sonoform.render.backend import FilterPanner, GainPanner
 
 Table = TypeVar("Table")

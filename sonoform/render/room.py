@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from sonoform.dsp import lanes
 from sonoform.dsp.arrays import Floats, Ints, Samples
-from sonoform.dsp.bands import OCTAVES
-from sonoform.dsp.delay import Taps
-from sonoform.dsp.directions import Spots
-from sonoform.dsp.harmonics import spherical_harmonics
-from sonoform.dsp.ramps import add_ramped
-from sonoform.dsp.reverb import LINES, Reverberator
-from sonoform.geometry.echoes import Echoer
-from sonoform.geometry.reflections import Echoes
+from sonoform.dsp.compiled import lanes
+from sonoform.dsp.delays.taps import Taps
+from sonoform.dsp.filters.bands import OCTAVES
+from sonoform.dsp.mixing.ramps import add_ramped
+from sonoform.dsp.reverb.network import LINES, Reverberator
+from sonoform.dsp.spatial.directions import Spots
+from sonoform.dsp.spatial.harmonics import spherical_harmonics
+from sonoform.propagation.echoes import Echoer
+from sonoform.propagation.reflections import Echoes
 from sonoform.render.buses import GainBus
 from sonoform.render.fields import ambisonic_player, diffuse_player
 from sonoform.render.groups import Rig

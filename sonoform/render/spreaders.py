@@ -12,14 +12,14 @@ import numpy as np
 import scipy.fft
 
 from sonoform.dsp.arrays import Array, Floats, Ints, Samples
-from sonoform.dsp.bands import OCTAVES, octave_filters, octave_weights
-from sonoform.dsp.clusters import follow_clusters
-from sonoform.dsp.convolution import Frames, transform_size
-from sonoform.dsp.directions import Footprints, Spots
-from sonoform.dsp.mixing import track
-from sonoform.dsp.ramps import add_ramped
-from sonoform.dsp.sphere import unit
-from sonoform.dsp.stft import scaled_size
+from sonoform.dsp.filters.bands import OCTAVES, octave_filters, octave_weights
+from sonoform.dsp.filters.convolution import Frames, transform_size
+from sonoform.dsp.filters.stft import scaled_size
+from sonoform.dsp.mixing.optimal import track
+from sonoform.dsp.mixing.ramps import add_ramped
+from sonoform.dsp.spatial.clusters import follow_clusters
+from sonoform.dsp.spatial.directions import Footprints, Spots
+from sonoform.dsp.spatial.sphere import unit
 from sonoform.render.backend import FilterPanner
 from sonoform.render.buses import Bus, FilterBus, GainBus
 from sonoform.render.groups import Carry

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sonoform.dsp import decorrelators
-from sonoform.dsp.air import AirFilters
 from sonoform.dsp.arrays import Bools, Floats, Ints
-from sonoform.dsp.delay import DelayLines
+from sonoform.dsp.delays.taps import DelayLines
+from sonoform.dsp.filters.air import AirFilters
 from sonoform.dsp.seeds import derive
 from sonoform.errors import InputError
 from sonoform.render.banks import Bank, emitter_bank, wet_bank

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, Tag
 
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.bands import OCTAVES
+from sonoform.dsp.filters.bands import OCTAVES
 from sonoform.io.records import Number, choice
 
 Octave = Literal["63", "125", "250", "500", "1000", "2000", "4000", "8000", "16000"]

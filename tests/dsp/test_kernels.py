@@ -7,13 +7,13 @@ import pytest
 import scipy.linalg
 
 from helpers import RATE, band, db, level
-from sonoform.dsp.convolution import Frames, SpectralSum, split_spectra, transform_size
 from sonoform.dsp.decorrelators import METHODS
-from sonoform.dsp.fanout import SPARE, add_fanned
-from sonoform.dsp.mixing import deflate, optimal_mix
-from sonoform.dsp.ramps import add_ramped
-from sonoform.dsp.signals import open_signal
+from sonoform.dsp.delays.fanout import SPARE, add_fanned
+from sonoform.dsp.filters.convolution import Frames, SpectralSum, split_spectra, transform_size
+from sonoform.dsp.mixing.optimal import deflate, optimal_mix
+from sonoform.dsp.mixing.ramps import add_ramped
 from sonoform.scene.audio import Method, SignalName
+from sonoform.signals import open_signal
 
 RANDOM = np.random.default_rng(0)
 

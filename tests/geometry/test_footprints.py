@@ -151,7 +151,7 @@ def test_without_embree_a_mesh_renders_the_same(tmp_path, monkeypatch):
         "position": [1, 9, 0],
     }
     with_embree = render(source, duration=0.2)
-    monkeypatch.setattr("sonoform.geometry.rays.find_spec", lambda name: None)
+    monkeypatch.setattr("sonoform.geometry.shapes.rays.find_spec", lambda name: None)
     assert relative_error(render(source, duration=0.2), with_embree) < 0.01
 
 

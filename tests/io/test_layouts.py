@@ -5,7 +5,7 @@ import pytest
 
 from helpers import db, render, toward
 from sonoform import InputError, Vbap
-from sonoform.dsp.sphere import to_angles
+from sonoform.dsp.spatial.sphere import to_angles
 from sonoform.io.layouts import open_layout
 
 IEM = {

@@ -9,9 +9,9 @@ from hypothesis import strategies as some
 
 from sonoform import InputError, OutputError
 from sonoform.io.text import parse_json
-from sonoform.live.studio import edits
-from sonoform.live.studio.document import Document
-from sonoform.live.studio.rewriting import rewrite
+from sonoform.studio import edits
+from sonoform.studio.document import Document
+from sonoform.studio.rewriting import rewrite
 
 TEXT = """// Café terrace
 {

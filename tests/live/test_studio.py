@@ -19,9 +19,9 @@ from helpers import RATE, heading
 from sonoform import Ambisonics, Renderer, Scene
 from sonoform.io.text import parse_json
 from sonoform.live import Player
-from sonoform.live.studio.document import Document
-from sonoform.live.studio.server import serving
-from sonoform.live.studio.session import Session
+from sonoform.studio.document import Document
+from sonoform.studio.server import serving
+from sonoform.studio.session import Session
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 FLAGS = ["--enable-unsafe-swiftshader", "--disable-background-networking", "--disable-quic"]

@@ -25,7 +25,7 @@ from helpers import (
 from sonoform import Ambisonics, Binaural, InputError, Renderer, Vbap, Wfs
 from sonoform.analysis import cross_spectra, cues
 from sonoform.analysis.inspection import inspect_all
-from sonoform.dsp.reverb import Reverberator
+from sonoform.dsp.reverb.network import Reverberator
 
 SIZE, HALL = [6, 5, 3], [24, 16, 9]
 ELL = np.array([[0, 0], [8, 0], [8, 3], [4, 3], [4, 7], [0, 7]], float)

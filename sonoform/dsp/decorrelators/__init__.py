@@ -9,7 +9,7 @@ from sonoform.dsp.arrays import Floats
 from sonoform.dsp.decorrelators import fixed, lattices, subband
 from sonoform.dsp.decorrelators.base import Decorrelator, Recipe
 from sonoform.dsp.decorrelators.stages import EnvelopeShaping, TransientProtection
-from sonoform.dsp.stft import scaled_size
+from sonoform.dsp.filters.stft import scaled_size
 
 __all__ = ["METHODS", "Decorrelator", "Recipe", "build", "grain", "tree"]
 

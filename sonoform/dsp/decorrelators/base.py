@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Samples
-from sonoform.dsp.stft import Convolver
+from sonoform.dsp.filters.stft import Convolver
 
 
 class Decorrelator(Protocol):

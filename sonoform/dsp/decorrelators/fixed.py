@@ -4,8 +4,8 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats
 from sonoform.dsp.decorrelators.base import Filters, Recipe
+from sonoform.dsp.filters.spectra import fall, minimum_phase, smooth_octaves
 from sonoform.dsp.seeds import generator
-from sonoform.dsp.spectra import fall, minimum_phase, smooth_octaves
 
 _SLOTS = (0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15)  # The first are farthest apart.
 

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Samples
+from sonoform.dsp.compiled.jit import kernel
 from sonoform.dsp.decorrelators.base import Filters, Recipe
-from sonoform.dsp.jit import kernel
 from sonoform.dsp.seeds import generator
 
 _ORDER = 100  # The paper's count of poles and zeros.

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints, Samples, Spectra
+from sonoform.dsp.compiled.jit import kernel
 from sonoform.dsp.decorrelators.base import Decorrelator, Recipe
 from sonoform.dsp.decorrelators.fixed import brief_dispersion
-from sonoform.dsp.jit import kernel
-from sonoform.dsp.matrices import power
-from sonoform.dsp.stft import Delay, Stft, scaled_size
+from sonoform.dsp.filters.stft import Delay, Stft, scaled_size
+from sonoform.dsp.mixing.matrices import power
 
 _BAND_EDGES = (2000, 4500, 8000, 13000)  # Hz. Narrower bands would find transients in noise.
 _STEADY, _SUDDEN = 3.5, 7.0  # Rises in power between which sound counts as transient.

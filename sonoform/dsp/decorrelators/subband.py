@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints, Samples, Spectra
+from sonoform.dsp.compiled.jit import kernel
 from sonoform.dsp.decorrelators.base import Recipe
-from sonoform.dsp.jit import kernel
+from sonoform.dsp.filters.stft import Stft, scaled_size
 from sonoform.dsp.seeds import generator
-from sonoform.dsp.stft import Stft, scaled_size
 
 _SIZE = 256  # With half of it as the hop: 2.7 ms at 48 kHz.
 _RINGING_HOPS = 160

@@ -4,7 +4,7 @@ import math
 from functools import cache
 from typing import Any, NamedTuple
 
-from sonoform.dsp.harmonics import FUMA_CHANNELS
+from sonoform.dsp.spatial.harmonics import FUMA_CHANNELS
 from sonoform.io.adm.model import Channel
 from sonoform.io.layouts.presets import ARRAYS, PRESETS, preset
 

@@ -1,0 +1,99 @@
+"""How kernels are compiled."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordering and fusing are allowed. Assuming finite values is not: kernels search from infinity.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+_ROOT = Path(__file__).parents[3]
+_IMPORT = re.compile(r"^from (sonoform\.[\w.]+) import ([\w, ]*)", re.MULTILINE)
+_COMPILED = tuple(
+    f"sonoform.{package}" for package in ("dsp", "signals", "geometry", "propagation", "render")
+)
+
+_waiting: list[Callable[[], None]] = []
+
+
+@cache
+def _source_and_imports(module: str) -> tuple[bytes, list[str]]:
+    """A module's text, and all that it imports from the package which may be a module."""
+    file = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    source = file.read_bytes() if file.is_file() else b""
+    imported = []
+    for package, names in _IMPORT.findall(source.decode()):
+        imported += [package, *(f"{package}.{name}" for name in names.split(", "))]
+    return source, [name.partition(" as ")[0] for name in imported]
+
+
+@cache
+def _digest(module: str) -> str:
+    """Of a module's source and that of the modules which it imports, directly or not."""
+    modules = [module]
+    for known in modules:
+        imported = dict.fromkeys(_source_and_imports(known)[1])
+        modules += [name for name in imported if name not in modules]
+    sources = (_source_and_imports(name)[0] for name in modules if name.startswith(_COMPILED))
+    return hashlib.sha256(b"".join(sources)).hexdigest()
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba checks a kernel's own file only, and would keep stale code inlined from another."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        return (*super()._index_key(signature, codegen), _digest(self._py_func.__module__))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            # The public method first imports all of numba's compiler, which loading does not need.
+            found = self._load_overload(signature, context)
+        except Exception:  # Unpickling a damaged file may raise anything.
+            found = None
+            self.flush()
+        while found is None and _waiting:
+            _waiting.pop()()
+        return found
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # On a full disk the next run compiles again.
+            super().save_overload(signature, compiled)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    # Without numba's runtime a kernel cannot allocate, and in return counts no references,
+    # which would otherwise cost more than the work of a small helper.
+    jit = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", _nrt=False, **options)
+    return cast(Function, jit(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep it on disk. It may not allocate arrays."""
+    compiled: Any = _compile(function, no_cfunc_wrapper=True)
+    with suppress(RuntimeError):  # No folder can be written, so each run compiles.
+        compiled._cache = _Cache(function)
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into each of its callers, for the innermost loops."""
+    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+
+
+def on_first_compile(callback: Callable[[], None]) -> None:
+    """Call `callback` when a kernel is first found missing from the disk."""
+    _waiting[:] = [callback]

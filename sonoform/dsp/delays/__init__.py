@@ -1,0 +1,1 @@
+"""Reading signals along moving delays."""

@@ -1,0 +1,1 @@
+"""Gains, covariances, and the mixes that reach them."""

@@ -1,0 +1,103 @@
+"""A few directions that stand for a footprint and follow it smoothly."""
+
+import math
+
+import numpy as np
+
+from sonoform.dsp.arrays import Floats, Ints
+from sonoform.dsp.compiled.jit import helper, kernel
+
+_FIRST_ROUNDS = 24
+
+
+def follow_clusters(
+    starts: Ints, places: Floats, weights: Floats, ease: float, state: Floats
+) -> tuple[Floats, Floats]:
+    """Weighted k-means, one round per step, so that each cluster keeps its part of the shape.
+
+    `places` is (rays, 4): a direction and a distance. Run n of the rays, from starts[n] to
+    starts[n + 1], is one step of one source. `state` (sources, clusters + 1, 4) holds each
+    cluster's offset from the mean, then the mean. Clusters move `ease` of the way in a step.
+    Returns the clusters' places (runs, clusters, 4) and shares (runs, parts, clusters).
+    """
+    count = state.shape[1] - 1
+    centres = np.zeros((len(starts) - 1, count, 4))
+    shares = np.zeros((len(centres), weights.shape[1], count))
+    _follow(starts, places, weights, ease, state, np.empty((count, 5)), centres, shares)
+    return centres, shares
+
+
+@helper
+def _nearest(place: Floats, centres: Floats) -> tuple[int, float]:
+    best, least = 0, math.inf
+    for index in range(len(centres)):
+        gap = 0.0
+        for axis in range(3):
+            gap += (place[axis] - centres[index, axis]) ** 2
+        if gap < least:
+            best, least = index, gap
+    return best, least
+
+
+@helper
+def _farthest(places: Floats, weights: Floats, centres: Floats) -> int:
+    best, most = 0, -1.0
+    for ray in range(len(places)):
+        gap = _nearest(places[ray], centres)[1] * math.sqrt(weights[ray].sum())
+        if gap > most:
+            best, most = ray, gap
+    return best
+
+
+@helper
+def _round(
+    places: Floats, weights: Floats, ease: float, sums: Floats, centres: Floats, shares: Floats
+) -> None:
+    sums[:], shares[:] = 0.0, 0.0
+    for ray in range(len(places)):
+        cluster = _nearest(places[ray], centres)[0]
+        for part in range(weights.shape[1]):
+            shares[part, cluster] += weights[ray, part]
+            sums[cluster, 4] += weights[ray, part]
+            for axis in range(4):
+                sums[cluster, axis] += weights[ray, part] * places[ray, axis]
+    for cluster in range(len(centres)):
+        lost = _farthest(places, weights, centres) if sums[cluster, 4] == 0.0 else -1
+        for axis in range(4):
+            goal = places[lost, axis] if lost >= 0 else sums[cluster, axis] / sums[cluster, 4]
+            centres[cluster, axis] += ease * (goal - centres[cluster, axis])
+
+
+@kernel
+def _follow(
+    starts: Ints,
+    places: Floats,
+    weights: Floats,
+    ease: float,
+    state: Floats,
+    sums: Floats,
+    centres: Floats,
+    shares: Floats,
+) -> None:
+    count, steps = centres.shape[1], len(centres) // len(state)
+    for run in range(len(centres)):
+        memory, here = state[run // steps], centres[run]
+        rays, parts = places[starts[run] : starts[run + 1]], weights[starts[run] : starts[run + 1]]
+        fresh = memory[count, 3] == 0.0
+        memory[count] = 0.0
+        if not len(rays):
+            continue
+        memory[count, 3] = 1e-9
+        for ray in range(len(rays)):
+            for axis in range(4):
+                memory[count, axis] += parts[ray].sum() * rays[ray, axis]
+        for cluster in range(count):
+            seed = _farthest(rays, parts, here[:cluster]) if fresh and cluster else 0
+            for axis in range(4):
+                carried = memory[cluster, axis] + memory[count, axis]
+                here[cluster, axis] = rays[seed, axis] if fresh else carried
+        for _ in range(_FIRST_ROUNDS if fresh else 1):
+            _round(rays, parts, 1.0 if fresh else ease, sums, here, shares[run])
+        for cluster in range(count):
+            for axis in range(4):
+                memory[cluster, axis] = here[cluster, axis] - memory[count, axis]

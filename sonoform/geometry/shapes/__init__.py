@@ -1,0 +1,1 @@
+"""Shapes as patches, and what points and rays ask of them."""

@@ -1,0 +1,1 @@
+"""The walls and obstacles of a scene."""

@@ -1,0 +1,1 @@
+"""How sound gets from each source to the listener. No audio."""
