@@ -7,8 +7,10 @@ for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "PRA"):
 
 import time
 from collections import deque
+from pathlib import Path
 
 import numpy as np
+import soundfile
 
 from sonoform import Renderer, Scene
 
@@ -25,26 +27,56 @@ def orbits(sources: int, times: np.ndarray) -> np.ndarray:
     return np.stack([level * np.cos(turn), level * np.sin(turn), radius * np.sin(rise)], axis=-1)
 
 
-def moving(sources: int, seconds: float, **keys: object) -> Scene:
-    """Noise on those orbits, with a keyframe in every block, Doppler and air absorption."""
+def noises(count: int, seconds: float, rate: int = RATE) -> np.ndarray:
+    """A sound for each source, long enough for any Doppler shift: (sources, frames)."""
+    shape = (count, round(1.1 * seconds * rate))
+    return 0.1 * np.random.default_rng(0).standard_normal(shape, np.float32)
+
+
+def noise_files(folder: str, count: int, seconds: float, rate: int = RATE) -> list[str]:
+    """The same as 16-bit WAV files."""
+    files = [Path(folder, f"noise-{seconds:g}-{rate}-{number}.wav") for number in range(count)]
+    if not files[-1].exists():
+        for file, noise in zip(files, noises(count, seconds, rate), strict=True):
+            soundfile.write(file, noise, rate, "PCM_16")
+    return [str(file) for file in files]
+
+
+def moving(audio: list, seconds: float, **keys: object) -> Scene:
+    """Sounds on those orbits, with a keyframe in every block, Doppler and air absorption."""
     times = np.arange(0, seconds + BLOCK / RATE, BLOCK / RATE)
     paths = [
         [{"time": t, "position": p} for t, p in zip(times.tolist(), orbit.tolist(), strict=True)]
-        for orbit in orbits(sources, times)
+        for orbit in orbits(len(audio), times)
     ]
-    models = [{"audio": {"signal": "white_noise"}, "path": path, **keys} for path in paths]
+    models = [{"audio": one, "path": path, **keys} for one, path in zip(audio, paths, strict=True)]
     return Scene(sources=models, duration=seconds)
+
+
+def block_seconds(scene: Scene, backend: object) -> float:
+    """CPU time inside `process` alone, a block at a time."""
+    renderer = Renderer(scene, backend, control_frames=BLOCK)
+    start = time.process_time()
+    for _ in range(renderer.frames // BLOCK):
+        last = renderer.process(BLOCK)
+    spent = time.process_time() - start
+    _require_sound(last)
+    return spent
 
 
 def cpu_seconds(
     scene: Scene, backend: object, repeat: int = 3, threads: int = 1, clock=time.process_time
 ) -> float:
-    """The best time for the whole render, from reading the sources to the output blocks."""
+    """The best time for the whole render, from the loaded scene to the output blocks."""
     renderer, best = Renderer(scene, backend, threads=threads), np.inf
     for _ in range(repeat):
         start = clock()
         last = deque(renderer.blocks(), maxlen=1)[0]
         best = min(best, clock() - start)
-        if not (np.isfinite(last).all() and last.any()):
-            raise SystemExit("the output is silent or not finite")
+        _require_sound(last)
     return best
+
+
+def _require_sound(block: np.ndarray) -> None:
+    if not (np.isfinite(block).all() and block.any()):
+        raise SystemExit("the output is silent or not finite")

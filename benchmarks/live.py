@@ -1,17 +1,18 @@
 """The audio thread's CPU time for each block, and the memory of a long run.
 
-    python benchmarks/live.py [--minutes 10] [--block 256] [--free-field] [--paced]
-    python benchmarks/live.py --tracker [--device null]
+    python benchmarks/live.py [hall|one-shots|shapes] [--minutes 1] [--block 256] [--paced]
+    python benchmarks/live.py tracker [--device null]
 
-Sixteen sources, four of them shaped, play in a room to headphones while the listener walks and a
-tracker turns the head at 94 Hz. Blocks are rendered back to back unless --paced is given.
+Each plays audio files to headphones while the listener walks and a tracker turns the head at 94 Hz.
+Blocks are rendered back to back unless --paced is given.
 
---tracker instead sends yaws to `sonoform play`, and finds how late they are in its recording.
+hall: sixteen sources, four of them shaped, in a room of brickwork.
+one-shots: the same, while 20 sounds a second are added, and removed half a second later.
+shapes: 24 moving shapes in the open, four of them meshes of 81,920 triangles.
+tracker: sends yaws to `sonoform play`, and finds how late they are in its recording.
 """
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from jobs import orbits  # isort: skip (it limits the threads of the rest)
 
 import argparse
 import math
@@ -25,12 +26,14 @@ from pathlib import Path
 import numpy as np
 import scipy.signal
 import soundfile
+import trimesh
 from pythonosc.udp_client import SimpleUDPClient
 
-from sonoform import Binaural, Scene
+from sonoform import Ambisonics, Binaural, Renderer, Scene
 from sonoform.live import Player
 
 RATE = 48000
+SHOTS_PER_SECOND, SHOTS_ALIVE = 20, 10
 HEADER_FRAMES = 11  # A stereo float WAV file's header, in frames.
 SIGNALS = ("water", "singing", "applause", "engine", "plucked_notes", "birdsong", "pink_noise")
 SHAPES = (
@@ -41,18 +44,50 @@ SHAPES = (
 )
 
 
-def hall(room):
+def recordings(folder, seconds):
+    """The built-in sounds as 44.1 kHz files."""
+    files = []
+    for name in SIGNALS:
+        source = {"audio": {"signal": name}, "spatialize": False}
+        scene = Scene(sources=[source], duration=seconds, sample_rate=44100)
+        files.append(
+            Renderer(scene, Ambisonics(0)).write(Path(folder, f"{name}{seconds}.flac")).path
+        )
+    return files
+
+
+def in_hall(number):
+    return [8 + 6 * math.cos(2.4 * number), 6 + 3.5 * math.sin(2.4 * number), 1.5]
+
+
+def hall(files):
     sources = [
         {
-            "audio": {"signal": SIGNALS[index % len(SIGNALS)]},
-            "gain_db": -12,
-            "position": [8 + 6 * math.cos(2.4 * index), 6 + 3.5 * math.sin(2.4 * index), 1.5],
+            "audio": files[index % len(files)],
+            "loop": True,
+            "gain_db": -24,
+            "position": in_hall(index),
             "shape": SHAPES[index] if index < len(SHAPES) else None,
         }
         for index in range(16)
     ]
-    walls = {"size": [16, 12, 5], "material": 0.25} if room else None
-    return Scene(sources=sources, room=walls, listener={"position": [10, 6, 1.7]})
+    room = {"size": [16, 12, 5], "material": "brickwork"}
+    return Scene(sources=sources, room=room, listener={"position": [10, 6, 1.7]})
+
+
+def shapes(files, folder, seconds):
+    mesh = Path(folder, "ball.ply")
+    trimesh.creation.icosphere(6).export(mesh)
+    forms = [{"type": "mesh", "file": mesh, "scale": scale} for scale in (0.3, 0.6, 1.0, 1.4)]
+    forms += 5 * SHAPES
+    times = np.arange(0, seconds + 0.1, 0.1)
+    sources = []
+    for index, places in enumerate(orbits(len(forms), times) + np.array([8, 6, 1.7])):
+        keys = zip(times.tolist(), places.tolist(), strict=True)
+        path = [{"time": time, "position": place} for time, place in keys]
+        audio = {"audio": files[index % len(files)], "loop": True, "gain_db": -18}
+        sources.append({**audio, "shape": forms[index], "path": path, "interpolation": "smooth"})
+    return Scene(sources=sources, listener={"position": [10, 6, 1.7]}, duration=seconds + 1)
 
 
 def resident_megabytes():
@@ -64,12 +99,26 @@ def resident_megabytes():
 class TimedPlayer(Player):
     """Notes the CPU time of all that the audio thread does for a block."""
 
-    def __init__(self, scene, blocks, size, paced):
+    def __init__(self, scene, blocks, size, paced, one_shots):
         super().__init__(
             scene, Binaural(), device="null", block=size, duration=blocks * size / RATE
         )
         self.seconds, self.count = np.full(blocks, np.nan), 0
         self.size, self.paced = size, paced
+        self.one_shots, self.added, self.adding = one_shots, 0, []
+
+    def spawn(self):
+        """The game's side of a one-shot, which is not the audio thread's work."""
+        began = time.thread_time()
+        audio = self.one_shots[self.added % len(self.one_shots)]
+        place = in_hall(self.added + 0.5)
+        self.add_source(
+            {"name": f"shot {self.added}", "audio": audio, "position": place, "gain_db": -24}
+        )
+        if self.added >= SHOTS_ALIVE:
+            self.remove_source(f"shot {self.added - SHOTS_ALIVE}")
+        self.added += 1
+        self.adding.append(time.thread_time() - began)
 
     def _pull(self, heard, ran_dry):
         while self.count < len(self.seconds):
@@ -77,13 +126,15 @@ class TimedPlayer(Player):
             if self.count % max(512 // self.size, 1) == 0:
                 place = (8 + 2 * math.cos(now / 2), 6 + 2 * math.sin(now / 2), 1.7)
                 self.set_listener(place, {"yaw": 70 * math.sin(now)})
+            if self.one_shots and self.added < now * SHOTS_PER_SECOND:
+                self.spawn()
             began = time.thread_time()
             block = super()._pull(heard, ran_dry)
             self.seconds[self.count] = time.thread_time() - began
             self.count += 1
-            if self.count % (60 * RATE // self.size) == 0:
+            if self.count % (len(self.seconds) // 4) == 0:
                 print(
-                    f"after {now / 60:.0f} min: peak resident {resident_megabytes():.1f} MB",
+                    f"after {now:.0f} s: peak resident {resident_megabytes():.1f} MB",
                     flush=True,
                 )
             if self.paced:
@@ -134,23 +185,34 @@ def measure_lag(device, turns=40):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--minutes", type=float, default=10)
-    parser.add_argument("--free-field", action="store_true", help="leave the room out")
+    parser.add_argument(
+        "job", nargs="?", default="hall", choices=["hall", "one-shots", "shapes", "tracker"]
+    )
+    parser.add_argument("--minutes", type=float, default=1)
     parser.add_argument("--paced", action="store_true", help="run in real time")
     parser.add_argument("--block", type=int, default=256)
-    parser.add_argument("--tracker", action="store_true", help="measure the lag of a head turn")
-    parser.add_argument("--device", default="null", help="for --tracker")
+    parser.add_argument("--device", default="null", help="for tracker")
     options = parser.parse_args()
-    if options.tracker:
+    if options.job == "tracker":
         return measure_lag(options.device)
     blocks = round(options.minutes * 60 * RATE / options.block)
-    with TimedPlayer(hall(not options.free_field), blocks, options.block, options.paced) as player:
-        player.wait()
+    with tempfile.TemporaryDirectory() as folder:
+        files = recordings(folder, 9.7)
+        one_shots = recordings(folder, 0.6) if options.job == "one-shots" else []
+        scene = (
+            shapes(files, folder, 60 * options.minutes) if options.job == "shapes" else hall(files)
+        )
+        with TimedPlayer(scene, blocks, options.block, options.paced, one_shots) as player:
+            player.wait()
     duration = 1000 * options.block / RATE
     print(f"{blocks} blocks of {options.block} frames ({duration:.2f} ms)")
     for rank in (50, 99, 99.9, 100):
         spent = 1000 * np.nanpercentile(player.seconds, rank)
         print(f"percentile {rank:>5}: {spent:5.2f} ms, {spent / duration:.0%} of a block")
+    if player.adding:
+        print(
+            f"adding and removing one, on the caller's thread: {1000 * np.median(player.adding):.2f} ms"
+        )
     if options.paced:
         print(f"dropouts: {player.status.dropouts}")
 

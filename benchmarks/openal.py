@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jobs import BLOCK, RATE, orbits
+from jobs import BLOCK, RATE, noises, orbits
 
 _SETTINGS = "[general]\nresampler = cubic\nhrtf-mode = full\ndefault-hrtf = Built-In HRTF\n"
 _BINAURAL = {"ALC_FORMAT_CHANNELS_SOFT": "ALC_STEREO_SOFT", "ALC_HRTF_SOFT": 1}
@@ -35,7 +35,7 @@ def _library() -> ctypes.CDLL:
     return al
 
 
-def mixer_seconds(sources: int, seconds: float, binaural: bool) -> float:
+def mixer_seconds(sources: int, seconds: float, binaural: bool, file_rate: int = RATE) -> float:
     """CPU time inside the render call alone, with Doppler on. Moving the sources is left out."""
     al = _library()
     device = ctypes.c_void_p(al.alcLoopbackOpenDeviceSOFT(None))
@@ -61,10 +61,11 @@ def mixer_seconds(sources: int, seconds: float, binaural: bool) -> float:
     voices, buffers = np.zeros((2, sources), np.uint32)
     al.alGenSources(sources, voices.ctypes)
     al.alGenBuffers(sources, buffers.ctypes)
-    random = np.random.default_rng(0)
-    for voice, buffer in zip(voices.tolist(), buffers.tolist(), strict=True):
-        noise = 0.1 * random.standard_normal(round(1.1 * seconds * RATE), np.float32)
-        al.alBufferData(buffer, code("AL_FORMAT_MONO_FLOAT32"), noise.ctypes, noise.nbytes, RATE)
+    sounds = noises(sources, seconds, file_rate)
+    for voice, buffer, noise in zip(voices.tolist(), buffers.tolist(), sounds, strict=True):
+        al.alBufferData(
+            buffer, code("AL_FORMAT_MONO_FLOAT32"), noise.ctypes, noise.nbytes, file_rate
+        )
         al.alSourcei(voice, code("AL_BUFFER"), buffer)
     al.alSourcePlayv(sources, voices.ctypes)
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from jobs import cpu_seconds, moving, orbits  # isort: skip (it limits the threads of the rest)
+from jobs import block_seconds, cpu_seconds, moving, noise_files, orbits  # isort: skip (threads)
 import numpy as np
 import trimesh
 
@@ -31,19 +31,30 @@ def ring(count: int) -> Wfs:
     )
 
 
-def in_room(order: int) -> Scene:
+def placed(folder: str, places: np.ndarray) -> list[dict]:
+    """Still sources that play files."""
+    files = noise_files(folder, len(places), SECONDS)
+    return [{"audio": f, "position": p} for f, p in zip(files, places.tolist(), strict=True)]
+
+
+def orbiting(folder: str, count: int, rate: int = 48000, **keys: object) -> Scene:
+    """Moving sources that each play a file of their own."""
+    return moving(noise_files(folder, count, SECONDS, rate), SECONDS, **keys)
+
+
+def in_room(folder: str, order: int) -> Scene:
     """Eight sources, a tail, and a listener who walks."""
     walk = [{"time": 0, "position": [1, 2.4, 1.6]}, {"time": SECONDS, "position": [5, 2.4, 1.6]}]
-    sources = [{"audio": NOISE, "position": place} for place in peers.PLACES.tolist()]
+    sources = placed(folder, peers.PLACES)
     room = {"size": peers.ROOM.tolist(), "material": 0.3, "reflection_order": order}
-    return Scene(sources=sources, listener={"path": walk}, room=room)
+    return Scene(sources=sources, listener={"path": walk}, room=room, duration=SECONDS)
 
 
 def ball(folder: str, subdivisions: int, radius: float) -> Scene:
     """A moving mesh of 20 times 4 to the `subdivisions` triangles."""
     file = Path(folder, f"{subdivisions}.ply")
     trimesh.creation.icosphere(subdivisions).export(file)
-    return moving(1, SECONDS, shape={"type": "mesh", "file": file, "scale": radius})
+    return orbiting(folder, 1, shape={"type": "mesh", "file": file, "scale": radius})
 
 
 def compare(job: str, against: str, ours: Timed, theirs: Timed, rounds: int = 3) -> None:
@@ -55,36 +66,44 @@ def compare(job: str, against: str, ours: Timed, theirs: Timed, rounds: int = 3)
 def ratios(ear_python: str | None, folder: str) -> None:
     """Each job takes `SECONDS` of audio."""
     print("| Job | Against | Sonoform | The other | Times as fast |\n|---|---|---|---|---|")
-    for count, to in ((128, Binaural()), (256, Binaural()), (64, Ambisonics(3))):
+    whole = partial(cpu_seconds, repeat=2)
+    for how, timer, count, rate, to in (
+        ("in blocks", block_seconds, 128, 48000, Binaural()),
+        ("in blocks", block_seconds, 128, 44100, Binaural()),
+        ("in blocks", block_seconds, 16, 48000, Binaural()),
+        ("in blocks", block_seconds, 128, 48000, Ambisonics(3)),
+        ("whole", whole, 128, 48000, Binaural()),
+        ("whole", whole, 256, 48000, Binaural()),
+        ("whole", whole, 64, 48000, Ambisonics(3)),
+        ("whole", whole, 128, 48000, Ambisonics(3)),
+    ):
         compare(
-            f"{count} moving points, {type(to).__name__}",
+            f"{count} moving points from {rate} Hz, {type(to).__name__}, {how}",
             "OpenAL Soft",
-            partial(cpu_seconds, moving(count, SECONDS), to, 2),
-            partial(openal.mixer_seconds, count, SECONDS, isinstance(to, Binaural)),
+            partial(timer, orbiting(folder, count, rate), to),
+            partial(openal.mixer_seconds, count, SECONDS, isinstance(to, Binaural), rate),
         )
     if ear_python:
-        wide = moving(32, SECONDS, shape={"type": "angular", "width": 60, "height": 30})
+        wide = orbiting(folder, 32, shape={"type": "angular", "width": 60, "height": 30})
         ours = partial(cpu_seconds, wide, Vbap("22.2"), 2)
         theirs = partial(peers.ear_seconds, ear_python, 32, SECONDS)
         compare("32 moving 60° by 30°, 22.2", "EAR", ours, theirs, 1)
-    ours = partial(cpu_seconds, in_room(3), Binaural(), 1)
+    ours = partial(cpu_seconds, in_room(folder, 3), Binaural(), 1)
     theirs = partial(peers.pyroomacoustics_seconds, SECONDS)
     compare("8 sources, order 3", "pyroomacoustics", ours, theirs, 2)
     places = orbits(8, np.zeros(1))[:, 0] * [1, 1, 0]
-    still = Scene(
-        sources=[{"audio": NOISE, "position": p} for p in places.tolist()], duration=SECONDS
-    )
+    still = Scene(sources=placed(folder, places), duration=SECONDS)
     ours, theirs = (
         partial(cpu_seconds, still, ring(64), 1),
         partial(peers.sfs_seconds, places, SECONDS),
     )
     compare("8 sources, WFS on 64", "sfs-python", ours, theirs)
-    point = partial(cpu_seconds, moving(1, SECONDS), Binaural())
+    point = partial(cpu_seconds, orbiting(folder, 1), Binaural())
     for subdivisions, radius in ((2, 0.3), (2, 1.8), (6, 0.3), (6, 1.8)):
         job = f"A mesh of {20 * 4**subdivisions:,} triangles, radius {radius} m"
         ours = partial(cpu_seconds, ball(folder, subdivisions, radius), Binaural(), 1)
         compare(job, "a moving point", ours, point)
-    many = moving(256, SECONDS)
+    many = orbiting(folder, 256)
     two, one = (partial(cpu_seconds, many, Binaural(), 1, n, time.perf_counter) for n in (2, 1))
     compare("256 points, two threads (wall time)", "one thread", two, one, 6)
 
@@ -113,16 +132,18 @@ def growth(folder: str) -> None:
     """CPU milliseconds for each second of audio."""
     sweeps = {
         "Moving points, binaural": {
-            n: (lambda n=n: (moving(n, 2), Binaural())) for n in (20, 200, 2000)
+            n: (lambda n=n: (moving([NOISE] * n, 2), Binaural())) for n in (20, 200, 2000)
         },
         "The same, waiting for `play`": {2000: lambda: (waiting(2000), Binaural())},
         "Reflection order, 8 sources": {
-            n: (lambda n=n: (in_room(n), Binaural())) for n in (0, 1, 2, 3, 5)
+            n: (lambda n=n: (in_room(folder, n), Binaural())) for n in (0, 1, 2, 3, 5)
         },
         "Width in degrees, third order": {
             n: (
                 lambda n=n: (
-                    moving(1, SECONDS, shape={"type": "angular", "width": n, "height": n / 2}),
+                    moving(
+                        [NOISE], SECONDS, shape={"type": "angular", "width": n, "height": n / 2}
+                    ),
                     Ambisonics(3),
                 )
             )
@@ -132,7 +153,7 @@ def growth(folder: str) -> None:
             20 * 4**n: (lambda n=n: (ball(folder, n, 1), Binaural())) for n in (1, 4, 7)
         },
         "WFS channels, 8 moving points": {
-            n: (lambda n=n: (moving(8, 2), ring(n))) for n in (32, 128, 512)
+            n: (lambda n=n: (moving([NOISE] * 8, 2), ring(n))) for n in (32, 128, 512)
         },
     }
     print("\n| What grows | CPU ms for each second of audio |\n|---|---|")
@@ -148,7 +169,7 @@ def growth(folder: str) -> None:
 
 def waiting(count: int) -> Scene:
     """One source that sounds among many that do not."""
-    scene = moving(count, 2, start=None)
+    scene = moving([NOISE] * count, 2, start=None)
     scene.sources[0].start = 0
     return scene
 

@@ -22,7 +22,8 @@ from sonoform.io.adm.writer import SAMPLE_BYTES, TICKS, write_master
 from sonoform.io.audio_writer import Written, check_length, check_space
 from sonoform.io.files import refuse_overwrite, replacing
 from sonoform.io.layouts import PRESETS
-from sonoform.propagation.stage import Stage
+from sonoform.propagation.prepared import PreparedScene
+from sonoform.propagation.simulator import Simulator
 from sonoform.render.backend import Backend
 from sonoform.render.length import endless
 from sonoform.render.parts import open_parts
@@ -32,7 +33,6 @@ from sonoform.scene.assets import Asset
 from sonoform.scene.audio import LiveInput
 from sonoform.scene.motion import Angles, Pose
 from sonoform.scene.scene import Scene, files_of, label_of, names_of, parents_of, validated
-from sonoform.scene.shapes import Angular
 
 _MOST_TRACKS = 1024
 _STEP_TICKS = TICKS // 50  # Between looks at a source.
@@ -62,7 +62,9 @@ def export_master(
     rate = scene.sample_rate
     check_length(path, frames / rate)
     assets = open_parts(scene)
-    stage, packs, plans = Stage(scene, assets), list[Pack](), list[tuple[int, Backend]]()
+    simulator = Simulator(PreparedScene(scene, assets))
+    packs: list[Pack] = []
+    plans: list[tuple[int, Backend]] = []
     tracks = 0
     for index, asset in enumerate(assets[: len(sources)]):
         if asset.source.start is None or isinstance(asset.audio, LiveInput):
@@ -70,7 +72,9 @@ def export_master(
         elif not asset.source.mute:
             pack, backend = _pack(asset, scene, notices)
             if pack.kind == OBJECTS:
-                pack.channels[0].blocks = _blocks(stage, index, asset, frames * TICKS // rate)
+                pack.channels[0].blocks = _blocks(
+                    simulator, simulator.handles[index], frames * TICKS // rate
+                )
             for channel in pack.channels:
                 channel.track = tracks = tracks + 1
             packs.append(pack)
@@ -144,22 +148,23 @@ def _interleaved(spool: IO[bytes], packs: list[Pack], frames: int) -> Iterator[S
         yield np.hstack(parts)
 
 
-def _look(stage: Stage, index: int, asset: Asset, times: Floats) -> Floats:
+def _look(simulator: Simulator, handle: int, times: Floats) -> Floats:
     """A row for each time: azimuth, elevation, distance, width, height, and the latest jump."""
-    found, views = stage.sight(np.array([index]), times)
-    ways, metres = found.directions[0].copy(), found.distances[0].copy()
+    direct = simulator.probe(handle, times)
+    ways, metres = direct.rows["direction"], direct.rows["distance"]
     sizes = np.zeros((len(times), 2))
-    if isinstance(asset.source.shape, Angular):
-        sizes = views[0]["scale"][:, :2]
-    elif asset.shaped:
-        prints = stage.footprints(found, views, np.ones(views.shape, bool), 1)
+    if prints := direct.footprints:
+        metres = np.linalg.norm(direct.rows["origin"] - direct.views["seat"], axis=1)
+    if simulator.sources[handle].is_angular:
+        sizes = direct.views["scale"][:, :2]
+    elif prints:
         ways = prints.centres.directions
         sizes = np.array([_size(prints, row) for row in range(len(times))])
-        sizes[views[0]["inside"] > 0] = 360, 180
+        sizes[direct.views["inside"]] = 360, 180
         metres = np.maximum(metres, 1.0)  # Any nearer, ADM would widen it further.
     x, y, z = ways.T
     angles = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-    return np.column_stack([*angles, metres, sizes, found.epochs[0]])
+    return np.column_stack([*angles, metres, sizes, direct.rows["jumped"]])
 
 
 def _size(prints: Any, row: int) -> Floats:
@@ -169,15 +174,17 @@ def _size(prints: Any, row: int) -> Floats:
     left = np.array([-math.sin(turn), math.cos(turn), 0.0])
     x, y, z = np.array([centre, left, np.cross(centre, left)]) @ prints.directions[rays].T
     angles = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-    return np.asarray(np.minimum(np.sqrt(12 * angles**2 @ prints.weights[rays, 0]), [360, 180]))
+    return np.asarray(
+        np.minimum(np.sqrt(12 * angles**2 @ prints.weights[rays].sum(axis=1)), [360, 180])
+    )
 
 
-def _blocks(stage: Stage, index: int, asset: Asset, end: int) -> list[Block]:
+def _blocks(simulator: Simulator, handle: int, end: int) -> list[Block]:
     """Blocks that reach to `end`, in ticks: few where the object rests, more where it moves."""
 
     def look(ticks: Any) -> Floats:
         batches = np.array_split(ticks / TICKS, len(ticks) // _BATCH + 1)
-        return np.vstack([_look(stage, index, asset, times) for times in batches])
+        return np.vstack([_look(simulator, handle, times) for times in batches])
 
     ticks = np.append(np.arange(0, max(end, 1), _STEP_TICKS), max(end, 1))
     rows = look(ticks)

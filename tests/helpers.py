@@ -87,6 +87,15 @@ def pitch(samples):
     return spectrum.argmax() * RATE / (1 << 20)
 
 
+def pitches(samples, frames=240):
+    """The mean frequency of a tone in each run of frames, leaving out both ends."""
+    phase = np.unwrap(
+        np.angle(scipy.signal.hilbert(samples * scipy.signal.windows.tukey(len(samples), 0.2)))
+    )
+    edge = len(samples) // 8
+    return np.diff(phase[edge:-edge:frames]) * RATE / (2 * np.pi * frames)
+
+
 def lead_of(first, second, highest=1500):
     """Frames by which `first` comes before `second`, judged below `highest` hertz."""
     size = 2 * len(first)

@@ -16,8 +16,7 @@ from sonoform.dsp.spatial.sphere import unit
 from sonoform.errors import InputError, suggestion
 from sonoform.geometry.motion.orientations import rotation_of
 from sonoform.recordings.responses import late_coherence
-from sonoform.render.fields import decoding_filters
-from sonoform.render.responses import FilterResponses, far_filters
+from sonoform.render.responses import FilterResponses, decoding_filters, far_filters
 from sonoform.scene.motion import Angles
 
 _FORMATS = ("ambix", "fuma")

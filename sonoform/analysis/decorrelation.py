@@ -12,7 +12,7 @@ from sonoform.dsp.filters.stft import Delay
 from sonoform.dsp.seeds import derive
 from sonoform.dsp.streams import aligned
 from sonoform.errors import InputError
-from sonoform.render.banks import make_decorrelator
+from sonoform.render.voices.preprocessing import make_decorrelator
 from sonoform.scene.audio import Decorrelator
 
 _MOST_OUTPUTS = 64

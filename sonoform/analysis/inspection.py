@@ -1,23 +1,24 @@
 """How each source of a scene appears to the listener at one time."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.filters.bands import OCTAVES
-from sonoform.dsp.spatial.sphere import to_angles, unit
-from sonoform.propagation.echoes import Echoer
-from sonoform.propagation.shading import Shader
-from sonoform.propagation.stage import Stage
-from sonoform.propagation.surroundings import MIDDLE_OCTAVES
-from sonoform.render.feeds import end_of
+from sonoform.dsp.filters.bands import MIDDLE_OCTAVES, OCTAVES
+from sonoform.dsp.spatial.sphere import rotation_matrices, to_angles, unit
+from sonoform.geometry.shapes.patches import grids
+from sonoform.propagation.arrivals import REVERBERATOR
+from sonoform.propagation.prepared import PreparedScene
+from sonoform.propagation.simulator import Simulator
+from sonoform.propagation.sources import PreparedSource
 from sonoform.render.parts import open_parts
-from sonoform.scene.assets import Asset
+from sonoform.render.voices.recipe import end_of
 from sonoform.scene.scene import Scene, validated
-from sonoform.scene.shapes import Angular
+
+_SILENT_POWER = 1e-50
 
 
 @dataclass(frozen=True)
@@ -68,81 +69,63 @@ def inspect_all(scene: Scene, time: float, follow: str = "pose") -> Inspection:
     """The same, with the room and any notices."""
     scene = validated(scene)
     assets = open_parts(scene)
-    stage = Stage(scene, assets, follow)
-    sources = [_appearance(scene, stage, n, assets[n], time) for n in range(len(scene.sources))]
-    around, summary = stage.surroundings, None
+    simulator = Simulator(PreparedScene(scene, assets, follow))
+    handles = simulator.handles[: len(scene.sources)]
+    sources = [_appearance(simulator, handle, time, scene.sample_rate) for handle in handles]
+    around, summary = simulator.surroundings, None
     if room := around.room:
-        stage.freeze(time)
-        sources = [replace(s, reflections=_reflections(stage, n)) for n, s in enumerate(sources)]
-        decay = dict(zip(OCTAVES, room.decay.tolist(), strict=True))
-        onset = around.mirrors.onset / scene.speed_of_sound if around.tail else None
         summary = RoomSummary(
-            room.volume, room.area, len(room.planes), decay, len(around.mirrors.orders), onset
+            volume=room.volume,
+            area=room.area,
+            walls=len(room.planes),
+            decay=dict(zip(OCTAVES, room.decay.tolist(), strict=True)),
+            images=len(around.walls.orders),
+            tail_onset=around.tail_onset if around.tail else None,
         )
-    return Inspection(
-        sources, summary, [text for asset in assets for text in asset.notices] + around.notices
-    )
+    notices = [text for asset in assets for text in asset.notices]
+    return Inspection(sources, summary, notices + around.notices)
 
 
-def _reflections(stage: Stage, source: int) -> int:
-    if not stage.in_room(source):
-        return 0
-    echoer = Echoer(stage, np.array([source]), [1], 1, 0.01, 1, tail=False)
-    return sum(len(rows) for rows, _ in echoer.follow(np.arange(2), np.ones((1, 2), bool)))
-
-
-def _appearance(scene: Scene, stage: Stage, index: int, asset: Asset, time: float) -> Appearance:
-    source, rate = asset.source, scene.sample_rate
-    found, views = stage.sight(np.array([index]), np.array([float(time)]))
-    direction, distance, size, inside = (
-        found.directions[0, 0],
-        found.distances[0, 0],
-        (0.0, 0.0),
-        False,
-    )
-    wanted, footprints = np.ones((1, 1), bool), None
-    if asset.shaped:
-        footprints = stage.footprints(found, views, wanted, 1)
-        direction, view, inside = (
-            footprints.centres.directions[0],
-            views[0, 0],
-            bool(views[0, 0]["inside"]),
-        )
-        distance = 0.0 if inside else np.linalg.norm(view["nearest"] - view["eye"])
-        size = _size(stage, view, direction, isinstance(source.shape, Angular) or asset.surrounds)
-    if (
-        source.spatialize
-        and not asset.surrounds
-        and (stage.surroundings.occludes or stage.patterns.chosen[index])
-    ):
-        shader = Shader(stage, np.array([index]), 0.01)
-        colours = shader.colours(
-            np.zeros(1, np.int64), np.array([float(time)]), found, wanted, footprints
-        )
-        found.gains[:] *= np.sqrt(np.mean(colours[..., MIDDLE_OCTAVES] ** 2))
+def _appearance(simulator: Simulator, handle: int, time: float, rate: int) -> Appearance:
+    source = simulator.sources[handle]
+    asset, model = source.asset, source.asset.source
+    arrivals = simulator.probe(handle, [time], among_solids=True)
+    direct, others = arrivals.rows[0], arrivals.rows[1:]
     playing = False
-    if source.start is not None and not source.mute:
-        start = round(source.start * rate)
-        playing = start <= (time - found.delays[0, 0]) * rate < end_of(asset, start, rate)
-    level = 20 * math.log10(gain) if (gain := found.gains[0, 0]) > 0 and not source.mute else None
-    if not source.spatialize or asset.surrounds:
-        return Appearance(
-            asset.name, "bed" if asset.surrounds else "unspatialised", bool(playing), level
-        )
-    shape, angles = source.shape.type if source.shape else "point", to_angles(direction)
-    azimuth, elevation = float(angles[0]), float(angles[1])
+    if model.start is not None and not model.mute:
+        start = round(model.start * rate)
+        playing = bool(start <= (time - direct["delay"]) * rate < end_of(asset, start, rate))
+    power = float(direct["gain"]) ** 2 * np.mean(
+        np.square(direct["band_gains"][MIDDLE_OCTAVES], dtype=float)
+    )
+    level = 10 * math.log10(power) if power > _SILENT_POWER and not model.mute else None
+    if not source.settings["placed"]:
+        return Appearance(asset.name, "bed" if asset.surrounds else "unspatialised", playing, level)
+
+    direction, distance = direct["direction"], float(direct["distance"])
+    size, inside = (0.0, 0.0), False
+    if arrivals.footprints:
+        view = arrivals.views[0]
+        direction, inside = arrivals.footprints.centres.directions[0], bool(view["inside"])
+        distance = 0.0 if inside else float(np.linalg.norm(view["nearest"] - view["listener"]))
+        size = _size(source, view, direction)
+    azimuth, elevation = map(float, to_angles(direction))
+    reflections = int(np.count_nonzero(others["route"] != REVERBERATOR))
+    shape = model.shape.type if model.shape else "point"
     return Appearance(
-        asset.name, shape, bool(playing), level, azimuth, elevation, float(distance), *size, inside
+        asset.name, shape, playing, level, azimuth, elevation, distance, *size, inside, reflections
     )
 
 
-def _size(stage: Stage, view: Any, centre: Floats, angular: bool) -> tuple[float, float]:
+def _size(source: PreparedSource, view: Any, centre: Floats) -> tuple[float, float]:
     """The ranges of azimuth and elevation, as seen when facing the centre."""
-    if angular:
+    assert source.shape is not None
+    if source.is_angular:
         return float(view["scale"][0]), float(view["scale"][1])
     if view["inside"]:
         return 360.0, 180.0
+    offsets = grids(source.shape.outline).reshape(-1, 3) * view["scale"] - view["listener"]
     left = unit(np.cross([0.0, 0.0, 1.0], centre))
     frame = np.stack([centre, left, np.cross(centre, left)], axis=1)
-    azimuths, elevations = to_angles(stage.surface_grid(view).reshape(-1, 3) @ frame)
+    azimuths, elevations = to_angles(offsets @ rotation_matrices(view["rotation"]).T @ frame)
     return float(np.ptp(azimuths)), float(np.ptp(elevations))

@@ -9,12 +9,14 @@ from sonoform.dsp.filters.bands import OCTAVES
 from sonoform.dsp.reverb import decay
 from sonoform.dsp.spatial.sphere import rotation_matrices
 from sonoform.errors import InputError, suggestion
-from sonoform.propagation.stage import Stage
+from sonoform.geometry.motion.poses import LISTENER
+from sonoform.propagation.prepared import PreparedScene
 from sonoform.render.backend import Backend
-from sonoform.render.engine import Engine
+from sonoform.render.engine import Engine, Options
 from sonoform.render.length import Length
 from sonoform.render.parts import open_parts
 from sonoform.render.timing import Timing
+from sonoform.scene.arrays import AudioArray
 from sonoform.scene.assets import Asset
 from sonoform.scene.audio import Signal
 from sonoform.scene.scene import Scene, validated
@@ -48,16 +50,17 @@ class RoomMeasures:
     direct_to_reverberant_db: float | None
 
 
-def held_still(asset: Asset, mute: bool) -> Asset:
+def held_still(asset: Asset) -> Asset:
     """A source that plays white noise from time 0 for ever."""
     steady = {"start": 0.0, "end": None, "fade_in": 0.0, "fade_out": 0.0, "doppler": True}
-    source = asset.source.model_copy(update={**steady, "mute": mute})
+    source = asset.source.model_copy(update={**steady, "mute": False})
     noise = Signal(signal="white_noise", channels=1)
     return replace(
         asset,
         source=source,
         audio=noise.model_copy(update={"channels": asset.channels}),
         frames=None,
+        loop=None,
         mix=None,
     )
 
@@ -83,44 +86,39 @@ def impulse_responses(
             if source
             else "the scene has no placed source"
         )
-    clicks = [_with_click(asset) for asset in assets]
-    stage = Stage(scene, clicks)
-    stage.freeze(time)
+    clicks = [_with_click(asset, scene.sample_rate) for asset in assets]
+    prepared = PreparedScene(scene, clicks)
+    prepared.freeze(time)
     rendered, frames, timing = [], 0, Timing(scene.sample_rate, 512)
+    parts = None
     for index in chosen:
-        alone = [
-            replace(a, source=a.source.model_copy(update={"mute": n != index}))
-            for n, a in enumerate(clicks)
-        ]
         panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
-        engine = Engine(scene, alone, stage, panner, timing)
-        frames = frames or Length(scene, stage, engine.voices.all, panner).required()
+        engine = Engine(prepared, panner, timing, Options(solo=index), parts)
+        parts = engine.parts
+        frames = frames or Length(scene, engine).required()
         rendered.append(np.concatenate([*engine.run(frames)]))
-    poses = stage.poses(np.array([0, *(n + 1 for n in chosen)]), np.zeros(1), np.zeros(1))[:, 0]
-    listener = np.vstack([poses[0, :3], rotation_matrices(poses[0, 3:7]).T[[0, 2]]])
+    simulator = engine.simulator
+    (poses,) = simulator.world.poses([LISTENER, *(simulator.handles[n] for n in chosen)], [0.0])
+    listener = np.vstack([poses["position"][0], rotation_matrices(poses["rotation"][0]).T[[0, 2]]])
     return Responses(
         [assets[n].name for n in chosen],
         np.array(rendered),
-        poses[1:, :3],
+        poses["position"][1:],
         listener,
         panner.notices,
     )
 
 
-def _with_click(asset: Asset) -> Asset:
+def _with_click(asset: Asset, rate: int) -> Asset:
     """Stages that adapt to the signal are left out, since a response must suit any signal."""
     linear = decorrelator_of(asset.source).model_copy(
         update={"protect_transients": False, "shape_envelope": False}
     )
-    still = held_still(asset, mute=False)
+    still = held_still(asset)
     source = still.source.model_copy(update={"decorrelator": linear, "anchors": None})
-    return replace(
-        still,
-        source=source,
-        channels=asset.channels if asset.bed else 1,
-        frames=1,
-        samples=np.ones(1),
-    )
+    channels = asset.channels if asset.bed else 1
+    click = AudioArray(np.ones((1, channels)), rate)
+    return replace(still, source=source, audio=click, channels=channels, frames=1)
 
 
 def room_measures(response: Array, sample_rate: int) -> list[RoomMeasures]:

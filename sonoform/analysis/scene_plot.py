@@ -12,18 +12,17 @@ from sonoform.dsp.arrays import Floats
 from sonoform.dsp.spatial.sphere import rotation_matrices, unit
 from sonoform.errors import InputError, located, suggestion
 from sonoform.geometry.motion.animation import (
-    CURVES_PER_BODY,
     ORIENTATION,
     OTHER_SIZE,
     POSITION,
     SIZE,
-    body_curves,
     orientation_value,
 )
-from sonoform.geometry.motion.curves import constant, tabulate
-from sonoform.geometry.shapes import patches as surfaces
-from sonoform.propagation.emission import LISTENER, WORLD
-from sonoform.propagation.stage import Stage
+from sonoform.geometry.motion.curves import constant
+from sonoform.geometry.motion.poses import LISTENER, WORLD
+from sonoform.geometry.shapes import patches
+from sonoform.propagation.prepared import PreparedScene
+from sonoform.propagation.simulator import Simulator
 from sonoform.render.parts import open_parts
 from sonoform.scene.assets import mesh_of
 from sonoform.scene.motion import LONGEST_SECONDS, Angles, Pose
@@ -57,10 +56,12 @@ class Sketch:
     def __init__(self, scene: Scene, follow: str = "pose") -> None:
         self.scene = scene = validated(scene)
         self.assets = open_parts(scene)
-        self.stage = Stage(scene, self.assets, follow)
+        self._prepared = PreparedScene(scene, self.assets, follow)
+        self._simulator = simulator = Simulator(self._prepared)
         sources = self.assets[: len(scene.sources)]
         self.poses: list[Pose] = [scene.listener, *scene.sources, *scene.obstacles]
-        self.curves = tabulate([curve for pose in self.poses for curve in body_curves(pose)])
+        obstacles = simulator.solid_handles[bool(scene.room) :]
+        self._handles = [LISTENER, *simulator.handles[: len(sources)], *obstacles]
         self.parents = [WORLD, *(WORLD if a.parent is None else a.parent + 1 for a in sources)]
         self.parents += [WORLD] * len(scene.obstacles)
         self.bodies = [Figurine("listener", _INK, _pieces(None, None), True)]
@@ -75,7 +76,7 @@ class Sketch:
             self.bodies.append(
                 Figurine(obstacle.name or "", _WALLS, _pieces(shape, triangles), True)
             )
-        room = self.stage.surroundings.room
+        room = self._prepared.surroundings.room
         self.walls = room.triangles if room else np.zeros((0, 3, 3))
         """The room's triangles."""
         ends = [pose.path[-1].time for pose in self.poses if pose.path]
@@ -89,28 +90,26 @@ class Sketch:
     def fork(self) -> "Sketch":
         """A sketch whose bodies can be held without changing this one."""
         other = copy.copy(self)
-        other.stage, other.curves = self.stage.fork(), self.curves.copy()
+        other._simulator = Simulator(self._prepared)
+        for handle, curves in self._simulator.world.curves.items():
+            for part in (POSITION, ORIENTATION):
+                other._simulator.world.steer(handle, part, curves[part])
         return other
 
     def hold(self, body: int, position: Floats, angles: Mapping[str, float]) -> None:
         """Keep the listener or a source at a pose in its parent's frame."""
         turn = constant(*orientation_value(Angles(**angles)))
         for part, curve in ((POSITION, constant(position.tolist())), (ORIENTATION, turn)):
-            self.stage.steer(body, part, curve)
-            self.curves.replace(body * CURVES_PER_BODY + part, curve)
+            self._simulator.world.steer(self._handles[body], part, curve)
 
     def value(self, body: int, part: int, times: Floats) -> Floats:
         """One of a body's curves, (times, 4)."""
-        return np.asarray(self.curves.at(np.array([body * CURVES_PER_BODY + part]), times[None])[0])
+        return self._simulator.world.curves[self._handles[body]][part].at(times)
 
     def track(self, body: int, times: Floats) -> tuple[Floats, Floats]:
         """A body's places (times, 3) and rotation matrices in the world."""
-        places, turns = np.zeros((len(times), 3)), np.tile(np.eye(3), (len(times), 1, 1))
-        while body != WORLD:
-            turn = rotation_matrices(self.value(body, ORIENTATION, times))
-            places = (turn @ places[..., None])[..., 0] + self.value(body, POSITION, times)[:, :3]
-            turns, body = turn @ turns, self.parents[body]
-        return places, turns
+        poses = self._simulator.world.poses([self._handles[body]], times)[:, 0]
+        return poses["position"], rotation_matrices(poses["rotation"])
 
     def pose(self, body: int, time: float) -> tuple[Floats, Floats]:
         """A body's place and rotation matrix in the world."""
@@ -145,11 +144,10 @@ class Sketch:
 
     def footprint(self, body: int, time: float) -> tuple[Floats, Floats]:
         """The directions that the engine gives a source, in the output's frame, and their weights."""
-        found, views = self.stage.sight(np.array([body - 1]), np.array([float(time)]))
-        if not self.assets[body - 1].shaped:
-            return found.directions[0], np.ones(1)
-        rays = self.stage.footprints(found, views, np.ones((1, 1), bool), 1)
-        return rays.directions, rays.weights[:, 0]
+        direct = self._simulator.probe(self._handles[body], [time])
+        if (rays := direct.footprints) is None:
+            return direct.rows["direction"], np.ones(1)
+        return rays.directions, rays.weights.sum(axis=1)
 
     def audible(self) -> list[int]:
         """The bodies that have a footprint."""
@@ -162,10 +160,10 @@ def _pieces(shape: Any, triangles: Floats | None) -> Floats:
         return np.zeros((0, 3, 3))
     if triangles is not None:
         return triangles
-    outline = surfaces.outline_of(shape, None)
-    if outline.kind == surfaces.LINE:
+    outline = patches.outline_of(shape, None)
+    if outline.kind == patches.LINE:
         return outline.patches[:, :2]
-    grid = surfaces.grids(outline)
+    grid = patches.grids(outline)
     lines = np.linspace(0, grid.shape[1] - 1, _CELLS + 1 if any(outline.bend) else 2).astype(int)
     grid = grid[:, lines][:, :, lines]
     a, b, c, d = grid[:, :-1, :-1], grid[:, :-1, 1:], grid[:, 1:, 1:], grid[:, 1:, :-1]

@@ -12,9 +12,10 @@ from sonoform.dsp.filters.bands import octave_weights
 from sonoform.dsp.filters.stft import scaled_size
 from sonoform.dsp.spatial.directions import Spots
 from sonoform.errors import InputError
-from sonoform.propagation.stage import Stage
+from sonoform.propagation.prepared import PreparedScene
+from sonoform.propagation.simulator import Simulator
 from sonoform.render.backend import Backend, FilterPanner, GainPanner, Panner
-from sonoform.render.engine import Engine
+from sonoform.render.engine import Engine, Options
 from sonoform.render.parts import open_parts
 from sonoform.render.responses import FilterResponses, GainResponses
 from sonoform.render.timing import Timing
@@ -44,36 +45,39 @@ def verify(scene: Scene, backend: Backend, time: float = 0.0) -> list[Verdict]:
     scene = validated(scene)
     scene.air_absorption, scene.room, scene.obstacles = False, None, []
     assets = [_with_noise(asset) for asset in open_parts(scene)]
-    stage = Stage(scene, assets)
-    stage.freeze(time)
-    verdicts = []
+    prepared = PreparedScene(scene, assets)
+    prepared.freeze(time)
+    truth = Simulator(prepared)
+    verdicts, parts = [], None
     for index, asset in enumerate(assets):
         if asset.source.spatialize and not asset.bed:
             panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
-            verdicts.append(_judge(scene, assets, stage, panner, index))
+            panner.stages.clear()  # The target is for the channels before they are trimmed and reordered.
+            engine = Engine(
+                prepared, panner, Timing(scene.sample_rate, 512), Options(solo=index), parts
+            )
+            parts = engine.parts
+            verdicts.append(_judge(engine, truth, index))
     return verdicts
 
 
-def _with_noise(asset: Asset, mute: bool = True) -> Asset:
-    still = held_still(asset, mute)
+def _with_noise(asset: Asset) -> Asset:
+    still = held_still(asset)
     return replace(
         still, source=still.source.model_copy(update={"gain_db": 0.0, "directivity": "omni"})
     )
 
 
-def _judge(scene: Scene, assets: list[Asset], stage: Stage, panner: Panner, index: int) -> Verdict:
-    rate, name = scene.sample_rate, assets[index].name
+def _judge(engine: Engine, truth: Simulator, index: int) -> Verdict:
+    panner, rate, handle = engine.panner, engine.timing.rate, truth.handles[index]
+    name = truth.sources[handle].asset.name
     size = panner.filters.shape[2] if isinstance(panner, FilterPanner) else scaled_size(256, rate)
     hertz = np.asarray(np.fft.rfftfreq(size, 1 / rate), np.float64)
-    target = _target(stage, panner, assets[index], index, hertz)
+    target = _target(truth, panner, handle, hertz)
     if not target.any():
         return Verdict(name)
-    panner.stages.clear()  # The target is for the channels before they are trimmed and reordered.
-    alone = [_with_noise(asset, mute=other != index) for other, asset in enumerate(assets)]
-    skip = round((stage.delay(index, 0.0) + _SETTLING_SECONDS) * rate)
-    blocks = Engine(scene, alone, stage, panner, Timing(rate, 512)).run(
-        skip + round(_SECONDS * rate)
-    )
+    skip = round((truth.delay(handle, 0.0) + _SETTLING_SECONDS) * rate)
+    blocks = engine.run(skip + round(_SECONDS * rate))
     found = (
         cross_spectra(np.concatenate([*blocks])[skip:, : panner.width], size) * (size / 2) / 0.01
     )
@@ -91,7 +95,7 @@ def _judge(scene: Scene, assets: list[Asset], stage: Stage, panner: Panner, inde
     return Verdict(name, level, percent, *np.sqrt(np.mean(gaps**2, axis=1)).tolist())
 
 
-def _target(stage: Stage, panner: Panner, asset: Asset, index: int, hertz: Floats) -> Array:
+def _target(truth: Simulator, panner: Panner, handle: int, hertz: Floats) -> Array:
     """Σ w a aᴴ for each bin, ray by ray."""
 
     def outer(spots: Spots, weights: Floats) -> Array:
@@ -107,16 +111,13 @@ def _target(stage: Stage, panner: Panner, asset: Asset, index: int, hertz: Float
             np.einsum("n,nbi,nbj->bij", weights, a, a.conj()) * np.ones((len(hertz), 1, 1))
         )
 
-    sources, times = np.array([index]), np.zeros(1)
-    found, views = stage.sight(sources, times)
-    if not asset.shaped:
-        spot = Spots(found.directions[0], found.distances[0], found.focus[0])
-        return outer(spot, found.gains[0] ** 2)
-    rays = stage.footprints(found, views, np.ones((1, 1), bool), 1)
-    spread = outer(
-        Spots(rays.directions, rays.distances, np.ones(len(rays.distances))), rays.weights[:, 0]
-    )
-    coherence = (octave_weights(hertz) @ stage.coherence(sources, times[None])[0, 0])[:, None, None]
-    return np.asarray(
-        found.gains[0, 0] ** 2 * (spread + coherence * (outer(rays.centres, np.ones(1)) - spread))
-    )
+    direct = truth.probe(handle, [0.0])
+    row, rays = direct.rows, direct.footprints
+    power = row["gain"].astype(np.float64) ** 2
+    if rays is None:
+        return outer(Spots(row["direction"], row["distance"], row["focus"]), power)
+    sharp = Spots(rays.directions, rays.distances, np.ones(len(rays.distances)))
+    spread = outer(sharp, rays.weights.sum(axis=1))
+    by_octave = truth.sources[handle].coherence_at(np.zeros(1))[0]
+    coherence = (octave_weights(hertz) @ by_octave)[:, None, None]
+    return np.asarray(power * (spread + coherence * (outer(rays.centres, np.ones(1)) - spread)))

@@ -83,7 +83,7 @@ def play(
         "walk": save_walk,
     }
     player = Player(scene, backend, start=start, duration=duration, **options)
-    if player._stream.frames and start * scene.sample_rate >= player._stream.frames:
+    if (frames := player.stream.length.written) and start * scene.sample_rate >= frames:
         raise InputError(f"--start: {scene_file} is over by {start:g} s")
     with ExitStack() as stack:
         server = listen(stack, player, osc, osc_host, osc_invert)
@@ -91,8 +91,8 @@ def play(
         stack.callback(_show, "")
         tell(f"playing {scene_file} on {player.device}; Ctrl-C stops")
         dropped = 0
-        with suppress(KeyboardInterrupt, SystemExit), player._priority.giving_way():
-            while not player.wait(_LOOK_SECONDS) or (loop and not player._spent):
+        with suppress(KeyboardInterrupt, SystemExit), player.priority.giving_way():
+            while not player.wait(_LOOK_SECONDS) or (loop and not player.spent):
                 _show("")
                 tell_notices(player.notices + [_TOO_SLOW] * (player.status.load > 0.9), told)
                 if player.finished:

@@ -27,7 +27,7 @@ def studio(
     browser: Annotated[bool, typer.Option(help="From a terminal, open the page.")] = True,
     device: play.Device = None,
     input_device: play.InputDevice = None,
-    block: play.Block = 1024,
+    block: play.Block = None,
     buffer: play.Buffer = 80,
     record: play.Record = None,
     osc: play.OscPort = None,
@@ -64,7 +64,7 @@ def studio(
         tell("the studio is open at that address; Ctrl-C closes it")
         if browser and sys.stdout.isatty():
             webbrowser.open(address)
-        with suppress(KeyboardInterrupt, SystemExit), player._priority.giving_way():
+        with suppress(KeyboardInterrupt, SystemExit), player.priority.giving_way():
             while True:
                 tell_notices(player.notices, told)
                 doing = play.health(player, tracker) if session.transport.playing else "paused"

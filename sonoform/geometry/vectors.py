@@ -23,6 +23,16 @@ def put(values: Floats, a: Vector) -> None:
 
 
 @helper
+def quaternion(values: Floats) -> Rotation:
+    return values[0], values[1], values[2], values[3]
+
+
+@helper
+def put_rotation(values: Floats, q: Rotation) -> None:
+    values[0], values[1], values[2], values[3] = q
+
+
+@helper
 def add(a: Vector, b: Vector) -> Vector:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
@@ -63,6 +73,11 @@ def length(a: Vector) -> float:
 
 
 @helper
+def distance_between(a: Vector, b: Vector) -> float:
+    return length(subtract(a, b))
+
+
+@helper
 def direction_of(a: Vector) -> Vector:
     """`a` at length 1. A zero vector points forward."""
     size = length(a)
@@ -90,6 +105,13 @@ def compose(p: Rotation, q: Rotation) -> Rotation:
         p[0] * q[2] - p[1] * q[3] + p[2] * q[0] + p[3] * q[1],
         p[0] * q[3] + p[1] * q[2] - p[2] * q[1] + p[3] * q[0],
     )
+
+
+@helper
+def angle_between(p: Rotation, q: Rotation) -> float:
+    """The turn from one to the other, in radians if it is small."""
+    _, x, y, z = compose(inverse(p), q)
+    return 2.0 * length((x, y, z))
 
 
 @helper

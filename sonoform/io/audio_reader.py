@@ -18,8 +18,8 @@ from sonoform.io.riff import PcmFile, is_wave, read_wave
 Samples = NDArray[np.float32]
 
 _BLOCK = 16384
-_RATES = (100, 3_072_000)
-_LOUDEST = 1e9  # Beyond this, powers would overflow float32.
+RATES = (100, 3_072_000)
+LOUDEST = 1e9  # Beyond this, powers would overflow float32.
 
 
 class AudioInfo(NamedTuple):
@@ -87,9 +87,9 @@ def _info(path: Path, version: object) -> AudioInfo:
             frames = sum(iter(lambda: len(file.read(_BLOCK, "float32")), 0))
         if frames <= 0:
             raise InputError(f"{path}: the file holds no audio frames")
-        if not _RATES[0] <= file.samplerate <= _RATES[1]:
+        if not RATES[0] <= file.samplerate <= RATES[1]:
             raise InputError(
-                f"{path}: its sample rate is {file.samplerate} Hz, not {_RATES[0]} to {_RATES[1]}"
+                f"{path}: its sample rate is {file.samplerate} Hz, not {RATES[0]} to {RATES[1]}"
             )
         return AudioInfo(file.samplerate, file.channels, frames)
 
@@ -98,6 +98,11 @@ def audio_notices(path: Path) -> list[str]:
     """What is wrong with a file that can be played all the same."""
     repair = read_wave(path).repair if is_wave(path) else ""
     return [f"{path.name}: {repair}"] if repair else []
+
+
+def within(frame: int, loop: range) -> int:
+    """Where in its file a looped sound is after so many frames."""
+    return frame if frame < loop.stop else loop[(frame - loop.start) % len(loop)]
 
 
 class AudioReader:
@@ -112,13 +117,13 @@ class AudioReader:
         sample_rate: int | None = None,
         channels: Sequence[int] | None = None,
         offset: float = 0.0,
-        loop: bool = False,
+        loop: range | None = None,
     ) -> None:
-        """`channels` count from 0, and -1 is silence. `offset` is in seconds; a loop returns to 0."""
+        """`channels` count from 0, and -1 is silence. `offset` is in seconds, and `loop` in frames."""
         info = audio_info(path)
         self._path, self._loop = path, loop
         self._columns = list(channels) if channels else slice(None)
-        self._position = round(offset * info.sample_rate) % info.frames
+        self._position = within(round(offset * info.sample_rate), loop or range(info.frames))
         self._silent = [place for place, channel in enumerate(channels or ()) if channel < 0]
         self._file: Any = None
         self._ended = False
@@ -150,13 +155,14 @@ class AudioReader:
                 self._file = _open(self._path)
                 if self._position:
                     self._file.seek(self._position)
-            block = self._file.read(_BLOCK, "float32", always_2d=True)[:, self._columns]
+            wanted = min(self._loop.stop - self._position, _BLOCK) if self._loop else _BLOCK
+            block = self._file.read(wanted, "float32", always_2d=True)[:, self._columns]
             block[:, self._silent] = 0
             self._check(block, self._file.samplerate)
             self._position += len(block)
             if len(block) < _BLOCK:
-                if self._loop and self._position:
-                    self._position = self._file.seek(0)
+                if self._loop and self._position > self._loop.start:
+                    self._position = self._file.seek(self._loop.start)
                 else:
                     self._ended = True
                     self._file.close()
@@ -165,8 +171,8 @@ class AudioReader:
         return np.asarray(block)
 
     def _check(self, block: Samples, sample_rate: int) -> None:
-        if len(block) and not -_LOUDEST < block.min() <= block.max() < _LOUDEST:
-            frame, channel = np.argwhere(~(np.abs(block) < _LOUDEST))[0]
+        if len(block) and not -LOUDEST < block.min() <= block.max() < LOUDEST:
+            frame, channel = np.argwhere(~(np.abs(block) < LOUDEST))[0]
             value = "NaN" if np.isnan(block[frame, channel]) else f"{block[frame, channel]:g}"
             seconds = (self._position + frame) / sample_rate
             raise InputError(

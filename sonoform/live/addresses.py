@@ -11,8 +11,10 @@ import numpy as np
 from sonoform.dsp.arrays import Floats
 from sonoform.dsp.spatial.sphere import from_angles, to_angles
 from sonoform.errors import InputError, located, suggestion
+from sonoform.geometry.motion.animation import ORIENTATION
 from sonoform.live.player import Player
 from sonoform.live.poses import ANGLES, angles_of
+from sonoform.scene.axes import from_native
 from sonoform.scene.motion import Quaternion
 from sonoform.scene.source import SILENT_DB
 
@@ -62,6 +64,9 @@ class Addresses:
                     self._listener(verb, numbers)
                 case ["source", _, *_]:
                     self._source("/".join(route[1:]), verb, numbers)
+                case ["obstacle", _, *_]:
+                    _known(verb, _POSE_VERBS)
+                    self._player.set_obstacle("/".join(route[1:]), **_pose(verb, numbers))
                 case ["adm", "lis"]:
                     self._adm_listener(verb, numbers)
                 case ["adm", "obj", pattern]:
@@ -92,11 +97,12 @@ class Addresses:
             self._ahead = self._head["yaw"]
             return self._turn_head({})
         pose = _pose(verb, numbers)
-        turned = self._player._stream.native_angles(pose.pop("orientation", None))
+        orientation = pose.pop("orientation", None)
+        change = self._player.stream.commands.pose_change(orientation=orientation)
         if pose:
             self._player.set_listener(**pose)
-        if turned:
-            self._turn_head(turned)
+        if orientation:
+            self._turn_head(orientation if verb == "ypr" else angles_of(change[ORIENTATION]))
 
     def _source(self, name: str, verb: str, numbers: list[float]) -> None:
         _known(verb, _SOURCE_VERBS)
@@ -122,16 +128,14 @@ class Addresses:
 
     def _mute(self, name: str, mute: bool) -> None:
         if mute:
-            gain = self._player._controls.held(name).get("gain_db")
-            self._muted.setdefault(
-                name, self._player._stream.state(name)[2] if gain is None else gain
-            )
+            gain = self._player.controls.held(name).get("gain_db")
+            self._muted.setdefault(name, self._state(name)[1] if gain is None else gain)
             self._player.set_source(name, gain_db=SILENT_DB)
         else:
             self._player.set_source(name, gain_db=self._muted.pop(name, None))
 
     def _numbered(self, pattern: str) -> list[str]:
-        names = self._player._stream.names
+        names = list(self._player.stream.commands.sources)
         if not (found := [n for i, n in enumerate(names, 1) if fnmatchcase(str(i), pattern)]):
             raise InputError(f"the objects are numbered from 1 to {len(names)}")
         return found
@@ -140,8 +144,20 @@ class Addresses:
         _known(verb, ("xyz", "ypr"))
         if verb == "ypr":
             return self._turn_head(_named(ANGLES, numbers))
-        stream, offset = self._player._stream, _FROM_ADM @ np.clip(_counted(numbers, 3), -1, 1)
-        self._player.set_listener(position=stream.written(stream.origins[0] + offset))
+        offset = _FROM_ADM @ np.clip(_counted(numbers, 3), -1, 1)
+        self._player.set_listener(self._written(self._player.stream.commands.origin(None) + offset))
+
+    def _written(self, position: Floats) -> list[float]:
+        """A native position in the scene's own axes."""
+        return list(from_native(self._player.stream.commands.axes, position.tolist()))
+
+    def _state(self, name: str) -> tuple[Floats, float]:
+        """A source's position and gain."""
+        stream = self._player.stream
+        stream.commands.source(name)
+        if not (state := stream.state_of(name)):
+            raise InputError(f'"{name}" is only just being added')
+        return state.position, state.gain_db
 
     def _adm_object(self, name: str, verb: str, numbers: list[float]) -> None:
         _known(verb, _ADM_VERBS)
@@ -156,9 +172,9 @@ class Addresses:
             self._adm_place(name, verb, numbers)
 
     def _adm_place(self, name: str, verb: str, numbers: list[float]) -> None:
-        stream = self._player._stream
-        centre = np.zeros(3) if stream.has_parent(name) else stream.origins[0]
-        known = self._objects.get(name) or _Object(_polar(stream.state(name)[0] - centre))
+        commands = self._player.stream.commands
+        centre = np.zeros(3) if commands.source(name).parent else np.array(commands.origin(None))
+        known = self._objects.get(name) or _Object(_polar(self._state(name)[0] - centre))
         moved = _Object(known.polar.copy(), known.metres)
         if verb == "dmax":
             moved.metres = max(_one(numbers), 0.0)
@@ -172,7 +188,7 @@ class Addresses:
             moved.polar = _polar(_FROM_ADM @ place)
         if verb == "dmax" and name not in self._objects and moved.metres > 1e-9:
             moved.polar[2] /= moved.metres  # It stays where the scene put it.
-        self._player.set_source(name, stream.written(centre + moved.offset * moved.metres))
+        self._player.set_source(name, self._written(centre + moved.offset * moved.metres))
         self._objects[name] = moved
 
 

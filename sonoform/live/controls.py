@@ -1,105 +1,251 @@
-"""Live changes on their way from any thread to the audio thread."""
+"""Live commands on their way from any thread to the audio thread."""
 
 import threading
 from collections import deque
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
-from sonoform.errors import InputError
-from sonoform.live.stream import Stream
-from sonoform.scene.scene import Scene, names_of
+from sonoform.errors import InputError, located
+from sonoform.render.commands import Change, NewSource
+from sonoform.render.stream import Stream
+from sonoform.scene.scene import LISTENER, Scene, names_of
+from sonoform.scene.source import Source
 
-_CHANGES_PER_BLOCK = 2  # Of sources, each in its turn. The listener's never wait.
-_MOST_TRIGGERS = 256
+_TRIGGERS_PER_BLOCK = 8  # Changes never wait, unless behind these.
+_MOST_TRIGGERS = 1024
 
-Changes = dict[str | None, dict[str, Any]]
-"""Arguments for `set_source` by name, and under None for `set_listener`."""
+
+class ObstacleName(NamedTuple):
+    """Obstacles are named apart from sources."""
+
+    name: str
+
+
+Target = str | ObstacleName | None
+"""A source's name, an obstacle's, or None for the listener."""
+
+Held = dict[Target, dict[str, Any]]
+"""The arguments of `set_source` and its like, as they were given."""
+
+
+@dataclass
+class _Steer:
+    target: Target
+    stream: Stream | None  # That for which `parts` were checked.
+    arguments: dict[str, Any] = field(default_factory=dict)
+    parts: dict[int, tuple[tuple[float, ...], float]] = field(
+        default_factory=dict
+    )  # With their frames.
+
+
+class _Trigger(NamedTuple):
+    verb: Literal["play", "stop", "add", "remove"]
+    name: str
+    stream: Stream
+    new: NewSource | None = None
+
+
+def check(stream: Stream, target: Target, arguments: Mapping[str, Any]) -> Change:
+    """Refuse bad arguments, or give them in native axes."""
+    commands = stream.commands
+    if isinstance(target, ObstacleName):
+        commands.obstacle(target.name)
+        with located(f'"{target.name}"'):
+            return commands.pose_change(**arguments)
+    if target is None:
+        return commands.pose_change(**arguments)
+    return commands.source_change(target, **arguments)
 
 
 class Controls:
     """What has been changed since the scene was loaded, and what of it the stream still lacks.
 
-    Only the latest value of anything is kept, so no sender can make the sound fall behind.
+    Only the latest value of anything waits, so no sender can make the sound fall behind.
     """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._held: Changes = {}
-        self._waiting: Changes = {}
-        self._triggers: deque[tuple[str, bool]] = deque()
+        self._held: Held = {}
+        self._queue: deque[_Steer | _Trigger] = deque()
+        self._waiting: dict[Target, _Steer] = {}
+        self._triggers = 0
         self._starts: dict[str, float | None] = {}  # When each was last played; None if stopped.
+        self._added: dict[str, Source] = {}
+        self._removed: set[str] = set()  # Of the scene's own.
 
-    def change(self, name: str | None, changes: Mapping[str, Any]) -> None:
-        """Note checked changes."""
+    def steer(
+        self,
+        stream: Stream,
+        target: Target,
+        arguments: Mapping[str, Any],
+        change: Change,
+        made: float,
+    ) -> None:
+        """Note a checked change, which was asked for at the frame `made`."""
         with self._lock:
-            for table in (self._held, self._waiting):
-                known = table.get(name, {})
-                table[name] = known | dict(changes)
-                if "extent" in changes:
-                    table[name]["extent"] = {**known.get("extent", {}), **changes["extent"]}
+            self._held[target] = _merged(self._held.get(target, {}), arguments)
+            steer = self._waiting.get(target)
+            if steer is None or steer.stream is not stream:
+                steer = self._waiting[target] = _Steer(target, stream)
+                self._queue.append(steer)
+            steer.arguments = _merged(steer.arguments, arguments)
+            steer.parts |= {part: (value, made) for part, value in change.items()}
 
-    def held(self, name: str | None) -> dict[str, Any]:
-        """The changes so far to a source or the listener."""
-        return self._held.get(name, {})
+    def held(self, target: Target) -> dict[str, Any]:
+        """The changes so far to one thing."""
+        return self._held.get(target, {})
 
-    def trigger(self, name: str, play: bool) -> None:
+    def require_room(self) -> None:
+        """Refuse one more trigger if too many are waiting."""
+        if self._triggers >= _MOST_TRIGGERS:
+            raise InputError(f"more than {_MOST_TRIGGERS} plays, stops and new sources are waiting")
+
+    def trigger(self, stream: Stream, name: str, play: bool) -> None:
         """Note that a source is to play or stop."""
-        if len(self._triggers) >= _MOST_TRIGGERS:
-            raise InputError(f"more than {_MOST_TRIGGERS} plays and stops are waiting")
-        self._triggers.append((name, play))
+        self._enqueue(_Trigger("play" if play else "stop", name, stream))
+
+    def add(self, stream: Stream, new: NewSource, now: float) -> None:
+        """Note a new source."""
+        start = None if new.model.start is None else max(new.model.start, now)
+        with self._lock:
+            self._added[new.name] = new.model.model_copy(update={"start": start})
+        self._enqueue(_Trigger("add", new.name, stream, new))
+
+    def remove(self, stream: Stream, name: str) -> None:
+        """Note that a source is to go."""
+        self.forget(name)
+        with self._lock:
+            if self._added.pop(name, None) is None:
+                self._removed.add(name)
+        self._enqueue(_Trigger("remove", name, stream))
+
+    def _enqueue(self, trigger: _Trigger) -> None:
+        with self._lock:
+            self._queue.append(trigger)
+            self._triggers += 1
 
     def apply(self, stream: Stream) -> None:
-        """Pass on as much as one block has time for."""
+        """Pass on the commands in order, as many as one block has time for."""
+        due: list[_Steer | _Trigger] = []
         with self._lock:
-            names = [name for name in self._waiting if name is not None][:_CHANGES_PER_BLOCK]
-            due = {n: self._waiting.pop(n) for n in (None, *names) if n in self._waiting}
-        _apply(due, stream)
-        for _ in range(min(len(self._triggers), _CHANGES_PER_BLOCK)):
-            name, play = self._triggers.popleft()
-            if stream.has(name):
-                (stream.play if play else stream.stop)(name)
-                self._starts[name] = stream.start_of(name) if play else None
+            last = max(self._triggers - _TRIGGERS_PER_BLOCK, 0)
+            while self._queue and (self._triggers > last or isinstance(self._queue[0], _Steer)):
+                due.append(command := self._queue.popleft())
+                if isinstance(command, _Trigger):
+                    self._triggers -= 1
+                elif self._waiting.get(command.target) is command:
+                    del self._waiting[command.target]
+            if head := self._waiting.pop(None, None):  # A head turn does not stand in line.
+                self._queue = deque(command for command in self._queue if command is not head)
+                due.append(head)
+        for command in due:
+            if isinstance(command, _Trigger):
+                self._fire(command, stream)
+            elif command.stream is stream:
+                for part, (value, made) in command.parts.items():
+                    _steer(stream, command.target, {part: value}, made)
+            else:
+                _recheck(stream, command.target, command.arguments)
 
-    def forget(self, name: str | None) -> None:
-        """Leave a source or the listener to the scene, in the streams to come."""
+    def _fire(self, trigger: _Trigger, stream: Stream) -> None:
+        verb, name = trigger.verb, trigger.name
+        # A stream that is newer than an addition or a removal was made with it.
+        if trigger.new and trigger.stream is stream:
+            stream.add(trigger.new)
+            self._starts[name] = stream.start_of(name)
+        elif verb == "remove":
+            self._starts.pop(name, None)
+            if trigger.stream is stream:
+                stream.remove(name)
+        elif verb == "play" and stream.has(name):
+            stream.play(name)
+            self._starts[name] = stream.start_of(name)
+        elif verb == "stop" and stream.has(name):
+            stream.stop(name)
+            self._starts[name] = None
+
+    def forget(self, target: Target) -> None:
+        """Leave one thing to the scene, in the streams to come."""
         with self._lock:
-            self._held.pop(name, None)
-            self._waiting.pop(name, None)
+            self._held.pop(target, None)
+            if steer := self._waiting.pop(target, None):
+                steer.arguments, steer.parts = {}, {}
 
     def carry_over(self, old: Scene, new: Scene, same_time: bool) -> Scene:
-        """Forget the changes to whatever was edited, and return the scene with its triggers."""
-        before: dict[str | None, Any] = dict(zip(names_of(old), old.sources, strict=True))
-        after: dict[str | None, Any] = dict(zip(names_of(new), new.sources, strict=True))
-        for name, pose in (before | {None: old.listener}).items():
-            if pose != (new.listener if name is None else after.get(name)):
-                self.forget(name)
+        """Forget the changes to whatever was edited, and return the scene as the rest leave it."""
+        before, after = _by_target(old), _by_target(new)
+        for target, pose in before.items():
+            if pose != after.get(target) and not (target in self._added and target not in after):
+                self.forget(target)
+                self._removed.discard(str(target))
+        for name in self._added.keys() & after.keys() - self._removed:
+            del self._added[name]  # The scene now has one of that name.
         if not same_time:
             self._starts.clear()
-        for name, start in self._starts.copy().items():
-            if name in before and name in after and before[name].start == after[name].start:
-                end = after[name].end if (after[name].end or 0) > (start or 0) else None
-                after[name] = after[name].model_copy(update={"start": start, "end": end})
-        return new.model_copy(update={"sources": list(after.values())})
 
-    def restore(self, stream: Stream) -> Changes:
+        sources = {name: after[name] for name in names_of(new) if name not in self._removed}
+        if self._removed:  # One without a name is known by its index, which would now change.
+            sources = {name: one.model_copy(update={"name": name}) for name, one in sources.items()}
+        sources |= self._added
+        while orphans := [
+            n for n, one in sources.items() if one.parent not in (None, LISTENER, *sources)
+        ]:
+            for name in orphans:
+                del sources[name]
+                self._added.pop(name, None)
+        starts = {name: source.start for name, source in self._added.items()}
+        for name, start in (starts | self._starts.copy()).items():
+            unedited = name in before and name in after and before[name].start == after[name].start
+            if name in sources and (unedited or name in self._added):
+                end = sources[name].end if (sources[name].end or 0) > (start or 0) else None
+                sources[name] = sources[name].model_copy(update={"start": start, "end": end})
+        return new.model_copy(update={"sources": list(sources.values())})
+
+    def restore(self, stream: Stream) -> Held:
         """Make the changes so far in a new stream. Returns them, for `catch_up`."""
         with self._lock:
             held = dict(self._held)
-        _apply(held, stream)
+        for target, arguments in held.items():
+            _recheck(stream, target, arguments)
         return held
 
-    def catch_up(self, restored: Changes) -> None:
+    def catch_up(self, restored: Held) -> None:
         """Send again what has changed since `restore`."""
         with self._lock:
-            self._waiting = {n: c for n, c in self._held.items() if c is not restored.get(n)}
+            for target, arguments in self._held.items():
+                if arguments is not restored.get(target):
+                    self._waiting[target] = _Steer(target, None, arguments)
+                    self._queue.append(self._waiting[target])
 
 
-def _apply(changes: Changes, stream: Stream) -> None:
-    for name, arguments in changes.items():
-        try:
-            if name is None:
-                stream.set_listener(**arguments)
-            else:
-                stream.set_source(name, **arguments)
-        except InputError:  # It was checked against the scene before this one.
-            continue
+def _by_target(scene: Scene) -> dict[Target, Any]:
+    poses: dict[Target, Any] = {None: scene.listener}
+    poses |= dict(zip(names_of(scene), scene.sources, strict=True))
+    for index, obstacle in enumerate(scene.obstacles):
+        poses[ObstacleName(obstacle.name or str(index))] = obstacle
+    return poses
+
+
+def _merged(known: Mapping[str, Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    merged = {**known, **arguments}
+    if "extent" in arguments:
+        merged["extent"] = {**known.get("extent", {}), **arguments["extent"]}
+    return merged
+
+
+def _recheck(stream: Stream, target: Target, arguments: Mapping[str, Any]) -> None:
+    try:
+        change = check(stream, target, arguments)
+    except InputError:  # It was good for the scene before this one.
+        return
+    _steer(stream, target, change, None)
+
+
+def _steer(stream: Stream, target: Target, change: Change, made: float | None) -> None:
+    if isinstance(target, ObstacleName):
+        stream.steer_obstacle(stream.commands.obstacle(target.name), change)
+    elif target is None:
+        stream.steer_listener(change, made)
+    elif stream.has(target):
+        stream.steer_source(target, change, made)

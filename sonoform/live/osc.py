@@ -31,7 +31,7 @@ class OscServer:
         self, player: Player, port: int, host: str = LOOPBACK, *, invert: Collection[str] = ()
     ) -> None:
         self._parser = require("pythonosc.osc_message", "live")
-        self._addresses, self._priority = Addresses(player, invert), player._priority
+        self._addresses, self._priority = Addresses(player, invert), player.priority
         self._socket = bind(host, port, socket.SOCK_DGRAM)
         self._socket.settimeout(_WINDOW_SECONDS)
         self.address: tuple[str, int] = self._socket.getsockname()[:2]

@@ -3,7 +3,6 @@
 import gc
 import math
 import os
-import re
 import sys
 import threading
 import time
@@ -17,19 +16,26 @@ import numpy as np
 from sonoform.dsp.arrays import Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.errors import InputError, OutputError, located
+from sonoform.geometry.motion.animation import POSITION
 from sonoform.io.files import refuse_overwrite
-from sonoform.live.controls import Changes, Controls
+from sonoform.live.controls import Controls, Held, ObstacleName, Target, check
 from sonoform.live.devices import NULL, Clock, Format, SoundCard
 from sonoform.live.priority import SWITCH_SECONDS, Priority
-from sonoform.live.reading import Reader
+from sonoform.live.reading import ReadAhead
 from sonoform.live.recording import Recorder, sound_recorder, walk_recorder
-from sonoform.live.stream import Stream, rehearse
+from sonoform.live.rehearsal import Rehearsals
+from sonoform.propagation.budget import USUAL_REFLECTIONS
 from sonoform.render.backend import Backend
-from sonoform.render.renderer import Follow
+from sonoform.render.engine import Options, Part
+from sonoform.render.stream import Follow, Stream
+from sonoform.render.voices.pool import LIVE_HISTORY_SECONDS
+from sonoform.scene.audio import LiveInput
 from sonoform.scene.motion import LONGEST_SECONDS, Orientation
 from sonoform.scene.scene import Scene, files_of, label_of
+from sonoform.scene.source import Source
 
-_BLOCK, _ROOM_BLOCK = 256, 1024  # Frames. A room costs milliseconds a block, whatever its length.
+_BLOCK = 256  # Frames.
+_LATEST_COMMAND_SECONDS = 0.1  # After the last block, however long the device has stalled.
 _LEAST_BUFFER_SECONDS = 0.02
 _CROSSFADE_SECONDS = 0.05
 _LEAST_LEAD_SECONDS = 0.1  # A new scene is made ready for a moment at least this far ahead.
@@ -55,7 +61,7 @@ class _Cue(NamedTuple):
     """What is to be heard next: a stream, or with None, silence."""
 
     stream: Stream | None
-    restored: Changes
+    restored: Held
     in_time: bool  # Whether it waits for the playing stream to reach its position.
 
 
@@ -81,29 +87,40 @@ class Player:
         duration: float | None = None,
         record: str | os.PathLike[str] | None = None,
         walk: str | os.PathLike[str] | None = None,
+        max_reflections: int = USUAL_REFLECTIONS,
     ) -> None:
         """It begins at scene time `start`, or with None, paused; and ends after `duration`."""
         for key, seconds in {"buffer": buffer, "start": start, "duration": duration}.items():
             _check_seconds(key, seconds or 0)
-        if block is None:
-            block = _ROOM_BLOCK if scene.room else _BLOCK
+        block = _BLOCK if block is None else block
         if buffer is None:
             buffer = max(_LEAST_BUFFER_SECONDS, 3 * block / scene.sample_rate)
         if block % lanes.WIDTH:
             raise InputError(f"block: should be a multiple of {lanes.WIDTH} frames, not {block}")
-        self._stream = Stream(scene, backend, follow, block)  # The latest, heard or not.
-        self._scene, self._backend, self._follow = scene.model_copy(deep=True), backend, follow
-        inputs = sum(self._stream.inputs.values())
-        self._format = Format(scene.sample_rate, block, self._stream.channels, inputs, buffer)
-        self._devices, self._start, self._files = (device, input_device), start, (record, walk)
-        self._priority, self._controls, self._changing = Priority(), Controls(), threading.Lock()
+        self.backend, self.follow = backend, follow
+        self.priority, self.controls = Priority(), Controls()
+        self._options = Options(max_reflections, rereads=False)
+        self.stream = Stream(scene, backend, follow, block, self._options)
+        """The latest, heard or not. Like the four above, it is for the package's own parts."""
+        self._scene = scene.model_copy(deep=True)
+        channels = len(self.stream.engine.panner.labels)
+        self._format = Format(scene.sample_rate, block, channels, _inputs_of(self.stream), buffer)
+        self._devices = (device, input_device)
+        self._start, self._files = start, (record, walk)
+        self._reader = ReadAhead(self.priority)
+        self._rehearsals = Rehearsals(backend, follow, block)
+        self._changing = threading.Lock()  # Held while the cast or the scene changes.
+        self._ended = False  # Whether the stream was finished after its last block.
+        self._last_block = (0, math.inf)  # The stream's position after it, and the clock before it.
         self._heard: Stream | None = None
         self._leaving: Stream | None = None
         self._cue: _Cue | None = None
-        self._rehearsed, self._lead = "", _LEAST_LEAD_SECONDS
+        self._lead = _LEAST_LEAD_SECONDS
         fade = max(round(_CROSSFADE_SECONDS * scene.sample_rate / block), 1) * block
         self._fade = np.sin(np.linspace(0, np.pi / 2, fade, dtype=np.float32))[:, None] ** 2
-        self._faded, self._played, self._load, self._dropouts, self._clipped = fade, 0, 0.0, 0, 0
+        self._faded = fade
+        self._played = self._dropouts = self._clipped = 0
+        self._load = 0.0
         self._limit = math.inf if duration is None else round(duration * scene.sample_rate)
         self._error: Exception | None = None
         self._sound: Recorder | None = None
@@ -115,15 +132,16 @@ class Player:
             raise InputError("a Player runs once; make another")
         (output, input), (record, walk) = self._devices, self._files
         with ExitStack() as stack:
-            self._reader = Reader(self._priority)
+            self._reader.start()
             stack.callback(self._reader.close)
             for file in filter(None, self._files):
-                refuse_overwrite(Path(file), [*files_of(self._scene), *self._stream.files])
+                inputs = [*files_of(self._scene), *self.stream.engine.panner.files]
+                refuse_overwrite(Path(file), inputs)
             if record:
-                self._sound = sound_recorder(Path(record), self._stream, self._priority)
+                self._sound = sound_recorder(Path(record), self.stream, self.priority)
                 stack.callback(self._sound.close)
             if walk:
-                self._walk = walk_recorder(Path(walk), self._scene.axes, self._priority)
+                self._walk = walk_recorder(Path(walk), self._scene.axes, self.priority)
                 stack.callback(self._walk.close)
             device = (
                 Clock(self._format, self._pull)
@@ -131,11 +149,11 @@ class Player:
                 else SoundCard(output, input, self._format, self._pull)
             )
             stack.callback(device.close)
-            self._rehearse(self._scene)
+            self._rehearsals.of_scene(self._scene)
             if self._start is not None:
-                self._controls.catch_up(self._controls.restore(self._stream))
-                self._stream.begin(self._frame_at(self._start), self._reader)
-                self._heard, self._faded = self._stream, 0 if self._start else self._faded
+                self.controls.catch_up(self.controls.restore(self.stream))
+                self._begin(self.stream, self._frame_at(self._start))
+                self._heard, self._faded = self.stream, 0 if self._start else self._faded
             gc.freeze()  # A full collection of all that is loaded by now would take many blocks.
             stack.callback(gc.unfreeze)
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
@@ -156,16 +174,17 @@ class Player:
     @property
     def status(self) -> Status:
         """The time, the load, and what has gone wrong so far."""
-        seconds = self._stream.position / self._format.rate
+        seconds = self.stream.position / self._format.rate
         return Status(seconds, self._load, self._dropouts, self._clipped)
 
     @property
     def finished(self) -> bool:
         """Whether the scene or the `duration` is over."""
-        return self._spent or self._stream.ended
+        return self.spent or self._ended
 
     @property
-    def _spent(self) -> bool:
+    def spent(self) -> bool:
+        """Whether the `duration` is over."""
         return self._played >= self._limit
 
     @property
@@ -176,8 +195,8 @@ class Player:
     @property
     def notices(self) -> list[str]:
         """Things that the user should know and that are not errors."""
-        deaf = self._devices[0] == NULL and self._stream.inputs
-        return self._stream.notices + [f"live inputs are silent on the {NULL} device"] * bool(deaf)
+        deaf = self._devices[0] == NULL and _inputs_of(self.stream)
+        return self.stream.notices + [f"live inputs are silent on the {NULL} device"] * bool(deaf)
 
     def wait(self, seconds: float = math.inf) -> bool:
         """Wait for the end, or so many seconds, and return `finished`. Raises what stopped it."""
@@ -195,7 +214,7 @@ class Player:
         orientation: Mapping[str, float] | Orientation | None = None,
     ) -> None:
         """As `Renderer.set_listener`."""
-        self._change(None, position=position, orientation=orientation)
+        self.change(None, position=position, orientation=orientation)
 
     def set_source(
         self,
@@ -206,19 +225,50 @@ class Player:
         extent: Mapping[str, float | Sequence[float]] | None = None,
     ) -> None:
         """As `Renderer.set_source`."""
-        self._change(
+        self.change(
             name, position=position, orientation=orientation, gain_db=gain_db, extent=extent
         )
 
+    def set_obstacle(
+        self,
+        name: str,
+        position: Sequence[float] | None = None,
+        orientation: Mapping[str, float] | Orientation | None = None,
+    ) -> None:
+        """As `Renderer.set_obstacle`."""
+        self.change(ObstacleName(name), position=position, orientation=orientation)
+
+    def add_source(self, source: Source | Mapping[str, Any]) -> None:
+        """As `Renderer.add_source`. Its files are opened and decoded on the calling thread."""
+        with self._changing:
+            stream = self.stream
+            self.controls.require_room()
+            new = stream.commands.new_source(source)
+            audio = new.native.audio
+            if isinstance(audio, LiveInput) and audio.input not in stream.engine.inputs.channels:
+                raise InputError(
+                    f'"{new.name}".audio.input: "{audio.input}" is not open; name it in the scene'
+                )
+            with self.priority.giving_way():
+                self._rehearsals.of_source(self._scene, new)
+                self._make_ready(new.parts)
+            stream.commands.admit(new)
+            self.controls.add(stream, new, self.status.time)
+
+    def remove_source(self, name: str) -> None:
+        """As `Renderer.remove_source`."""
+        with self._changing:
+            self.controls.require_room()
+            self.stream.commands.dismiss(name)
+            self.controls.remove(self.stream, name)
+
     def play(self, name: str) -> None:
         """Start a source from its beginning."""
-        self._stream.check(name, {})
-        self._controls.trigger(name, play=True)
+        self._trigger(name, play=True)
 
     def stop(self, name: str) -> None:
         """Stop a source."""
-        self._stream.check(name, {})
-        self._controls.trigger(name, play=False)
+        self._trigger(name, play=False)
 
     def load(self, scene: Scene) -> None:
         """Crossfade to another scene at the same time. If it is bad, the old one plays on.
@@ -238,10 +288,26 @@ class Player:
             if self._heard:
                 self._hand_over(_Cue(None, {}, False))
 
-    def _change(self, name: str | None, **arguments: Any) -> None:
-        changes = {key: value for key, value in arguments.items() if value is not None}
-        self._stream.check(name, changes)
-        self._controls.change(name, changes)
+    def change(self, target: Target, **given: Any) -> None:
+        """What the `set_` methods do, for the package's own parts."""
+        stream, (position, then) = self.stream, self._last_block
+        waited = min(max(time.perf_counter() - then, 0.0), _LATEST_COMMAND_SECONDS)
+        arguments = {key: value for key, value in given.items() if value is not None}
+        change = check(stream, target, arguments)
+        if POSITION in change and not isinstance(target, ObstacleName):
+            reach = LIVE_HISTORY_SECONDS * self._scene.speed_of_sound
+            if math.dist(stream.commands.origin(target), change[POSITION]) > reach:
+                raise InputError(f"position: more than {reach:.0f} m from where it began")
+        if "position" in arguments:  # The caller may go on to change its own array.
+            arguments["position"] = tuple(arguments["position"])
+        self.controls.steer(
+            stream, target, arguments, change, position + waited * self._format.rate
+        )
+
+    def _trigger(self, name: str, play: bool) -> None:
+        self.stream.commands.source(name)
+        self.controls.require_room()
+        self.controls.trigger(self.stream, name, play)
 
     def _frame_at(self, seconds: float) -> int:
         return round(seconds * self._format.rate / self._format.block) * self._format.block
@@ -257,44 +323,50 @@ class Player:
         if error := self._failure():
             raise error
 
-    def _rehearse(self, scene: Scene) -> None:
-        """Once for scenes that differ only in their numbers."""
-        if (outline := re.sub(r"[-\d.]+", "", repr(scene))) != self._rehearsed:
-            rehearse(scene, self._backend, self._follow, self._format.block)
-            self._rehearsed = outline
+    def _make_ready(self, parts: list[Part]) -> None:
+        """Do now what the audio thread would otherwise do when a source first needs it."""
+        for _, recipe, _ in parts:
+            for outputs in recipe.wet_batches(recipe.needs.wet):
+                recipe.wet(outputs)
+            self._reader.serve(recipe)
+
+    def _begin(self, stream: Stream, frame: int) -> None:
+        self._make_ready(stream.engine.parts)
+        stream.engine.air.reach_to(LIVE_HISTORY_SECONDS * self._scene.speed_of_sound)
+        stream.begin(frame)
+        if stream is self.stream:
+            self._last_block = (frame, math.inf)
 
     def _open(self, scene: Scene) -> Stream:
-        stream, format = (
-            Stream(scene, self._backend, self._follow, self._format.block),
-            self._format,
-        )
+        rate, block, _, inputs, _ = self._format
+        stream = Stream(scene, self.backend, self.follow, block, self._options)
         with located(label_of(scene)):
-            if scene.sample_rate != format.rate:
-                raise InputError(f"sample_rate: the device runs at {format.rate} Hz; start again")
-            if sum(stream.inputs.values()) > format.inputs:
-                raise InputError(f"only {format.inputs} input channels are open; start again")
+            if scene.sample_rate != rate:
+                raise InputError(f"sample_rate: the device runs at {rate} Hz; start again")
+            if _inputs_of(stream) > inputs:
+                raise InputError(f"only {inputs} input channels are open; start again")
         return stream
 
     def _switch(self, scene: Scene | None, frame: int | None) -> None:
         """Make a stream ready on this thread, and wait until the audio thread has taken it."""
         self.wait(0)
-        with self._changing, self._priority.giving_way():
+        with self._changing, self.priority.giving_way():
             scene = scene or self._scene
             stream = self._open(scene)
-            self._rehearse(scene)
-            triggered = self._controls.carry_over(self._scene, scene, frame is None)
+            self._rehearsals.of_scene(scene)
+            triggered = self.controls.carry_over(self._scene, scene, frame is None)
             while self._is_running():
                 if triggered != scene or stream.position:  # Or it came too late, and is made anew.
                     stream = self._open(triggered)
-                restored, began = self._controls.restore(stream), time.monotonic()
+                restored, began = self.controls.restore(stream), time.monotonic()
                 if frame is None and not self._heard:
-                    self._stream = stream
+                    self.stream, self._ended = stream, False
                     break
-                ahead = self._stream.position + self._frame_at(self._lead)
-                stream.begin(ahead if frame is None else frame, self._reader)
+                ahead = self.stream.position + self._frame_at(self._lead)
+                self._begin(stream, ahead if frame is None else frame)
                 self._lead = _LEAST_LEAD_SECONDS + 1.5 * (time.monotonic() - began)
                 self._hand_over(_Cue(stream, restored, frame is None))
-                if self._stream is stream:
+                if self.stream is stream:
                     break
             self._scene = scene
 
@@ -307,15 +379,16 @@ class Player:
         """The audio thread's work for one block."""
         began, (rate, block, channels, _, _) = time.perf_counter(), self._format
         if self._load < 1:  # Or else the block is late anyway, and nothing else would ever run.
-            self._priority.claim()
+            self.priority.claim()
         out = np.zeros((block, channels), np.float32)
         try:
             self._take_cue()
             if not self._error:
                 self._render(out, heard, ran_dry)
+                self._last_block = (self.stream.position, began)
         except Exception as error:  # `wait` raises it on the user's thread.
             self._error = error
-        self._priority.release()
+        self.priority.release()
         share = (time.perf_counter() - began) * rate / block
         self._load += (share - self._load) * min(block / rate / _LOAD_SECONDS, 1)
         return out
@@ -323,31 +396,33 @@ class Player:
     def _take_cue(self) -> None:
         if not (cue := self._cue) or self._faded < len(self._fade):
             return
-        early = cue.stream.position - self._stream.position if cue.stream and cue.in_time else 0
+        early = cue.stream.position - self.stream.position if cue.stream and cue.in_time else 0
         if early > 0 and not self.finished:
             return
         if early >= 0:
             self._leaving, self._heard, self._faded = self._heard, cue.stream, 0
             if cue.stream:
-                self._stream = cue.stream
-                self._controls.catch_up(cue.restored)
+                self.stream, self._ended = cue.stream, False
+                self._last_block = (cue.stream.position, math.inf)
+                self.controls.catch_up(cue.restored)
         self._cue = None
 
     def _render(self, out: Samples, heard: Samples, ran_dry: bool) -> None:
         block, sounding = len(out), False
         rising = self._fade[self._faded :][:block] if self._faded < len(self._fade) else None
         self._faded += block * (rising is not None)
-        if self._spent:
+        if self.spent:
             return
-        if (stream := self._heard) and not stream.ended:
-            self._controls.apply(stream)
-            self._note_pose(stream)
-            out += stream.advance(heard)
-            sounding = True
+        if stream := self._heard:
+            self.controls.apply(stream)
+            if sounding := not stream.finished:
+                self._note_pose(stream)
+                out += _advance(stream, heard)
+            self._ended = stream.finished
         if rising is not None:
             out *= rising
-            if self._leaving and not self._leaving.ended:
-                out += self._leaving.advance(heard) * (1 - rising)
+            if self._leaving and not self._leaving.finished:
+                out += _advance(self._leaving, heard) * (1 - rising)
                 sounding = True
         if sounding:
             self._dropouts += ran_dry
@@ -364,9 +439,23 @@ class Player:
         self._played += frames
 
     def _note_pose(self, stream: Stream) -> None:
-        if self._walk and not self._played % max(self._frame_at(_WALK_SECONDS), 1):
+        due = not self._played % max(self._frame_at(_WALK_SECONDS), 1)
+        if self._walk and due and (head := stream.state_of(None)):
             frame = self._frame_at(self._start or 0) + self._played
-            self._walk.add((frame / self._format.rate, *stream.state(None)[:2]))
+            self._walk.add((frame / self._format.rate, head.position, head.rotation))
+
+
+def _inputs_of(stream: Stream) -> int:
+    return sum(stream.engine.inputs.channels.values())
+
+
+def _advance(stream: Stream, heard: Samples) -> Samples:
+    """The next block. The live inputs take the channels of `heard` in order."""
+    inputs, first = {}, 0
+    for name, count in stream.engine.inputs.channels.items():
+        inputs[name] = heard[:, first : first + count]
+        first += count
+    return stream.process(len(heard), inputs)
 
 
 def _check_seconds(key: str, seconds: float) -> None:

@@ -11,7 +11,7 @@ from sonoform.errors import OutputError
 from sonoform.io.audio_writer import write_audio
 from sonoform.io.files import replacing
 from sonoform.live.priority import Priority
-from sonoform.live.stream import Stream
+from sonoform.render.stream import Stream
 from sonoform.scene.axes import FRAMES, from_native
 from sonoform.scene.motion import Axes
 
@@ -72,7 +72,8 @@ class _UnusedError(Exception):
 
 def sound_recorder(path: Path, stream: Stream, priority: Priority) -> Recorder:
     """Takes blocks of audio."""
-    rate, channels, mask = stream.sample_rate, stream.channels, stream.channel_mask
+    panner = stream.engine.panner
+    rate, channels, mask = stream.sample_rate, len(panner.labels), panner.channel_mask
 
     def write(blocks: Iterator[Samples]) -> None:
         room = _LARGEST_WAV if path.suffix.lower() == ".wav" else float("inf")

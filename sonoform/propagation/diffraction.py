@@ -5,70 +5,68 @@ and Anderson 1971). It is 5 dB on the edge of a shadow and continues into the li
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sonoform.dsp.arrays import Bools, Floats, Ints
-from sonoform.dsp.compiled.jit import helper, kernel
-from sonoform.geometry.surfaces.solids import Solids, stops
+from sonoform.dsp.arrays import Floats, Samples
+from sonoform.dsp.compiled.jit import helper
+from sonoform.dsp.compiled.memory import record
+from sonoform.dsp.filters.bands import BANDS, OCTAVES
+from sonoform.geometry.surfaces.solids import Solids
 from sonoform.geometry.vectors import (
     ORIGIN,
     Vector,
     add,
     between,
     direction_of,
+    distance_between,
     dot,
-    length,
     put,
-    rotate,
     stretch,
     subtract,
     times,
     vector,
 )
+from sonoform.propagation.obstruction import Workspace, is_clear, transmit
 
-CANDIDATES = 24  # Edges that a way round may use: those nearest the straight line.
-EITHER, LIT, SHADOWED = range(3)
+CANDIDATES = 24
+"""Edges that a way round may use: those nearest the straight line."""
+
+EITHER, LIT, SHADOWED = range(3)  # What is known of a path beforehand.
+
 _CLEARANCE_METRES = 0.002
-_FLOOR = 1e-3  # A gain that falls in decibels reaches silence from here.
-_MIDDLE_BAND = 3
+_BEND_BAND = OCTAVES.index(500)  # Its share of diffracted sound decides the direction.
+_NONE = -1
+
+CORNER = record(
+    ("point", "f8", 3),
+    ("alone", "f8"),  # The length of the way over this edge only.
+    ("solid", "i8"),
+    ("reached", "f8"),  # The shortest way to it so far.
+    ("done", "?"),
+)
 
 
-class Shading(NamedTuple):
-    """The kernel's settings."""
+class Edges(NamedTuple):
+    """The kernel's settings, and room for its search."""
 
-    wavelengths: Floats
-    diffracts: bool
-    ratio: float  # The most by which a gain may change in a step, with diffraction.
-    fade: float  # Or without it, in gain.
-    ease: float  # How far the direction follows in a step.
-
-
-@kernel
-def place_edges(solids: Solids, poses: Floats, out: Floats) -> None:
-    """The edges in the world at each step, (steps, edges, 4, 3)."""
-    for step in range(len(poses)):
-        for edge in range(len(solids.edges)):
-            pose = poses[step, solids.owners[edge]]
-            turn, scale = (pose[3], pose[4], pose[5], pose[6]), vector(pose[7:])
-            for part in range(4):
-                value = vector(solids.edges[edge, part])
-                if part < 2:
-                    value = add(rotate(turn, stretch(value, scale)), vector(pose))
-                else:
-                    value = rotate(turn, value)
-                put(out[step, edge, part], value)
+    diffract: bool
+    speed_of_sound: float
+    corners: Any
 
 
 @helper
-def _over(edge: Floats, source: Vector, ear: Vector) -> tuple[Vector, float]:
+def _over(edge: Floats, source: Vector, listener: Vector) -> tuple[Vector, float]:
     """The point of an edge on the shortest way over it, and that way's length."""
-    start, along = vector(edge[0]), subtract(vector(edge[1]), vector(edge[0]))
-    size, u, v = dot(along, along) + 1e-300, subtract(source, start), subtract(ear, start)
-    first, second = dot(u, along) / size, dot(v, along) / size
-    near, far = length(subtract(u, times(along, first))), length(subtract(v, times(along, second)))
+    start = vector(edge[0])
+    along = subtract(vector(edge[1]), start)
+    size = dot(along, along) + 1e-300
+    to_source, to_listener = subtract(source, start), subtract(listener, start)
+    first, second = dot(to_source, along) / size, dot(to_listener, along) / size
+    near = distance_between(to_source, times(along, first))
+    far = distance_between(to_listener, times(along, second))
     way = first + (second - first) * near / (near + far + 1e-300)
     point = add(start, times(along, min(max(way, 0.0), 1.0)))
-    return point, length(subtract(point, source)) + length(subtract(point, ear))
+    return point, distance_between(point, source) + distance_between(point, listener)
 
 
 @helper
@@ -78,77 +76,78 @@ def _is_outline(edge: Floats, place: Vector) -> bool:
 
 
 @helper
-def _is_clear(
-    solids: Solids, poses: Floats, start: Vector, end: Vector, but: int, stack: Ints
-) -> bool:
-    for solid in range(len(poses)):
-        if solid != but and stops(solids, solid, poses[solid], start, end, stack):
-            return False
-    return True
-
-
-@helper
-def _longest(nodes: Floats) -> int:
-    found = 0
-    for node in range(len(nodes)):
-        if nodes[node, 3] > nodes[found, 3]:
-            found = node
-    return found
+def _choose_corners(
+    solids: Solids, edges: Floats, source: Vector, listener: Vector, corners: Any
+) -> int:
+    """Fill `corners` from the outline edges that lie nearest the straight line, and count them."""
+    count = 0
+    for index, edge in enumerate(edges):
+        if not (_is_outline(edge, source) or _is_outline(edge, listener)):
+            continue
+        point, alone = _over(edge, source, listener)
+        slot = count
+        if count == len(corners):
+            slot = 0
+            for other in range(count):
+                if corners[other].alone > corners[slot].alone:
+                    slot = other
+            if alone >= corners[slot].alone:
+                continue
+        outward = direction_of(add(vector(edge[2]), vector(edge[3])))
+        middle = between(vector(edge[0]), vector(edge[1]), 0.5)
+        corner = corners[slot]
+        put(corner.point, add(between(point, middle, 1e-3), times(outward, _CLEARANCE_METRES)))
+        corner.alone = alone
+        corner.solid = solids.owners[index]
+        corner.reached = math.inf
+        corner.done = False
+        count = max(count, slot + 1)
+    return count
 
 
 @helper
 def _way_round(
-    solids: Solids,
-    poses: Floats,
-    edges: Floats,
-    source: Vector,
-    ear: Vector,
-    stack: Ints,
-    nodes: Floats,
+    solids: Solids, poses: Any, work: Workspace, source: Vector, listener: Vector, corners: Any
 ) -> tuple[float, Vector, int]:
-    """The shortest way from edge to edge: its length, its last corner and that corner's solid.
+    """The shortest way from edge to edge: its length, its last corner and that corner's solid."""
+    count = _choose_corners(solids, work.edges, source, listener, corners)
+    place, walked, solid = source, 0.0, _NONE
+    while True:  # A*, with the straight line to the listener as the estimate.
+        best, least = _NONE, math.inf
+        for index in range(count):
+            corner = corners[index]
+            if corner.done:
+                continue
+            there = vector(corner.point)
+            through = walked + distance_between(there, place)
+            # A way between two edges of one convex solid creeps over its surface.
+            but = solid if solid == corner.solid and solids.convex[solid] else _NONE
+            if through < corner.reached and is_clear(solids, poses, place, there, but, work.stack):
+                corner.reached = through
+            estimate = corner.reached + distance_between(listener, there)
+            if estimate < least:
+                best, least = index, estimate
+        if best == _NONE:
+            return math.inf, ORIGIN, _NONE
+        corners[best].done = True
+        place = vector(corners[best].point)
+        walked = corners[best].reached
+        solid = corners[best].solid
+        if is_clear(solids, poses, place, listener, _NONE, work.stack):
+            return least, place, solid
 
-    A node is a place, the length over it alone, its solid, the length to it, and whether it is done.
-    """
-    count = 0
-    for index in range(len(edges)):
-        edge = edges[index]
-        if _is_outline(edge, source) or _is_outline(edge, ear):
-            point, over = _over(edge, source, ear)
-            slot = count if count < len(nodes) else _longest(nodes)
-            if count < len(nodes) or over < nodes[slot, 3]:
-                outward = direction_of(add(vector(edge[2]), vector(edge[3])))
-                middle = between(vector(edge[0]), vector(edge[1]), 0.5)
-                put(
-                    nodes[slot],
-                    add(between(point, middle, 1e-3), times(outward, _CLEARANCE_METRES)),
-                )
-                nodes[slot, 3], nodes[slot, 4] = over, solids.owners[index]
-                count = min(count + 1, len(nodes))
-    nodes[:, 5], nodes[:, 6] = math.inf, 0.0
-    place, walked, owner = source, 0.0, -1
-    while True:  # A*, with the straight line to the ear as the estimate.
-        best, least = -1, math.inf
-        for node in range(count):
-            if not nodes[node, 6]:
-                there = vector(nodes[node])
-                through = walked + length(subtract(there, place))
-                # A way between two edges of one convex solid creeps over its surface.
-                but = owner if owner == nodes[node, 4] and solids.convex[owner] else -1
-                if through < nodes[node, 5] and _is_clear(solids, poses, place, there, but, stack):
-                    nodes[node, 5] = through
-                if nodes[node, 5] + length(subtract(ear, there)) < least:
-                    best, least = node, nodes[node, 5] + length(subtract(ear, there))
-        if best < 0:
-            return math.inf, ORIGIN, -1
-        place, walked, owner, nodes[best, 6] = (
-            vector(nodes[best]),
-            nodes[best, 5],
-            int(nodes[best, 4]),
-            1.0,
-        )
-        if _is_clear(solids, poses, place, ear, -1, stack):
-            return least, place, owner
+
+@helper
+def _nearest_edge(
+    solids: Solids, edges: Floats, source: Vector, listener: Vector
+) -> tuple[float, Vector, int]:
+    """As `_way_round`, for a path that is clear."""
+    way, corner, solid = math.inf, ORIGIN, _NONE
+    for index, edge in enumerate(edges):
+        point, over = _over(edge, source, listener)
+        if over < way:
+            way, corner, solid = over, point, solids.owners[index]
+    return way, corner, solid
 
 
 @helper
@@ -161,122 +160,50 @@ def _edge_gain(fresnel: float) -> float:
 
 
 @helper
-def _shade_once(
+def diffract(
     solids: Solids,
-    poses: Floats,
-    edges: Floats,
-    settings: Shading,
+    poses: Any,
+    work: Workspace,
+    edges: Edges,
     source: Vector,
-    ear: Vector,
+    listener: Vector,
     side: int,
-    stack: Ints,
-    nodes: Floats,
-    gains: Floats,
+    gains: Samples,
 ) -> Vector:
     """Set `gains`, and return what turns the direction toward the edge that the sound comes round."""
-    gains[:], blocked = 1.0, False
-    inward = times(direction_of(subtract(ear, source)), 1e-3)  # Either may be lying on a wall.
-    source, ear = add(source, inward), subtract(ear, inward)
-    for solid in range(0 if side == LIT else len(poses)):
-        if stops(solids, solid, poses[solid], source, ear, stack):
-            blocked = True
-            for band in range(len(gains)):
-                gains[band] *= solids.transmissions[solid, band]
+    inward = times(direction_of(subtract(listener, source)), 1e-3)  # Either may lie on a wall.
+    source, listener = add(source, inward), subtract(listener, inward)
+    gains[:] = 1.0
+    blocked = side != LIT and transmit(solids, poses, 0, source, listener, work.stack, gains)
     if side == SHADOWED and not blocked:
         gains[:] = 0.0
-    way, corner, owner = math.inf, ORIGIN, -1
-    if settings.diffracts and blocked:
-        way, corner, owner = _way_round(solids, poses, edges, source, ear, stack, nodes)
-    elif settings.diffracts:
-        for index in range(len(edges)):
-            point, over = _over(edges[index], source, ear)
-            if over < way:
-                way, corner, owner = over, point, solids.owners[index]
-    if owner < 0:
+    way, corner, solid = math.inf, ORIGIN, _NONE
+    if edges.diffract and blocked:
+        way, corner, solid = _way_round(solids, poses, work, source, listener, edges.corners)
+    elif edges.diffract:
+        way, corner, solid = _nearest_edge(solids, work.edges, source, listener)
+    if solid == _NONE:
         return ORIGIN
-    straight, last = length(subtract(source, ear)), length(subtract(corner, ear))
-    x, y, z = stretch(vector(solids.widths[owner]), vector(poses[owner, 7:]))
-    width, shadowed, bent = (
-        x + y + z - min(x, y, z) - max(x, y, z),
-        blocked or side == SHADOWED,
-        0.0,
-    )
-    for band in range(len(gains)):
-        wavelength = settings.wavelengths[band]
-        gain = _edge_gain((2.0 if shadowed else -2.0) * max(way - straight, 0.0) / wavelength)
+
+    straight = distance_between(source, listener)
+    last_leg = distance_between(corner, listener)
+    x, y, z = stretch(vector(solids.widths[solid]), vector(poses[solid].scale))
+    width = x + y + z - min(x, y, z) - max(x, y, z)
+    shadowed = blocked or side == SHADOWED
+    detour = max(way - straight, 0.0) * (1.0 if shadowed else -1.0)
+    bent = 0.0
+    for band in range(BANDS):
+        wavelength = edges.speed_of_sound / OCTAVES[band]
+        gain = _edge_gain(2.0 * detour / wavelength)
         # Sound passes a solid that is narrower than its Fresnel zone.
-        zone = wavelength * last * (way - last) / way + 1e-9
-        gain = (gain + (1.0 - gain) * math.exp(-width * width / zone)) * (
-            straight / way if blocked else 1.0
-        )
-        if band == _MIDDLE_BAND and blocked:
+        zone = wavelength * last_leg * (way - last_leg) / way + 1e-9
+        gain += (1.0 - gain) * math.exp(-width * width / zone)
+        if blocked:
+            gain *= straight / way
+        if blocked and band == _BEND_BAND:
             bent = gain * gain / (gain * gain + gains[band] ** 2)
-        gains[band] = (
-            math.sqrt(gain * gain + (1.0 - gain * gain) * gains[band] ** 2) if shadowed else gain
-        )
-    return times(
-        subtract(direction_of(subtract(corner, ear)), direction_of(subtract(source, ear))), bent
-    )
-
-
-@kernel
-def shade(
-    solids: Solids,
-    poses: Floats,
-    edges: Floats,
-    settings: Shading,
-    places: Floats,
-    ears: Floats,
-    sides: Ints,
-    wanted: Bools,
-    settle: Bools,
-    state: Floats,
-    stack: Ints,
-    nodes: Floats,
-    gains: Floats,
-    out: Floats,
-) -> None:
-    """For `places` (points, steps, 3), fill `out` with gains by band and then a bend (3).
-
-    `state` holds each point's last row, or NaN. A change is spread out unless `settle` says not.
-    """
-    bands = len(gains)
-    for point in range(len(places)):
-        now = state[point]
-        for step in range(places.shape[1]):
-            if not wanted[point, step]:
-                now[0], out[point, step] = math.nan, 0.0
-                continue
-            place, ear = vector(places[point, step]), vector(ears[step])
-            rest = (sides[point], stack, nodes, gains)
-            bend = _shade_once(solids, poses[step], edges[step], settings, place, ear, *rest)
-            at_once = settle[point, step] or math.isnan(now[0])
-            for band in range(bands):
-                low, high = now[band] - settings.fade, now[band] + settings.fade
-                if settings.diffracts:
-                    low = now[band] / settings.ratio if now[band] > _FLOOR else 0.0
-                    high = max(now[band], _FLOOR) * settings.ratio
-                now[band] = gains[band] if at_once else min(max(gains[band], low), high)
-            put(now[bands:], bend if at_once else between(vector(now[bands:]), bend, settings.ease))
-            for column in range(len(now)):
-                out[point, step, column] = now[column]
-
-
-@kernel
-def find_hidden(
-    solids: Solids,
-    poses: Floats,
-    starts: Ints,
-    offsets: Floats,
-    ears: Floats,
-    stack: Ints,
-    out: Bools,
-) -> None:
-    """Whether each ray is stopped on its way. Run n of the rays belongs to step n modulo the steps."""
-    for run in range(len(starts) - 1):
-        step = run % len(ears)
-        ear = vector(ears[step])
-        for ray in range(starts[run], starts[run + 1]):
-            offset = vector(offsets[ray])
-            ends = (add(ear, times(offset, 1e-4)), add(ear, times(offset, 0.999)))
-            out[ray] = not _is_clear(solids, poses[step], ends[0], ends[1], -1, stack)
+        if shadowed:
+            gain = math.sqrt(gain * gain + (1.0 - gain * gain) * gains[band] ** 2)
+        gains[band] = gain
+    to_corner = direction_of(subtract(corner, listener))
+    return times(subtract(to_corner, direction_of(subtract(source, listener))), bent)

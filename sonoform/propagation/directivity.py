@@ -1,24 +1,26 @@
 """Directivities as gains by direction and octave, on a cube map."""
 
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.arrays import Floats, Ints, Samples
-from sonoform.dsp.compiled.jit import inlined, kernel
-from sonoform.dsp.filters.bands import OCTAVES, octave_weights
+from sonoform.dsp.arrays import Floats, Samples
+from sonoform.dsp.compiled.jit import helper, kernel
+from sonoform.dsp.compiled.memory import address_of, array_at
+from sonoform.dsp.filters.bands import BANDS, OCTAVES, octave_weights
 from sonoform.dsp.spatial.sphere import cube_cell, cube_nodes, even_directions, unit
 from sonoform.dsp.spatial.triangulation import triangulate
-from sonoform.errors import located
+from sonoform.geometry.vectors import Vector, vector
 from sonoform.io.directivity import read_radiation
-from sonoform.scene.assets import Asset
+from sonoform.io.files import require_file
 from sonoform.scene.directivity import Cone, DirectivityFile
 from sonoform.scene.scene import Scene, locate
 
 _CELLS = 48
+_NODES = 6 * (_CELLS + 1) ** 2
 _OMNI_SHARES = {
-    "omni": 1.0,
     "subcardioid": 0.7,
     "cardioid": 0.5,
     "supercardioid": 0.37,
@@ -31,54 +33,49 @@ _TALKER_DB = np.array(
 )
 
 
-class Patterns(NamedTuple):
-    """A scene's directivities. Pattern 0 is omnidirectional."""
+class Pattern(NamedTuple):
+    """A directivity."""
 
-    gains: Samples  # (patterns, nodes, octaves)
-    diffuse: Floats  # (patterns, octaves): the RMS gain over all directions.
-    chosen: Ints  # Each source's.
-
-    def coloured(self, source: int) -> bool:
-        """Whether a source's pattern depends on frequency."""
-        return bool(self.chosen[source] and np.ptp(self.gains[self.chosen[source]], axis=1).any())
-
-    def toward(self, sources: Ints, directions: Floats) -> Floats:
-        """Gains (sources, times, octaves) toward directions in each source's own frame."""
-        out = np.zeros((*directions.shape[:2], len(OCTAVES)))
-        _toward(self.gains, self.chosen[sources], np.ascontiguousarray(directions), out)
-        return out
+    gains: Samples  # (nodes, octaves)
+    diffuse: Floats  # By octave: the RMS gain over all directions.
+    coloured: bool  # Whether it depends on frequency.
 
 
-def tabulate_patterns(scene: Scene, assets: list[Asset]) -> Patterns:
-    """Read and sample each distinct directivity once."""
-    numbers, tables, chosen = {repr("omni"): 0}, [_sample(scene, "omni")], []
-    for asset in assets:
-        directivity = asset.source.directivity if asset.source.spatialize else "omni"
-        if repr(directivity) not in numbers:
-            numbers[repr(directivity)] = len(tables)
-            with located(f"{asset.place}.directivity"):
-                tables.append(_sample(scene, directivity))
-        chosen.append(numbers[repr(directivity)])
-    patterns = Patterns(
-        np.array(tables, np.float32), np.ones((len(tables), len(OCTAVES))), np.arange(len(tables))
-    )
-    if len(tables) > 1:
-        around = patterns.toward(
-            patterns.chosen, np.tile(even_directions(2000), (len(tables), 1, 1))
+def pattern_of(scene: Scene, directivity: Any) -> Pattern | None:
+    """None for an omnidirectional source. Sources with equal directivities share one."""
+    if directivity == "omni":
+        return None
+    if isinstance(directivity, Cone):
+        return _tabulated(
+            (directivity.inner_angle, directivity.outer_angle, directivity.outer_gain_db)
         )
-        patterns.diffuse[:] = np.sqrt(np.mean(around**2, axis=1))
-    return patterns._replace(chosen=np.array(chosen, np.int64))
+    if isinstance(directivity, DirectivityFile):
+        file = locate(scene, directivity.file)
+        return _tabulated(file, (require_file(file), file.stat().st_mtime_ns, file.absolute()))
+    return _tabulated(directivity)
 
 
-def _sample(scene: Scene, directivity: Any) -> Floats:
+@lru_cache(maxsize=64)
+def _tabulated(directivity: Any, version: object = None) -> Pattern:
+    """`version` only keeps a changed file from being answered from memory."""
+    gains = np.ascontiguousarray(_sample(directivity), np.float32)
+    around = np.zeros((2000, BANDS), np.float32)
+    _radiate_all(address_of(gains), even_directions(len(around)), around)
+    diffuse = np.sqrt(np.mean(np.square(around, dtype=np.float64), axis=0))
+    return Pattern(gains, diffuse, bool(np.ptp(gains, axis=1).any()))
+
+
+def _sample(directivity: Any) -> Floats:
+    """At each node, for a name, a file, or a cone's two angles and outer gain."""
     nodes = cube_nodes(_CELLS)
     cosines = nodes[:, :1] * np.ones(len(OCTAVES))
-    if isinstance(directivity, DirectivityFile):
-        return _measured(locate(scene, directivity.file), nodes)
-    if isinstance(directivity, Cone):
-        edges = [directivity.inner_angle, directivity.outer_angle + 1e-9]
+    if isinstance(directivity, Path):
+        return _measured(directivity, nodes)
+    if isinstance(directivity, tuple):
+        inner_angle, outer_angle, outer_gain_db = directivity
+        edges = [inner_angle, outer_angle + 1e-9]
         way = np.interp(2 * np.degrees(np.arccos(cosines)), edges, [0, 1])
-        return np.asarray(10 ** (way * max(directivity.outer_gain_db, -200) / 20))
+        return np.asarray(10 ** (way * max(outer_gain_db, -200) / 20))
     if directivity == "talker":
         side, back = _TALKER_DB
         return np.asarray(
@@ -104,19 +101,19 @@ def _measured(file: Path, nodes: Floats) -> Floats:
     )
 
 
-@inlined
-def radiate(gains: Samples, direction: Floats, scale: float, out: Floats) -> None:
-    """Set `out` to `scale` times one pattern's gains toward `direction`."""
+@helper
+def radiate(pattern: int, direction: Vector, out: Samples) -> None:
+    """Set `out` to the gains of the pattern at an address, toward a direction in its own frame."""
+    gains = array_at(pattern, (_NODES, BANDS), np.float32)
     node, down, across = cube_cell(direction, _CELLS)
     below = node + _CELLS + 1
-    for band in range(len(out)):
+    for band in range(BANDS):
         upper = gains[node, band] + across * (gains[node + 1, band] - gains[node, band])
         lower = gains[below, band] + across * (gains[below + 1, band] - gains[below, band])
-        out[band] = scale * (upper + down * (lower - upper))
+        out[band] = upper + down * (lower - upper)
 
 
 @kernel
-def _toward(gains: Samples, chosen: Ints, directions: Floats, out: Floats) -> None:
-    for row in range(len(chosen)):
-        for column in range(directions.shape[1]):
-            radiate(gains[chosen[row]], directions[row, column], 1.0, out[row, column])
+def _radiate_all(pattern: int, directions: Floats, out: Samples) -> None:
+    for index in range(len(directions)):
+        radiate(pattern, vector(directions[index]), out[index])

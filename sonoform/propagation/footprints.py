@@ -7,9 +7,11 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats
 from sonoform.dsp.compiled.jit import helper, kernel
+from sonoform.dsp.compiled.memory import array_at
 from sonoform.dsp.spatial.directions import Footprints, Spots
 from sonoform.dsp.spatial.sphere import even_directions
 from sonoform.geometry.shapes import patches as kinds
+from sonoform.geometry.shapes.shape import table_at
 from sonoform.geometry.vectors import (
     ORIGIN,
     Vector,
@@ -19,72 +21,96 @@ from sonoform.geometry.vectors import (
     ease,
     length,
     put,
+    quaternion,
     rotate,
     stretch,
     subtract,
     times,
     vector,
 )
-from sonoform.propagation.emission import World
-from sonoform.propagation.sampling import Points, angular_axes
-from sonoform.scene.assets import Asset
+from sonoform.geometry.world import World
+from sonoform.propagation.sampling import (
+    DISTANCE,
+    SPAN,
+    Points,
+    angular_axes,
+    dim_hidden,
+    sample_views,
+)
 
 _HALF = even_directions(96)
 _EVERYWHERE = np.vstack([_HALF, -_HALF])
 _DISTINCT = 0.15  # The length of the mean direction below which a footprint has no clear centre.
+_NEGLIGIBLE = 1e-7  # A share of a footprint.
 
 
-class Anchors(NamedTuple):
-    """Where each body's audio channels sit, (bodies, channels, 3), padded with zeros."""
-
-    places: Floats
-    given: np.ndarray  # If not, the places are in the unit shape and scale with it.
-    rows: Floats  # The direction of anchors that stand in a row, or else zero.
+class _Sampled(NamedTuple):
+    offsets: Floats
+    weights: Floats
+    levels: Floats
 
 
-def tabulate_anchors(assets: list[Asset], world: World) -> Anchors:
-    """The anchors of a scene's sources."""
-    count, most = len(world.bodies), max((asset.channels for asset in assets), default=1)
-    table = Anchors(np.zeros((count, most, 3)), np.zeros(count, bool), np.zeros((count, 3)))
-    for body, asset in enumerate(assets, 1):
-        if not asset.shaped or asset.channels == 1 or asset.bed:
-            continue
-        if asset.source.anchors is not None and asset.aims is None:
-            places, table.given[body] = np.array(asset.source.anchors), True
-        else:
-            shape = world.surfaces.shapes[world.bodies[body]["shape"]]
-            root = world.surfaces.nodes[shape["root"]]
-            half = (root["high"] - root["low"]) / 2
-            axis = np.eye(3)[1 if half[1] > 1e-3 * half.max() else half.argmax()]
-            places = root["low"] + half + np.outer(np.linspace(1, -1, asset.channels), half * axis)
-            if asset.aims is not None:
-                places = root["low"] + half * (1 + asset.aims)
-        table.places[body, : asset.channels] = places
-        _, sizes, axes = np.linalg.svd(places - places.mean(axis=0))
-        table.rows[body] = axes[0] * (sizes[1] < 1e-3 * sizes[0])
-    return table
+class _Anchors(NamedTuple):
+    """One view's audio channels."""
+
+    offsets: Floats  # From the listener.
+    stops: Floats  # How far along their row they stand, in metres or radians.
+    blurred: Floats  # The weight of each that has no direction.
 
 
-def project(
-    world: World, anchors: Anchors, views: Any, points: Points, channels: int
-) -> Footprints:
-    """Turn each view's points into its footprint."""
-    count = len(views)
-    room = points.starts[-1] + count * len(_EVERYWHERE)
-    out = Footprints(
-        np.zeros(count + 1, np.int64),
-        np.empty((room, 3)),
-        np.empty(room),
-        np.empty((room, channels)),
-        Spots(np.empty((count, 3)), np.empty(count), np.empty(count)),
-        np.empty(count),
-        Spots(np.empty((count, channels, 3)), *np.empty((2, count, channels))),
-    )
-    _project(world, anchors, views, points, _EVERYWHERE, np.empty((channels, 5)), out)
-    used = out.starts[-1]
-    return out._replace(
-        directions=out.directions[:used], distances=out.distances[:used], weights=out.weights[:used]
-    )
+class Projector:
+    """Turns views into footprints. It keeps each shape's points until they are sampled again."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._sampled: dict[int, _Sampled] = {}
+
+    def forget(self, handle: int) -> None:
+        """Let go of a removed source's points."""
+        self._sampled.pop(handle, None)
+
+    def project(self, sources: Any, views: Any) -> tuple[Footprints, Floats]:
+        """A footprint for each view, and the levels of its points."""
+        points = self._points(sources, views)
+        count = len(views)
+        channels = int(sources["channels"][views["source"]].max())
+        room = points.starts[-1] + count * len(_EVERYWHERE)
+        out = Footprints(
+            starts=np.zeros(count + 1, np.int64),
+            directions=np.empty((room, 3)),
+            distances=np.empty(room),
+            weights=np.zeros((room, channels)) if channels > 1 else np.empty((room, 1)),
+            centres=Spots(np.empty((count, 3)), np.empty(count), np.empty(count)),
+            spreads=np.empty(count),
+            anchors=Spots(np.zeros((count, channels, 3)), *np.zeros((2, count, channels))),
+        )
+        _project(self._world.motion.bodies, sources, views, points, np.empty(5 * channels), out)
+        used = out.starts[-1]
+        footprints = out._replace(
+            directions=out.directions[:used],
+            distances=out.distances[:used],
+            weights=out.weights[:used],
+        )
+        return footprints, points.levels
+
+    def _points(self, sources: Any, views: Any) -> Points:
+        new = sample_views(self._world.motion.bodies, sources, views)
+        edges = new.starts.tolist()
+        chosen = []
+        wanted = zip(views["source"].tolist(), views["resampled"].tolist(), strict=True)
+        for number, (handle, resampled) in enumerate(wanted):
+            if resampled:
+                offsets = new.offsets[edges[number] : edges[number + 1]].copy()
+                weights = new.weights[edges[number] : edges[number + 1]].copy()
+                if caster := self._world.shapes[handle].caster:
+                    weights = dim_hidden(caster, views[number], offsets, weights)
+                self._sampled[handle] = _Sampled(offsets, weights, new.levels[number])
+            chosen.append(self._sampled[handle])
+        every_offset, every_weight, levels = zip(*chosen, strict=True)
+        starts = np.cumsum([0, *map(len, every_weight)])
+        return Points(
+            starts, np.concatenate(every_offset), np.concatenate(every_weight), np.array(levels)
+        )
 
 
 @helper
@@ -92,7 +118,10 @@ def _share_in_row(stops: Floats, place: float, shares: Floats) -> None:
     """Linear between the two anchors that `place` lies between. Anchors at one stop share."""
     below, above = -math.inf, math.inf
     for stop in stops:
-        below, above = (max(below, stop), above) if stop <= place else (below, min(above, stop))
+        if stop <= place:
+            below = max(below, stop)
+        else:
+            above = min(above, stop)
     way = 1.0 if below == -math.inf else (place - below) / (above - below)
     for channel in range(len(stops)):
         stop = stops[channel]
@@ -100,91 +129,109 @@ def _share_in_row(stops: Floats, place: float, shares: Floats) -> None:
 
 
 @helper
-def _place_anchors(
-    anchors: Anchors, view: Any, by_angle: bool, axes: tuple[Vector, Vector, Vector], notes: Floats
-) -> None:
-    """Note each anchor's offset from the listener, and then its stop along the row."""
-    body, eye = view["body"], vector(view["eye"])
-    for channel in range(len(notes)):
-        place = vector(anchors.places[body, channel])
+def _place_anchors(source: Any, view: Any, by_angle: bool, out: _Anchors) -> None:
+    places = array_at(source.anchors, (source.channels, 3), np.float64)
+    listener = vector(view.listener)
+    forward, left, _ = angular_axes(view)
+    for channel in range(source.channels):
+        place = vector(places[channel])
         if by_angle:
-            stop = math.radians(place[1] * view["scale"][0] / 2)
-            heading = add(times(axes[0], math.cos(stop)), times(axes[1], math.sin(stop)))
-            offset = times(heading, length(eye))
+            stop = math.radians(place[1] * view.scale[0] / 2)
+            heading = add(times(forward, math.cos(stop)), times(left, math.sin(stop)))
+            offset = times(heading, length(listener))
         else:
-            offset = subtract(
-                place if anchors.given[body] else stretch(place, vector(view["scale"])), eye
-            )
-            stop = dot(offset, vector(anchors.rows[body]))
-        put(notes[channel], offset)
-        notes[channel, 3], notes[channel, 4] = stop, 0.0
+            if not source.anchors_given:
+                place = stretch(place, vector(view.scale))
+            offset = subtract(place, listener)
+            stop = dot(offset, vector(source.anchor_row))
+        put(out.offsets[3 * channel :], offset)
+        out.stops[channel] = stop
+        out.blurred[channel] = 0.0
+
+
+@helper
+def _share_among_channels(
+    source: Any, view: Any, by_angle: bool, anchors: _Anchors, offset: Vector, shares: Floats
+) -> None:
+    """Set `shares`, which sum to 1, for the point at `offset` from the listener."""
+    row = vector(source.anchor_row)
+    if by_angle:
+        forward, left, _ = angular_axes(view)
+        _share_in_row(anchors.stops, math.atan2(dot(offset, left), dot(offset, forward)), shares)
+    elif length(row) > 0.0:
+        _share_in_row(anchors.stops, dot(offset, row), shares)
+    else:
+        for channel in range(source.channels):
+            gap = subtract(offset, vector(anchors.offsets[3 * channel :]))
+            shares[channel] = 1.0 / (dot(gap, gap) + 1e-12)
+    whole = 0.0
+    for channel in range(source.channels):
+        whole += shares[channel]
+    for channel in range(source.channels):
+        shares[channel] /= whole
 
 
 @kernel
 def _project(
-    world: World,
-    anchors: Anchors,
-    views: Any,
-    points: Points,
-    everywhere: Floats,
-    notes: Floats,
-    out: Footprints,
+    bodies: Any, sources: Any, views: Any, points: Points, scratch: Floats, out: Footprints
 ) -> None:
-    channels = len(notes)
-    for number in range(len(views)):
-        view, ray = views[number], out.starts[number]
-        body, parts = world.bodies[view["body"]], view["rotation"]
-        rotation, nearby = (parts[0], parts[1], parts[2], parts[3]), body["min_distance"]
-        kind = world.surfaces.shapes[max(body["shape"], 0)]["kind"]
-        by_angle = kind == kinds.ANGULAR and not anchors.given[view["body"]]
-        axes, row = angular_axes(view), vector(anchors.rows[view["body"]])
-        _place_anchors(anchors, view, by_angle, axes, notes)
-        first, last, total = points.starts[number], points.starts[number + 1], 1e-300
+    for number, view in enumerate(views):
+        source = sources[view.source]
+        channels = source.channels
+        kind = table_at(bodies[view.source].shape).shapes[0]["kind"]
+        by_angle = kind == kinds.ANGULAR and not source.anchors_given
+        anchors = _Anchors(
+            scratch[: 3 * channels],
+            scratch[3 * channels : 4 * channels],
+            scratch[4 * channels : 5 * channels],
+        )
+        _place_anchors(source, view, by_angle, anchors)
+        rotation = quaternion(view.rotation)
+        walked = subtract(vector(view.listener), vector(view.sampled_from))
+        first, last = points.starts[number], points.starts[number + 1]
+        total = 1e-300
         for point in range(first, last):
             total += points.weights[point]
-        mean, blurred = ORIGIN, 0.0
+
+        ray = out.starts[number]
+        mean, any_blurred = ORIGIN, False
         for point in range(first, last):
-            weight, offset = points.weights[point] / total, vector(points.offsets[point])
-            if weight < 1e-7:
+            weight = points.weights[point] / total
+            if weight < _NEGLIGIBLE:
                 continue
-            distance, shares = length(offset), out.weights[ray]
-            if channels == 1:
-                shares[0] = 1.0
-            elif by_angle:
-                turn = math.atan2(dot(offset, axes[1]), dot(offset, axes[0]))
-                _share_in_row(notes[:, 3], turn, shares)
-            elif length(row) > 0.0:
-                _share_in_row(notes[:, 3], dot(offset, row), shares)
-            else:
-                for channel in range(channels):
-                    gap = subtract(offset, vector(notes[channel]))
-                    shares[channel] = 1.0 / (dot(gap, gap) + 1e-12)
+            offset = subtract(vector(points.offsets[point]), walked)
+            distance = length(offset)
+            shares = out.weights[ray]
+            shares[0] = 1.0
+            if channels > 1:
+                _share_among_channels(source, view, by_angle, anchors, offset, shares)
             # A solid blurs as a whole, like a point; an open shape wherever it is near the head.
-            focus = ease((points.spans[number] if kind >= kinds.CLOSED_MESH else distance) / nearby)
-            whole = 0.0
+            nearness = points.levels[number, SPAN] if kind >= kinds.CLOSED_MESH else distance
+            focus = ease(nearness / source.min_distance)
             for channel in range(channels):
-                whole += shares[channel]
-            for channel in range(channels):
-                notes[channel, 4] += shares[channel] * weight * (1.0 - focus) / whole
-                shares[channel] *= weight * focus / whole
+                anchors.blurred[channel] += shares[channel] * weight * (1.0 - focus)
+                shares[channel] *= weight * focus
             heading = rotate(rotation, direction_of(offset))
             put(out.directions[ray], heading)
             out.distances[ray] = distance
-            mean, blurred = add(mean, times(heading, weight * focus)), blurred + 1.0 - focus
+            mean = add(mean, times(heading, weight * focus))
+            any_blurred |= focus < 1.0
             ray += 1
-        for extra in range(len(everywhere) if blurred > 0.0 else 0):
-            put(out.directions[ray], rotate(rotation, vector(everywhere[extra])))
-            out.distances[ray] = nearby
+        for extra in range(len(_EVERYWHERE) if any_blurred else 0):
+            heading = (_EVERYWHERE[extra, 0], _EVERYWHERE[extra, 1], _EVERYWHERE[extra, 2])
+            put(out.directions[ray], rotate(rotation, heading))
+            out.distances[ray] = source.min_distance
             for channel in range(channels):
-                out.weights[ray, channel] = notes[channel, 4] / len(everywhere)
+                out.weights[ray, channel] = anchors.blurred[channel] / len(_EVERYWHERE)
             ray += 1
         out.starts[number + 1] = ray
+
         put(out.centres.directions[number], direction_of(mean))
-        out.centres.distances[number] = points.distances[number]
+        out.centres.distances[number] = points.levels[number, DISTANCE]
         out.centres.focus[number] = ease(length(mean) / _DISTINCT)
         out.spreads[number] = max(2.0 - 2.0 * length(mean), 0.0)
         for channel in range(channels):
-            offset = vector(notes[channel])
+            offset = vector(anchors.offsets[3 * channel :])
             put(out.anchors.directions[number, channel], direction_of(rotate(rotation, offset)))
             out.anchors.distances[number, channel] = length(offset)
-            out.anchors.focus[number, channel] = ease(length(offset) / nearby)
+            out.anchors.focus[number, channel] = ease(length(offset) / source.min_distance)

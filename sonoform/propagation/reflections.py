@@ -1,7 +1,7 @@
-"""Following each image source as things move.
+"""The path finder for a room: a row for each image source, and one that feeds the tail.
 
-An image is visible if a ray sent toward it, bounced off whatever it meets, ends at the source. That
-one test covers walls' outlines, other walls in the way, and paths through seams and corners.
+A source sounds in the room from its emitters: a point is one, and a shape is a few that carry
+incoherent signals. Visibility is tested 50 times a second, and a change fades in as long again.
 """
 
 import math
@@ -11,309 +11,430 @@ import numpy as np
 
 from sonoform.dsp.arrays import Bools, Floats, Ints, Samples
 from sonoform.dsp.compiled.jit import helper, inlined, kernel
-from sonoform.geometry.shapes.rays import first_hit
-from sonoform.geometry.surfaces.solids import Solids, escaping, stops
+from sonoform.dsp.compiled.memory import address_of, array_at, record, with_room
+from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
+from sonoform.geometry.motion.poses import Motion, gain_at, output_pose, point_at, pose_at, scale_at
+from sonoform.geometry.surfaces.solids import Solids, escaping
 from sonoform.geometry.vectors import (
+    ORIGIN,
+    UNTURNED,
+    Rotation,
     Vector,
     add,
-    between,
     direction_of,
-    dot,
+    distance_between,
     ease,
+    from_angles,
     inverse,
     length,
     put,
     rotate,
+    stretch,
     subtract,
     times,
     vector,
 )
+from sonoform.geometry.world import World
+from sonoform.propagation.arrivals import (
+    NO_FOOTPRINT,
+    REFLECTIONS,
+    REVERBERATOR,
+    SHARED_BUS,
+    Arrivals,
+    Moments,
+    is_due,
+    key_of,
+    steps_in,
+)
+from sonoform.propagation.budget import Budget, Thresholds, route_for, thresholds_for
 from sonoform.propagation.directivity import radiate
-from sonoform.propagation.emission import distance_gain, reach_fade
+from sonoform.propagation.emission import travel_time
+from sonoform.propagation.obstruction import CHECK_SECONDS, Standing
+from sonoform.propagation.sources import WITH_DOPPLER, PreparedSource, distance_gain, range_fade
+from sonoform.propagation.surroundings import Diffusion, Surroundings
+from sonoform.propagation.visibility import Walls, is_visible, mirrored_listener, turned_to_image
 
-# A point's track: its place (3), its turn (4), its gain, and how many steps ago it last jumped.
-TRACK_GAIN, TRACK_AGE, TRACK_COLUMNS = 7, 8, 9
-# What is remembered of each image, followed by its gains by band as last seen.
-_FADE, _VISIBLE, _LINGER, _DELAY, _GAIN, _METRES, _HEADING, MEMORY_COLUMNS = 0, 1, 2, 3, 4, 5, 6, 9
 _NUDGE = (1.13e-5, 0.71e-5, 1.37e-5)  # Keeps rays off seams and corners.
 _AFTER_DIRECT_METRES = 0.7
+_NEAREST_METRES = 0.2
+_PASSED_STEPS = 3  # After a sound's end, by which no tap reads any of it.
+
+_EMITTERS = record(("address", "i8"), ("count", "i8"))
+_EMITTER = record(
+    ("place", "f8", 3),  # In the unit shape.
+    ("angular", "?"),  # If so, it swings round the listener by the share place[1] of the width.
+    ("signal", "i4"),
+    ("banded", "?"),  # Whether that comes in octave bands.
+    ("reflected", "f8"),  # Its gain for the reflections,
+    ("sent", "f8"),  # and for the tail.
+    ("images", "i8"),  # Their address.
+    ("number", "i8"),  # Of the last step in which it was followed.
+    ("jumped", "f8"),
+    ("checked_from", "f8", 3),  # Where it was when visibility was last tested,
+    ("checked_to", "f8", 3),  # the listener,
+    ("solids", "i8"),  # and how often the solids had changed.
+    ("inside", "f8"),  # What the walls let through to the tail,
+    ("inside_fade", "f8"),  # and how far the send has followed that.
+    ("folded", "f8", BANDS),  # The energy of the images that the tail stands in for.
+)
+_IMAGE = record(
+    ("delay", "f8"),
+    ("fade", "f4"),
+    ("power", "f4"),  # As last ranked.
+    ("visible", "?"),
+    ("folded", "?"),  # Whether it has joined the tail.
+    ("route", "i2"),
+    ("band_gains", "f4", BANDS),
+    ("air_gains", "f4", BANDS),  # As last ranked.
+)
 
 
-class Mirrors(NamedTuple):
-    """A room as the kernel sees it."""
-
-    transforms: Floats
-    orders: Ints
-    masks: Ints
-    planes: Floats  # With unit normals.
-    walls: Ints
-    reflectance: Floats  # (triangles, octaves), as gains.
-    plain_walls: Ints  # In a convex room whose walls are each of one material: a triangle of each.
-    doubt: float
-    onset: float  # Metres of travel at which the tail begins.
-    tail_loss: float  # Nepers per metre.
-    mean_free_path: float
-
-
-class Pace(NamedTuple):
-    """The clock, in steps."""
-
-    first: int  # The number of the first new step.
-    check_every: int
+class _Rules(NamedTuple):
+    speed_of_sound: float
+    period: int  # Steps between tests.
     fade: float  # How far a fade goes in a step.
-    linger: int  # How long an image is kept after it has gone.
-    metres: float  # That sound travels in a step.
-    speed: float
+    own_order: int  # Up to this order, a reflection is placed on its own if the budget allows.
 
 
-class Emitters(NamedTuple):
-    """Points that stand for the sources in the room."""
+class _Moment(NamedTuple):
+    """One emitter in one step."""
 
-    bodies: Any
-    tracks: Floats  # (emitters, past + steps, columns)
-    sounding: Bools  # (emitters, steps)
-    patterns: Ints
-    shares: Floats  # (emitters, 2): gains for the reflections and for the tail.
-    checked: Floats  # Its place and the listener's when visibility was last checked; NaN for never.
-    memory: Floats  # (emitters, images + 1, columns + 2 bands)
-
-
-class Echoes(NamedTuple):
-    """A row for each image that sounds, and for each send to the tail; a column for each step's end."""
-
-    which: Ints  # The emitter and the image. The image after the last is the tail.
-    metres: Floats  # The delay.
-    distances: Floats
-    gains: Floats
-    directions: Floats
-    colours: Samples
-    jumps: Bools
+    now: float
+    listener: Vector
+    to_output: Rotation
+    point: Vector  # In the body's frame.
+    swing: Rotation  # About the listener.
+    straight: float  # Metres to the listener.
+    settle: bool  # Whether changes happen at once.
 
 
-@inlined
-def _image(transform: Floats, place: Vector) -> Vector:
-    return (
-        dot(vector(transform[0]), place) + transform[0, 3],
-        dot(vector(transform[1]), place) + transform[1, 3],
-        dot(vector(transform[2]), place) + transform[2, 3],
-    )
+class Reflections:
+    """Follows the images of every source in the room."""
 
+    def __init__(
+        self, world: World, surroundings: Surroundings, step_seconds: float, own_order: int
+    ) -> None:
+        self._world, self._surroundings = world, surroundings
+        period = steps_in(CHECK_SECONDS, step_seconds)
+        fade = min(step_seconds / CHECK_SECONDS, 1.0)
+        self._rules = _Rules(surroundings.speed_of_sound, period, fade, own_order)
+        self._table = np.zeros(0, _EMITTERS)
+        self._arrays: dict[int, tuple[Any, Any]] = {}
+        self._orders = surroundings.walls.orders
+        self._own_images = int(np.count_nonzero(self._orders <= own_order))
+        self._emitters = 0
+        self._thresholds = Thresholds()
 
-@helper
-def _next_wall(
-    room: Mirrors, solids: Solids, start: Vector, way: Vector, reach: float, left: int, stack: Ints
-) -> tuple[int, float]:
-    """The first triangle met within `reach`, not on the wall just `left`, or -1; and how far."""
-    if not len(room.plain_walls):
-        triangle = first_hit(solids.surfaces, start, way, reach, room.walls, left, stack)
-        if triangle < 0 or room.walls[triangle] < 0:
-            return triangle, reach
-        plane = room.planes[room.walls[triangle]]
-        return triangle, (plane[3] - dot(vector(plane), start)) / dot(vector(plane), way)
-    triangle = -1
-    for wall in range(len(room.planes)):
-        closing = -dot(vector(room.planes[wall]), way)
-        height = dot(vector(room.planes[wall]), start) - room.planes[wall, 3]
-        if height < -1e-4:
-            return -1, 0.0
-        if closing > 0.0 and height < reach * closing:
-            triangle, reach = room.plain_walls[wall], height / closing
-    return triangle, reach
+    def add(self, handle: int, source: PreparedSource) -> None:
+        """Begin to follow a source."""
+        self._table = with_room(self._table, handle + 1)
+        count = len(source.emitters)
+        self._table[handle] = 0
+        if not count:
+            return
+        model = source.asset.source
+        send = 10 ** (model.reverb_gain_db / 20) if self._surroundings.tail else 0.0
+        images = np.zeros((count, len(self._orders)), _IMAGE)
+        emitters = np.zeros(count, _EMITTER)
+        emitters["place"] = source.emitters
+        emitters["angular"] = source.is_angular
+        emitters["banded"] = source.coloured_in_room
+        emitters["signal"] = source.emitter_signals
+        emitters["reflected"] = model.reflections / math.sqrt(count)
+        emitters["sent"] = send / math.sqrt(count)
+        emitters["images"] = address_of(images) + images.strides[0] * np.arange(count)
+        emitters["jumped"] = math.inf
+        self._arrays[handle] = (emitters, images)
+        self._table[handle] = (address_of(emitters), count)
+        self._emitters += count
 
+    def remove(self, handle: int) -> None:
+        """Stop following a source."""
+        self._emitters -= int(self._table[handle]["count"])
+        self._table[handle] = 0
+        self._arrays.pop(handle, None)
 
-@helper
-def _is_visible(
-    room: Mirrors,
-    solids: Solids,
-    poses: Floats,
-    image: int,
-    source: Vector,
-    ear: Vector,
-    stack: Ints,
-    colours: Floats,
-) -> bool:
-    """If so, `colours` are what its walls, and any obstacles on its way, leave of each band."""
-    offset = subtract(_image(room.transforms[image], source), ear)
-    start, way, reach, wall = ear, direction_of(offset), length(offset), -2
-    colours[:] = 1.0
-    for bounce in range(room.orders[image] + 1):
-        triangle, distance = _next_wall(room, solids, start, way, reach, wall, stack)
-        if (triangle < 0) != (bounce == room.orders[image]):
-            return False
-        end = add(start, times(way, distance))
-        for solid in range(1, len(poses)):
-            if stops(solids, solid, poses[solid], start, end, stack):
-                for band in range(len(colours)):
-                    colours[band] *= solids.transmissions[solid, band]
-        if triangle < 0:
-            return length(subtract(end, source)) < 1e-3 and colours.sum() > 0.0
-        wall = room.walls[triangle]
-        if wall < 0 or not room.masks[image] >> (wall % 63) & 1:
-            return False
-        for band in range(len(colours)):
-            colours[band] *= room.reflectance[triangle, band]
-        normal = vector(room.planes[wall])
-        start, way, reach = (
-            end,
-            subtract(way, times(normal, 2.0 * dot(way, normal))),
-            reach - distance,
+    def most_rows(self, handles: Ints) -> int:
+        """In one step."""
+        return int(self._table["count"][handles].sum()) * (len(self._orders) + 1)
+
+    def may_exceed(self, budget: Budget) -> bool:
+        """Whether there are more images than the budget has room for, heard or not."""
+        too_many = self._emitters * len(self._orders) > budget.traced
+        return too_many or self._emitters * self._own_images > budget.own
+
+    def rank(self, budget: Budget, number: int) -> None:
+        """Set the thresholds by the reflections that were heard in the step before `number`."""
+        self._thresholds = Thresholds()
+        if not self.may_exceed(budget):
+            return
+        powers = np.empty(self._emitters * len(self._orders))
+        wants_own = np.empty(len(powers), bool)
+        own = self._orders <= self._rules.own_order
+        count = _collect(self._table, number - 1, own, powers, wants_own)
+        self._thresholds = thresholds_for(budget, powers[:count], wants_own[:count])
+        if not self._surroundings.diffusion.stand_in.any():
+            self._thresholds = self._thresholds._replace(traced=-1.0)
+
+    def find(
+        self, sources: Any, moments: Moments, standing: Standing, stack: Ints, out: Arrivals
+    ) -> None:
+        """Add rows to `out`, which holds the direct sound of every source that may be heard."""
+        around = self._surroundings
+        out.count = _find(
+            self._world.motion,
+            sources,
+            self._table,
+            moments,
+            (around.walls, around.diffusion, around.solids, standing),
+            self._rules,
+            self._thresholds,
+            (stack, np.empty(BANDS, np.float32)),
+            out.count,
+            out.table,
         )
-    return False
 
 
-@inlined
-def _then(track: Floats, now: int, steps_ago: float) -> tuple[Vector, float]:
-    """A point's place and gain so many steps before column `now`, but not before its last jump."""
-    column = now - min(steps_ago, now)
-    below = min(int(column), now - 1)
-    gain = track[below, TRACK_GAIN] + (column - below) * (
-        track[below + 1, TRACK_GAIN] - track[below, TRACK_GAIN]
-    )
-    column = max(column, now - track[now, TRACK_AGE])
-    below = min(int(column), now - 1)
-    return between(vector(track[below]), vector(track[below + 1]), column - below), gain
+@kernel
+def _collect(table: Any, number: int, own: Bools, powers: Floats, wants_own: Bools) -> int:
+    count = 0
+    for entry in table:
+        for emitter in array_at(entry.address, entry.count, _EMITTER):
+            if emitter.number != number:
+                continue
+            for index, image in enumerate(array_at(emitter.images, len(own), _IMAGE)):
+                if image.visible and image.power > 0.0:
+                    powers[count] = image.power
+                    wants_own[count] = own[index]
+                    count += 1
+    return count
 
 
 @helper
 def _check(
-    room: Mirrors,
-    solids: Solids,
-    poses: Floats,
+    room: tuple[Walls, Diffusion, Solids, Standing],
+    step: int,
     source: Vector,
-    ear: Vector,
-    stack: Ints,
-    memory: Floats,
-    seen: Floats,
+    listener: Vector,
+    scratch: tuple[Ints, Samples],
+    emitter: Any,
 ) -> None:
     """Renew what is visible of one emitter."""
-    inward = times(direction_of(subtract(ear, source)), 1e-3)  # Either may be lying on a wall.
-    source, ear = add(add(source, inward), times(_NUDGE, 3.0)), add(subtract(ear, inward), _NUDGE)
-    bands = len(seen)
-    for image in range(len(room.orders)):
-        memory[image, _VISIBLE] = _is_visible(room, solids, poses, image, source, ear, stack, seen)
-        if memory[image, _VISIBLE]:
-            for band in range(bands):
-                memory[image, MEMORY_COLUMNS + band] = seen[band]
-    tail = memory[len(room.orders)]
-    tail[_VISIBLE], tail[MEMORY_COLUMNS : MEMORY_COLUMNS + bands] = 1.0, 1.0
-    for place in (source, ear):
-        if escaping(solids.surfaces, place, stack) >= room.doubt:
-            tail[_VISIBLE] *= solids.transmissions[0, 4]
+    walls, diffusion, solids, standing = room
+    stack, gains = scratch
+    put(emitter.checked_from, source)
+    put(emitter.checked_to, listener)
+    emitter.solids = standing.changes[step]
+    inward = times(direction_of(subtract(listener, source)), 1e-3)  # Either may lie on a wall.
+    source = add(add(source, inward), times(_NUDGE, 3.0))
+    listener = add(subtract(listener, inward), _NUDGE)
+    poses = standing.poses[step]
+    count = len(walls.orders) if emitter.reflected else 0
+    for index, image in enumerate(array_at(emitter.images, count, _IMAGE)):
+        image.visible = is_visible(walls, solids, poses, index, source, listener, stack, gains)
+        for band in range(BANDS if image.visible else 0):
+            image.band_gains[band] = gains[band]
+    emitter.inside = 1.0
+    for place in (source, listener):
+        if escaping(solids.table, place, stack) >= diffusion.doubt:
+            emitter.inside *= solids.transmissions[0, MIDDLE_BAND]
 
 
 @inlined
-def _follow_image(
-    transform: Floats, body: Any, track: Floats, now: int, ear: Floats, pace: Pace, state: Floats
-) -> tuple[Vector, float]:
-    """Note an image's distance and direction. Returns the way its sound left, and its gain then."""
-    distance, gain, offset = state[_METRES], 0.0, (0.0, 0.0, 0.0)
-    for _ in range(2 if state[_GAIN] else 4):
-        place, gain = _then(track, now, distance / pace.metres)
-        offset = subtract(_image(transform, place), vector(ear))
-        distance = length(offset)
-    state[_METRES] = state[_DELAY] = distance
-    put(state[_HEADING:], rotate((ear[4], ear[5], ear[6], ear[7]), direction_of(offset)))
-    leaving = add(
-        add(times(vector(transform[0]), -offset[0]), times(vector(transform[1]), -offset[1])),
-        times(vector(transform[2]), -offset[2]),
+def _faded(fade: float, goal: float, pace: float, settle: bool) -> float:
+    return goal if settle else fade + min(max(goal - fade, -pace), pace)
+
+
+@inlined
+def _begin_row(direct: Any, emitter: Any, path: int, row: Any) -> None:
+    row.key = key_of(REFLECTIONS, direct.source, path)
+    row.step = direct.step
+    row.source = direct.source
+    row.signal = emitter.signal
+    row.jumped = direct.jumped
+    row.bulge = 0.0
+    row.focus = 1.0
+    row.footprint = NO_FOOTPRINT
+    row.glide = 1
+
+
+@inlined
+def _delay_for(source: Any, metres: float, straight: float, speed: float) -> float:
+    """Without Doppler, a path keeps only its lag behind the direct sound."""
+    if source.held_delay == WITH_DOPPLER:
+        return metres / speed
+    return float(max(metres - straight, 0.0) / speed + source.held_delay)
+
+
+@inlined
+def _trace(
+    motion: Motion, source: Any, at: _Moment, transform: Floats, speed: float, image: Any, row: Any
+) -> None:
+    """Fill in the row of one image, at the gain of a lone point source."""
+    mirrored = subtract(mirrored_listener(transform, at.listener), at.listener)
+    mirrored = add(at.listener, rotate(inverse(at.swing), mirrored))
+    guess = 0.0 if at.settle else image.delay
+    image.delay, origin, _ = travel_time(
+        motion, row.source, at.point, mirrored, at.now, speed, guess
     )
-    return leaving, gain * distance_gain(body, distance)
+    emitted = at.now - image.delay
+    offset = rotate(at.swing, subtract(origin, mirrored))
+    distance = length(offset)
+    put(row.origin, origin)
+    put(row.direction, direction_of(rotate(at.to_output, turned_to_image(transform, offset))))
+    row.delay = _delay_for(source, distance, at.straight, speed)
+    row.distance = max(distance, _NEAREST_METRES)
+    row.gain = gain_at(motion, row.source, emitted, at.now) * distance_gain(source, distance)
+    row.band_gains[:] = 1.0
+    if source.pattern:
+        rotation = pose_at(motion, row.source, emitted, at.now)[1]
+        radiate(source.pattern, rotate(inverse(rotation), times(offset, -1.0)), row.band_gains)
+    for band in range(BANDS):
+        row.band_gains[band] *= image.band_gains[band]
+
+
+@helper
+def _rank(
+    source: Any,
+    diffusion: Diffusion,
+    thresholds: Thresholds,
+    wants_own: bool,
+    row: Any,
+    emitter: Any,
+    image: Any,
+) -> None:
+    """Choose an image's route. If that is the tail, note the energy that it is to stand in for."""
+    mean_square = 0.0
+    for band in range(BANDS):
+        mean_square += row.band_gains[band] ** 2 / BANDS
+    image.power = mean_square * (row.gain * emitter.reflected) ** 2
+    route = route_for(
+        thresholds, image.power, wants_own, REVERBERATOR if image.folded else image.route
+    )
+    image.folded = route == REVERBERATOR
+    for band in range(BANDS if image.folded or (route == SHARED_BUS and emitter.banded) else 0):
+        image.air_gains[band] = math.exp(-diffusion.air[band] * max(row.distance - 1.0, 0.0))
+    if not image.folded:
+        image.route = route
+    elif image.visible:
+        gain = emitter.reflected * distance_gain(source, row.distance)
+        for band in range(BANDS):
+            emitter.folded[band] += (gain * row.band_gains[band] * image.air_gains[band]) ** 2
+
+
+@helper
+def _send(
+    motion: Motion,
+    source: Any,
+    at: _Moment,
+    diffusion: Diffusion,
+    speed: float,
+    emitter: Any,
+    row: Any,
+) -> None:
+    """Fill in the row that feeds the tail, which starts on time unless the direct sound is later."""
+    late = at.straight + _AFTER_DIRECT_METRES - diffusion.onset
+    late *= ease(late)
+    metres = diffusion.onset + late
+    gain = emitter.sent * emitter.inside_fade * math.exp(-diffusion.loss * late)
+    gain *= diffusion.mean_free_path ** (1.0 - source.rolloff) * range_fade(source, at.straight)
+    row.route = REVERBERATOR
+    row.delay = _delay_for(source, metres, at.straight, speed)
+    row.distance = 0.0
+    row.gain = gain_at(motion, row.source, at.now - metres / speed, at.now)
+    put(row.origin, vector(emitter.checked_from))
+    put(row.direction, ORIGIN)
+    for band in range(BANDS):
+        folded = emitter.folded[band] * diffusion.stand_in[band]
+        row.band_gains[band] = math.sqrt((gain * source.diffuse[band]) ** 2 + folded)
+    if row.band_gains.sum() == 0.0:
+        row.gain = 0.0
+
+
+@helper
+def _locate(
+    motion: Motion, handle: int, emitter: Any, listener: Vector, now: float
+) -> tuple[Vector, Rotation, Vector]:
+    """An emitter's point in its body's frame, its swing, and where in the world it is now."""
+    point, swing = ORIGIN, UNTURNED
+    if emitter.angular:
+        width = scale_at(motion, handle, now, now)[0][0]
+        swing = from_angles(emitter.place[1] * width, 0.0, 0.0)
+    elif motion.bodies[handle].shape:
+        point = stretch(vector(emitter.place), scale_at(motion, handle, now, now)[0])
+    position = point_at(motion, handle, point, now, now)[0]
+    if emitter.angular:
+        position = add(listener, rotate(swing, subtract(position, listener)))
+    return point, swing, position
 
 
 @kernel
-def follow_images(
-    room: Mirrors,
-    solids: Solids,
-    poses: Floats,
-    gains: Samples,
-    diffuse: Floats,
-    emitters: Emitters,
-    ears: Floats,
-    pace: Pace,
-    slots: Ints,
-    stack: Ints,
-    scratch: Floats,
-    out: Echoes,
+def _find(
+    motion: Motion,
+    sources: Any,
+    table: Any,
+    moments: Moments,
+    room: tuple[Walls, Diffusion, Solids, Standing],
+    rules: _Rules,
+    thresholds: Thresholds,
+    scratch: tuple[Ints, Samples],
+    direct_rows: int,
+    rows: Any,
 ) -> int:
-    """Fill rows of `out`, which is zero, and return how many. `ears` holds the old end first."""
-    count, steps, images = 0, emitters.sounding.shape[1], len(room.orders)
-    bands, past = out.colours.shape[2], emitters.tracks.shape[1] - steps
-    seen, radiated = scratch[0, :bands], scratch[1, :bands]
-    for emitter in range(len(emitters.bodies)):
-        body, track, memory = (
-            emitters.bodies[emitter],
-            emitters.tracks[emitter],
-            emitters.memory[emitter],
-        )
-        checked, pattern = emitters.checked[emitter], emitters.patterns[emitter]
-        slots[:] = -1
-        for step in range(steps):
-            now, ear = past + step, ears[step + 1]
-            source, jumped = (
-                vector(track[now]),
-                track[now, TRACK_AGE] == 0.0 or ear[3] > ears[step, 3],
-            )
-            settle = jumped or math.isnan(checked[0])
-            if not emitters.sounding[emitter, step]:
-                memory[:, _VISIBLE], checked[0] = 0.0, math.nan
-            elif settle or (pace.first + step) % pace.check_every == 0:
-                moved = source != vector(checked) or vector(ear) != vector(checked[3:])
-                if settle or moved or poses.shape[1] > 1:
-                    _check(room, solids, poses[step], source, vector(ear), stack, memory, seen)
-                    put(checked, source)
-                    put(checked[3:], vector(ear))
-            direct = length(subtract(source, vector(ear)))
-            turn = inverse((track[now, 3], track[now, 4], track[now, 5], track[now, 6]))
-            for image in range(images + 1):
-                state, share = memory[image], emitters.shares[emitter, int(image == images)]
-                if share == 0.0 or (state[_VISIBLE] == 0.0 and state[_LINGER] == 0.0):
+    """Returns how many rows there now are."""
+    walls, diffusion, _, standing = room
+    images = len(walls.orders)
+    speed = rules.speed_of_sound
+    count = direct_rows
+    for direct in rows[:direct_rows]:
+        handle, entry = direct.source, table[direct.source]
+        source = sources[handle]
+        number = moments.first + direct.step
+        now = moments.times[direct.step]
+        listener, output_rotation, _jumped = output_pose(motion, now)
+        for which, emitter in enumerate(array_at(entry.address, entry.count, _EMITTER)):
+            settle = emitter.number != number - 1 or emitter.jumped != direct.jumped
+            emitter.number = number
+            emitter.jumped = direct.jumped
+            point, swing, position = _locate(motion, handle, emitter, listener, now)
+            straight = distance_between(position, listener)
+            at = _Moment(now, listener, inverse(output_rotation), point, swing, straight, settle)
+
+            tick = settle or is_due(number, rules.period, handle + which)
+            if tick:
+                moved = position != vector(emitter.checked_from)
+                moved |= listener != vector(emitter.checked_to)
+                if settle or moved or standing.changes[direct.step] != emitter.solids:
+                    _check(room, direct.step, position, listener, scratch, emitter)
+                emitter.folded[:] = 0.0
+
+            first_path = which * (images + 1)
+            for index, image in enumerate(array_at(emitter.images, images, _IMAGE)):
+                wanted = image.visible and (tick or not image.folded)
+                if image.fade == 0.0 and not wanted:
                     continue
-                if slots[image] < 0:
-                    slots[image], count = count, count + 1
-                    out.which[slots[image], 0], out.which[slots[image], 1] = emitter, image
-                row = slots[image]
-                _write(state, bands, out, row, step)
-                out.jumps[row, step] = jumped or state[_GAIN] == 0.0
-                change = state[_VISIBLE] - state[_FADE]
-                state[_FADE] += change if settle else min(max(change, -pace.fade), pace.fade)
-                state[_LINGER] = (
-                    pace.linger if state[_FADE] > 0.0 else max(state[_LINGER] - 1.0, 0.0)
+                row = rows[count]
+                _begin_row(direct, emitter, first_path + index, row)
+                _trace(motion, source, at, walls.transforms[index], speed, image, row)
+                if tick:
+                    wants_own = walls.orders[index] <= rules.own_order
+                    _rank(source, diffusion, thresholds, wants_own, row, emitter, image)
+                goal = 1.0 if image.visible and not image.folded else 0.0
+                was_heard = image.fade > 0.0
+                image.fade = _faded(image.fade, goal, rules.fade, settle)
+                row.route = image.route
+                row.gain *= emitter.reflected * image.fade
+                if image.route == SHARED_BUS and emitter.banded:  # This spares it the air's filter.
+                    row.distance = 0.0
+                    for band in range(BANDS):
+                        row.band_gains[band] *= image.air_gains[band]
+                has_passed = (
+                    now - row.delay > source.sounds_until + _PASSED_STEPS * moments.step_seconds
                 )
-                if image < images:
-                    leaving, gain = _follow_image(
-                        room.transforms[image], body, track, now, ear, pace, state
-                    )
-                    if pattern:
-                        put(scratch[2], rotate(turn, leaving))
-                        radiate(gains[pattern], scratch[2], 1.0, radiated)
-                else:  # The tail starts on time, unless the direct sound would then come after it.
-                    late = direct + _AFTER_DIRECT_METRES - room.onset
-                    late *= ease(late)
-                    state[_DELAY], state[_METRES] = room.onset + late, 0.0
-                    gain = _then(track, now, state[_DELAY] / pace.metres)[1] * math.exp(
-                        -room.tail_loss * late
-                    )
-                    gain *= room.mean_free_path ** (1.0 - body["rolloff"]) * reach_fade(
-                        body, direct
-                    )
-                    for band in range(bands):
-                        radiated[band] = diffuse[pattern, band]
-                if (
-                    body["held"] >= 0.0
-                ):  # Without Doppler, keep only the lag behind the direct sound.
-                    state[_DELAY] = max(state[_DELAY] - direct, 0.0) + body["held"] * pace.speed
-                state[_GAIN] = gain * share * state[_FADE]
-                for band in range(bands):
-                    colour = state[MEMORY_COLUMNS + band] * (radiated[band] if pattern else 1.0)
-                    state[MEMORY_COLUMNS + bands + band] = colour
-                _write(state, bands, out, row, step + 1)
+                count += (was_heard or image.fade > 0.0) and not has_passed
+
+            emitter.inside_fade = _faded(emitter.inside_fade, emitter.inside, rules.fade, settle)
+            _begin_row(direct, emitter, first_path + images, rows[count])
+            _send(motion, source, at, diffusion, speed, emitter, rows[count])
+            count += 1
     return count
-
-
-@inlined
-def _write(state: Floats, bands: int, out: Echoes, row: int, column: int) -> None:
-    out.metres[row, column], out.distances[row, column] = state[_DELAY], state[_METRES]
-    out.gains[row, column] = state[_GAIN]
-    put(out.directions[row, column], vector(state[_HEADING:]))
-    for band in range(bands):
-        out.colours[row, column, band] = np.float32(state[MEMORY_COLUMNS + bands + band])

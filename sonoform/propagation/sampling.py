@@ -1,6 +1,6 @@
 """Points spread over a shape so that each stands for about the same solid angle.
 
-The shape's tree is cut finer where it is nearer. The points lie on the shape itself, so it cannot
+The shape's hierarchy is cut finer where it is nearer. The points lie on the shape itself, so it cannot
 slip between them as it could between rays, and they move with it, so nothing flickers.
 """
 
@@ -11,8 +11,11 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints
 from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.compiled.memory import record
 from sonoform.geometry.shapes import patches as kinds
-from sonoform.geometry.shapes.patches import Surfaces
+from sonoform.geometry.shapes.patches import ShapeTable
+from sonoform.geometry.shapes.rays import Caster
+from sonoform.geometry.shapes.shape import table_at
 from sonoform.geometry.vectors import (
     Vector,
     add,
@@ -28,7 +31,7 @@ from sonoform.geometry.vectors import (
     times,
     vector,
 )
-from sonoform.propagation.emission import World, distance_gain
+from sonoform.propagation.sources import distance_gain
 
 # About 1.5 times this many points are made. A mesh's are drawn at random, and half are hidden.
 _POINTS, _MESH_POINTS = 200, 300
@@ -38,7 +41,16 @@ _FINEST_METRES = 0.001
 _EDGE_ON = 0.01  # The sine of the angle below which a flat shape turns into its outline.
 _FLOOR = 1e-7  # What a point weighs when it is hidden or seen edge-on, so that some always do.
 _FINEST_DEGREES = 1.0
-DEEPEST = 256
+_DEEPEST = 256
+
+
+_PIECE = record(
+    ("node", "i8"),
+    ("u", "f8"),  # The middle of a part of a patch,
+    ("v", "f8"),
+    ("du", "f8"),  # and its size.
+    ("dv", "f8"),
+)
 
 
 class Points(NamedTuple):
@@ -47,9 +59,12 @@ class Points(NamedTuple):
     starts: Ints
     offsets: Floats  # From the listener, in the source's frame.
     weights: Floats
-    gains: Floats  # The RMS distance gain over each view's whole shape.
-    distances: Floats  # The distance that most of its power comes from.
-    spans: Floats  # Its RMS distance.
+    levels: Floats  # (views, 3), by the columns below.
+
+
+GAIN = 0  # The RMS distance gain over the whole shape.
+DISTANCE = 1  # The distance that most of its power comes from.
+SPAN = 2  # Its RMS distance.
 
 
 @inlined
@@ -95,14 +110,21 @@ def _facing(first: Vector, second: Vector, offset: Vector, is_line: bool) -> tup
     return measure, dot(normal, offset) / (measure * distance)
 
 
+@inlined
+def _set_piece(piece: Any, node: int, u: float, v: float, du: float, dv: float) -> None:
+    piece.node = node
+    piece.u, piece.v = u, v
+    piece.du, piece.dv = du, dv
+
+
 @helper
 def _cut(
-    table: Surfaces,
-    body: Any,
+    table: ShapeTable,
+    source: Any,
     view: Any,
     rim: bool,
     largest: float,
-    stack: Floats,
+    stack: Any,
     offsets: Floats,
     weights: Floats,
 ) -> tuple[int, float, tuple[float, float, float]]:
@@ -111,64 +133,70 @@ def _cut(
     Stores what fits in `weights`. Returns the count of pieces, the sum of how much they matter,
     and the shape's gain, distance and span.
     """
-    shape = table.shapes[body["shape"]]
+    shape = table.shapes[0]
     kind, bend = shape["kind"], vector(shape["bend"])
-    eye, scale = vector(view["eye"]), vector(view["scale"])
-    is_line, convex = rim or kind == kinds.LINE, kind >= kinds.BOX
+    listener, scale = vector(view.listener), vector(view.scale)
+    is_line = rim or kind == kinds.LINE
+    convex = kind >= kinds.BOX
     is_mesh = kind == kinds.OPEN_MESH or kind == kinds.CLOSED_MESH
     may_group = is_mesh or kind == kinds.LINE or kind == kinds.FLAT
     widest = _WIDEST_SEGMENT if is_line else _WIDEST_PATCH
-    count, depth, mattering, total, power, logarithms, squares = 0, 1, 0.0, 0.0, 0.0, 0.0, 0.0
-    stack[0, 0], stack[0, 1], stack[0, 2] = shape["rim"] if rim else shape["root"], 0.5, 0.5
-    stack[0, 3], stack[0, 4] = 1.0, 1.0
+    count, mattering = 0, 0.0
+    total, power, logarithms, squares = 0.0, 0.0, 0.0, 0.0
+    _set_piece(stack[0], shape["rim"] if rim else shape["root"], 0.5, 0.5, 1.0, 1.0)
+    depth = 1
     while depth:
         depth -= 1
-        index, u, v = int(stack[depth, 0]), stack[depth, 1], stack[depth, 2]
-        du, dv, node = stack[depth, 3], stack[depth, 4], table.nodes[index]
-        corners, grouped = table.patches[node["patch"]], node["child"] >= 0
+        piece = stack[depth]
+        index, u, v, du, dv = piece.node, piece.u, piece.v, piece.du, piece.dv
+        node = table.nodes[index]
+        corners = table.patches[node["patch"]]
+        grouped = node["child"] >= 0
         if grouped:
-            offset = subtract(stretch(vector(node["centre"]), scale), eye)
+            offset = subtract(stretch(vector(node["centre"]), scale), listener)
             size = length(subtract(vector(node["high"]), vector(node["low"]))) * scale[0]
             measure = node["measure"] * (scale[0] if is_line else scale[0] * scale[0])
             facing, along_u, must_split = 0.5, True, not may_group
         else:
             point, first, second = _frame(corners, bend, scale, u, v, du, dv)
-            offset, size = subtract(point, eye), max(length(first), length(second))
+            offset, size = subtract(point, listener), max(length(first), length(second))
             measure, facing = _facing(first, second, offset, is_line)
             measure = max(measure, 1e-40 * du * dv)  # Even a piece of no size must shrink.
             along_u = is_line or length(first) >= 0.999 * length(second)
             must_split = bend[1] > 0.0 and 2.0 * (du if is_line else max(du, dv)) > _WIDEST_BEND
             if must_split:
                 along_u = is_line or du >= dv
-        shown = max(facing if view["inside"] else -facing, 0.0) if convex else abs(facing)
+        shown = max(facing if view.inside else -facing, 0.0) if convex else abs(facing)
         distance = max(length(offset), _FINEST_METRES)
         spread = 1.0 / distance if is_line else 1.0 / (distance * distance)
         matter = measure * spread * max(shown, 0.05)
         coarse = matter > largest or (size > widest * distance and size > _FINEST_METRES)
-        if (must_split or coarse) and depth < DEEPEST - 2:
+        if (must_split or coarse) and depth < _DEEPEST - 2:
             for half in range(2):
-                entry, side = stack[depth + half], 0.5 * half - 0.25
-                entry[0], entry[1], entry[2], entry[3], entry[4] = index, u, v, du, dv
+                entry = stack[depth + half]
+                side = 0.5 * half - 0.25
                 if grouped:
-                    entry[0] = node["child"] + half
+                    _set_piece(entry, node["child"] + half, u, v, du, dv)
                 elif along_u:
-                    entry[1], entry[3] = u + side * du, 0.5 * du
+                    _set_piece(entry, index, u + side * du, v, 0.5 * du, dv)
                 else:
-                    entry[2], entry[4] = v + side * dv, 0.5 * dv
+                    _set_piece(entry, index, u, v + side * dv, du, 0.5 * dv)
             depth += 2
             continue
         mattering += matter
         if largest == math.inf:
             continue
-        heard = measure * distance_gain(body, distance) ** 2
-        total, power, squares = total + measure, power + heard, squares + measure * distance**2
+        heard = measure * distance_gain(source, distance) ** 2
+        total += measure
+        power += heard
+        squares += measure * distance**2
         logarithms += heard * math.log(distance)
         if grouped or is_mesh:  # The middle of a long sliver would stand badly for it.
             x, y = _scatter(index, u, v)
             x, y = u + (x - 0.5) * du, v + (y - 0.5) * dv
             y = 1.0 - math.sqrt(y) if grouped else y
             point, first, second = _frame(corners, bend, scale, x, y, du, dv)
-            offset = subtract(point, eye)
+            offset = subtract(point, listener)
             own, facing = _facing(first, second, offset, is_line)
             measure, shown = measure if grouped else max(own, 1e-40), abs(facing)
             distance = max(length(offset), _FINEST_METRES)
@@ -178,8 +206,8 @@ def _cut(
         if count < len(weights):
             put(offsets[count], offset)
             weights[count] = measure * spread * (shown + _FLOOR)
-            if view["inside"]:  # The wall just crossed joins in as it falls behind.
-                weights[count] *= min(distance / body["min_distance"], 1.0)
+            if view.inside:  # The wall just crossed joins in as it falls behind.
+                weights[count] *= min(distance / source.min_distance, 1.0)
         count += 1
     if power == 0.0:
         return count, mattering, (0.0, 1.0, math.sqrt(squares / (total + 1e-300)))
@@ -190,8 +218,8 @@ def _cut(
 @helper
 def angular_axes(view: Any) -> tuple[Vector, Vector, Vector]:
     """Toward an angular shape's centre, to the left of that, and above it."""
-    forward = direction_of(times(vector(view["eye"]), -1.0))
-    left = cross(vector(view["up"]), forward)
+    forward = direction_of(times(vector(view.listener), -1.0))
+    left = cross(vector(view.up), forward)
     if length(left) < 1e-9:
         left = cross(forward, (1.0, 0.0, 0.0) if abs(forward[0]) < 0.9 else (0.0, 0.0, -1.0))
     left = direction_of(left)
@@ -201,7 +229,7 @@ def angular_axes(view: Any) -> tuple[Vector, Vector, Vector]:
 @helper
 def _fan_out(view: Any, detail: float, offsets: Floats, weights: Floats) -> int:
     """A grid over an angular shape."""
-    width, height, distance = view["scale"][0], view["scale"][1], length(vector(view["eye"]))
+    width, height, distance = view.scale[0], view.scale[1], length(vector(view.listener))
     forward, left, up = angular_axes(view)
     pitch = max(math.sqrt(width * height / (2 * _POINTS)), _FINEST_DEGREES) / detail
     columns, rows = math.ceil(width / pitch), math.ceil(height / pitch)
@@ -227,46 +255,64 @@ def _share_out(weights: Floats, share: float) -> None:
         weights[index] *= share / total
 
 
+@helper
+def _cut_view(
+    table: ShapeTable, source: Any, view: Any, stack: Any, offsets: Floats, weights: Floats
+) -> tuple[int, tuple[float, float, float]]:
+    """The points of a shape that has a surface, and of its rim if it is seen edge-on."""
+    shape = table.shapes[0]
+    face_on = 1.0
+    if shape["rim"] >= 0:
+        toward = direction_of(subtract(vector(view.nearest), vector(view.listener)))
+        face_on = ease(abs(dot(toward, vector(shape["normal"]))) / _EDGE_ON)
+    is_mesh = shape["kind"] == kinds.OPEN_MESH or shape["kind"] == kinds.CLOSED_MESH
+    count, levels = 0, (0.0, 1.0, 1.0)
+    for part in range(2 if face_on < 1.0 else 1):
+        rim = part == 1
+        room = (offsets[count:], weights[count:])
+        mattering = _cut(table, source, view, rim, math.inf, stack, *room)[1]
+        largest = mattering / (_MESH_POINTS if is_mesh else _POINTS)
+        added, _, found = _cut(table, source, view, rim, largest, stack, *room)
+        _share_out(room[1][:added], 1.0 - face_on if rim else face_on)
+        count += added
+        if not rim:
+            levels = found
+    return count, levels
+
+
 @kernel
-def _sample(world: World, views: Any, detail: float, stack: Floats, out: Points) -> None:
-    """A view whose body is 0 is skipped. If room runs out, the last start says how much is needed."""
-    table = world.surfaces
-    for number in range(len(views)):
-        view, count = views[number], out.starts[number]
-        body, levels = world.bodies[view["body"]], (0.0, 1.0, 1.0)
-        if view["body"] and table.shapes[body["shape"]]["kind"] == kinds.ANGULAR:
-            distance = length(vector(view["eye"]))
-            levels = (distance_gain(body, distance), distance, distance)
-            count += _fan_out(view, detail, out.offsets[count:], out.weights[count:])
-        elif view["body"]:
-            shape, face_on = table.shapes[body["shape"]], 1.0
-            if shape["rim"] >= 0:
-                toward = direction_of(subtract(vector(view["nearest"]), vector(view["eye"])))
-                face_on = ease(abs(dot(toward, vector(shape["normal"]))) / _EDGE_ON)
-            is_mesh = shape["kind"] == kinds.OPEN_MESH or shape["kind"] == kinds.CLOSED_MESH
-            for part in range(2 if face_on < 1.0 else 1):
-                room = (out.offsets[count:], out.weights[count:])
-                mattering = _cut(table, body, view, part == 1, math.inf, stack, *room)[1]
-                largest = mattering / (_MESH_POINTS if is_mesh else _POINTS)
-                added, _, found = _cut(table, body, view, part == 1, largest, stack, *room)
-                _share_out(room[1][:added], 1.0 - face_on if part else face_on)
-                count, levels = count + added, levels if part else found
-        out.starts[number + 1] = count
-        out.gains[number], out.distances[number], out.spans[number] = levels
+def _sample(bodies: Any, sources: Any, views: Any, stack: Any, out: Points) -> None:
+    """If room runs out, the last start says how much is needed."""
+    for number, view in enumerate(views):
+        source = sources[view.source]
+        table = table_at(bodies[view.source].shape)
+        first = out.starts[number]
+        offsets, weights = out.offsets[first:], out.weights[first:]
+        added, levels = 0, (0.0, 1.0, 1.0)
+        if view.resampled and table.shapes[0]["kind"] == kinds.ANGULAR:
+            distance = length(vector(view.listener))
+            levels = (distance_gain(source, distance), distance, distance)
+            added = _fan_out(view, source.detail, offsets, weights)
+        elif view.resampled:
+            added, levels = _cut_view(table, source, view, stack, offsets, weights)
+        out.starts[number + 1] = first + added
+        put(out.levels[number], levels)
 
 
-def sample_views(world: World, views: Any, detail: float) -> Points:
-    """The points of each view in a flat array of them. Less `detail` than 1 thins an angular grid."""
-    room = 4 * _MESH_POINTS * max(int(np.count_nonzero(views["body"])), 1)
+def sample_views(bodies: Any, sources: Any, views: Any) -> Points:
+    """The points of each view that is to be resampled. The others get none."""
+    room = 4 * _MESH_POINTS * len(views)
     while True:
         starts = np.zeros(len(views) + 1, np.int64)
-        points = Points(starts, np.empty((room, 3)), np.empty(room), *np.empty((3, len(views))))
-        _sample(world, views, detail, np.empty((DEEPEST, 5)), points)
+        points = Points(starts, np.empty((room, 3)), np.empty(room), np.empty((len(views), 3)))
+        _sample(bodies, sources, views, np.empty(_DEEPEST, _PIECE), points)
         if starts[-1] <= room:
             return points
         room = starts[-1]
 
 
-def dim_hidden(points: Points, which: Ints, hidden: np.ndarray) -> None:
-    """Take the weight from those of the points `which` that are `hidden`."""
-    points.weights[which[hidden]] *= _FLOOR
+def dim_hidden(caster: Caster, view: Any, offsets: Floats, weights: Floats) -> Floats:
+    """The weights of a mesh's points, less those that it hides from view itself."""
+    shrink = 1 / view["scale"][0]
+    hidden = caster.hidden((view["listener"] + offsets) * shrink, offsets * -shrink)
+    return np.where(hidden, _FLOOR * weights, weights)

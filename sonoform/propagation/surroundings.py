@@ -1,75 +1,91 @@
-"""A scene's room and obstacles, made ready for the kernels."""
+"""A scene's room and obstacles, made ready for the path finders."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.filters.bands import OCTAVES
+from sonoform.dsp.filters.air import attenuation
+from sonoform.dsp.filters.bands import BANDS, MIDDLE_OCTAVES, OCTAVES
+from sonoform.dsp.reverb.losses import NEPERS
 from sonoform.dsp.spatial.sphere import unit
 from sonoform.errors import located
-from sonoform.geometry.shapes import patches as surfaces
-from sonoform.geometry.surfaces.enclosure import Enclosure, enclose
+from sonoform.geometry.shapes import patches
+from sonoform.geometry.surfaces.enclosure import Enclosure, climate_of, enclose
 from sonoform.geometry.surfaces.solids import sharp_edges, tabulate_solids, triangles_of
 from sonoform.propagation.images import MOST_IMAGES, find_images
-from sonoform.propagation.reflections import Mirrors
-from sonoform.propagation.tail import tail_of
+from sonoform.propagation.tail import tail_levels, tail_of
+from sonoform.propagation.visibility import Walls
 from sonoform.scene.assets import mesh_of
 from sonoform.scene.bands import by_octave
+from sonoform.scene.room import Obstacle
 from sonoform.scene.scene import Scene, label_of
 from sonoform.scene.shapes import Mesh
 
-MIDDLE_OCTAVES = slice(3, 5)  # 500 Hz and 1 kHz.
+_MOST_ROOM_EDGES = 20000
+_ENDLESS_METRES = 1e6
+_FAINTEST_TAIL = 0.01  # Against a diffuse field. A fainter one cannot stand in for reflections.
 
 
-def _transmission(decibels: Any) -> Floats:
-    return (
-        np.zeros(len(OCTAVES)) if decibels is None else np.asarray(10 ** (by_octave(decibels) / 20))
-    )
+class Diffusion(NamedTuple):
+    """How sound passes into a room's tail."""
+
+    onset: float  # Metres of travel at which the tail begins.
+    loss: float  # Nepers per metre.
+    mean_free_path: float
+    doubt: float  # A place from which this share of directions leads out is outside.
+    # By octave: the power to send for each unit of energy that the tail is to stand in for.
+    stand_in: Floats
+    air: Floats  # By octave: the nepers that it takes per metre.
+
+
+class _Solid(NamedTuple):
+    triangles: Floats
+    edges: Floats
+    transmission: Floats
+    convex: bool
 
 
 class Surroundings:
     """What does not change as a scene plays."""
 
     def __init__(self, scene: Scene) -> None:
+        self.speed_of_sound = scene.speed_of_sound
         self.tail = tail_of(scene)
-        meshes, edges, convex, losses = [], [], [], []
+        self.diffracts = scene.room.diffraction if scene.room else True
         self.room: Enclosure | None = None
         self.notices: list[str] = []
         self.longest_path = 0.0
-        self.diffracts = scene.room.diffraction if scene.room else True
+        """Metres that no reflection exceeds."""
+        solids = []
         with located(label_of(scene)):
             if scene.room:
-                self.room = room = enclose(
-                    scene, scene.room, self.tail.decay if self.tail else None
-                )
-                corners = sharp_edges(room.triangles)[: 20000 * (not room.convex)]
-                outside = corners[:, :2].mean(axis=1) + 2e-3 * unit(corners[:, 2:].sum(axis=1))
-                meshes, edges = [room.triangles], [corners[room.contains(outside)]]
-                convex, losses = [False], [_transmission(scene.room.transmission_db)]
-                self._mirror(room, scene.room.reflection_order, scene.speed_of_sound)
+                self.room = enclose(scene, scene.room, self.tail.decay if self.tail else None)
+                solids.append(_walls_as_solid(self.room, scene.room.transmission_db))
+                self._mirror(scene, self.room, scene.room.reflection_order)
             for index, obstacle in enumerate(scene.obstacles):
                 with located(f"obstacles[{index}].shape.file"):
-                    shape = obstacle.shape
-                    outline = surfaces.outline_of(
-                        shape, mesh_of(scene, shape).triangles if isinstance(shape, Mesh) else None
-                    )
-                meshes.append(triangles_of(outline))
-                edges.append(sharp_edges(meshes[-1]))
-                convex.append(outline.kind >= surfaces.BOX)
-                losses.append(_transmission(obstacle.transmission_db))
-        self.solids = tabulate_solids(meshes, edges, np.reshape(losses, (-1, len(OCTAVES))), convex)
-        if self.room:
-            self.solids.widths[0] = 1e6  # No sound passes round a room's walls on the outside.
-        self.occludes = bool(scene.obstacles) or bool(self.room and not self.room.convex)
-        self.coloured = bool(
-            self.room
-            and (np.ptp(self.room.absorption, axis=1).any() or np.ptp(losses, axis=1).any())
+                    solids.append(_obstacle_as_solid(scene, obstacle))
+        transmissions = np.reshape([solid.transmission for solid in solids], (-1, BANDS))
+        self.solids = tabulate_solids(
+            [solid.triangles for solid in solids],
+            [solid.edges for solid in solids],
+            transmissions,
+            [solid.convex for solid in solids],
         )
-        """Whether reflections depend on frequency."""
+        if self.room:  # No sound passes round a room's walls on the outside.
+            self.solids.widths[0] = _ENDLESS_METRES
 
-    def _mirror(self, room: Enclosure, order: int, speed_of_sound: float) -> None:
+        self.occludes = bool(scene.obstacles) or bool(self.room and not self.room.convex)
+        """Whether anything may stand between a source and the listener, on their own paths."""
+        filters = bool(np.ptp(transmissions, axis=1).any())
+        self.colours_direct_sound = filters or (self.diffracts and len(self.solids.edges) > 0)
+        self.colours_reflections = filters or bool(
+            self.room and np.ptp(self.room.absorption, axis=1).any()
+        )
+
+    def _mirror(self, scene: Scene, room: Enclosure, order: int) -> None:
         images = find_images(room, order)
         self.notices += room.notices
         if len(images.orders) >= MOST_IMAGES:
@@ -78,20 +94,58 @@ class Surroundings:
                 f" {images.reach:.1f}; the tail takes over from there"
             )
         firsts = np.unique(room.walls, return_index=True)[1]
-        plain = room.convex and np.array_equal(room.absorption, room.absorption[firsts][room.walls])
-        self.mirrors = Mirrors(
-            images.transforms,
-            images.orders,
-            images.masks,
-            room.planes / np.linalg.norm(room.planes[:, :3], axis=1, keepdims=True),
-            room.walls,
-            np.sqrt(1 - room.absorption),
-            firsts[: len(firsts) * plain],
-            room.doubt,
-            # A bounce comes every mean free path, so the tail stands for those from here on.
-            (images.reach + 0.5) * room.mean_free_path,
-            3 * math.log(10) / (speed_of_sound * float(room.decay[MIDDLE_OCTAVES].mean())),
-            room.mean_free_path,
+        uniform = np.array_equal(room.absorption, room.absorption[firsts][room.walls])
+        self.walls = Walls(
+            transforms=images.transforms,
+            orders=images.orders,
+            masks=images.masks,
+            planes=room.planes / np.linalg.norm(room.planes[:, :3], axis=1, keepdims=True),
+            wall_of=room.walls,
+            reflectance=np.sqrt(1 - room.absorption),
+            plain=firsts if room.convex and uniform else firsts[:0],
         )
         diagonal = float(np.linalg.norm(np.ptp(room.triangles, axis=(0, 1))))
         self.longest_path = diagonal * (images.orders.max(initial=0) + 1)
+
+        # A bounce comes every mean free path, so the tail stands for those from here on.
+        onset = (images.reach + 0.5) * room.mean_free_path
+        self.tail_onset = onset / self.speed_of_sound
+        """Seconds after emission."""
+        self.tail_levels: Floats = np.zeros(BANDS)
+        stand_in: Floats = np.zeros(BANDS)
+        if self.tail:
+            self.tail_levels = tail_levels(self.tail, room, self.tail_onset, self.speed_of_sound)
+        if self.tail and self.tail.powers[MIDDLE_OCTAVES].min() > _FAINTEST_TAIL:
+            stand_in = 1 / (self.tail_levels * room.decay / (2 * NEPERS) + 1e-12)
+        climate = climate_of(scene)
+        air = attenuation(np.array(OCTAVES, float), *climate) if climate else np.zeros(BANDS)
+        self.diffusion = Diffusion(
+            onset=onset,
+            loss=NEPERS / (self.speed_of_sound * float(room.decay[MIDDLE_OCTAVES].mean())),
+            mean_free_path=room.mean_free_path,
+            doubt=room.doubt,
+            stand_in=stand_in,
+            air=air * math.log(10) / 20,
+        )
+
+
+def _transmission(decibels: Any) -> Floats:
+    return np.zeros(BANDS) if decibels is None else np.asarray(10 ** (by_octave(decibels) / 20))
+
+
+def _walls_as_solid(room: Enclosure, transmission_db: Any) -> _Solid:
+    """Only the edges that jut into the room diffract."""
+    edges = sharp_edges(room.triangles)[: 0 if room.convex else _MOST_ROOM_EDGES]
+    beside = edges[:, :2].mean(axis=1) + 2e-3 * unit(edges[:, 2:].sum(axis=1))
+    return _Solid(
+        room.triangles, edges[room.contains(beside)], _transmission(transmission_db), False
+    )
+
+
+def _obstacle_as_solid(scene: Scene, obstacle: Obstacle) -> _Solid:
+    shape = obstacle.shape
+    mesh = mesh_of(scene, shape).triangles if isinstance(shape, Mesh) else None
+    outline = patches.outline_of(shape, mesh)
+    triangles = triangles_of(outline)
+    transmission = _transmission(obstacle.transmission_db)
+    return _Solid(triangles, sharp_edges(triangles), transmission, outline.kind >= patches.BOX)

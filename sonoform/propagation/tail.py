@@ -1,5 +1,6 @@
 """What a scene asks of its room's tail."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from sonoform.dsp.arrays import Floats
 from sonoform.dsp.filters.bands import OCTAVES
 from sonoform.errors import located
+from sonoform.geometry.surfaces.enclosure import Enclosure
 from sonoform.recordings.responses import fit_response
 from sonoform.scene.bands import by_octave
 from sonoform.scene.room import Reverb
@@ -32,3 +34,10 @@ def tail_of(scene: Scene) -> Tail | None:
     with located(label_of(scene)), located("room.reverb.response"):
         fitted = fit_response(locate(scene, reverb.response))
     return Tail(fitted.decay, powers * fitted.colour, fitted.coherence)
+
+
+def tail_levels(tail: Tail, room: Enclosure, onset: float, speed_of_sound: float) -> Floats:
+    """By octave: the tail's power per second as it begins, `onset` seconds after an impulse."""
+    # A diffuse field gains 4π c / V of power per second from a source that gives 1 at 1 m.
+    diffuse = 4 * math.pi * speed_of_sound / room.volume
+    return np.asarray(diffuse * 10 ** (-6 * onset / room.decay) * tail.powers)

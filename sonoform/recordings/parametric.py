@@ -12,7 +12,7 @@ from sonoform.dsp.spatial.harmonics import spherical_harmonics
 from sonoform.dsp.spatial.sphere import even_directions
 from sonoform.dsp.streams import aligned
 from sonoform.errors import InputError
-from sonoform.io.audio_reader import AudioReader, audio_info
+from sonoform.io.audio_reader import AudioReader, audio_info, within
 from sonoform.recordings.metadata import Directions
 from sonoform.recordings.upmix import Upmix
 
@@ -37,7 +37,7 @@ class Parametric(Upmix):
             )
 
     def blocks(
-        self, diffuse: bool, channels: Sequence[int], offset: float, loop: bool
+        self, diffuse: bool, channels: Sequence[int], offset: float, loop: range | None
     ) -> Iterator[Samples]:
         if diffuse:
             yield from AudioReader(
@@ -45,14 +45,19 @@ class Parametric(Upmix):
             ).blocks()
             return
         resampler = soxr.ResampleStream(self._info.sample_rate, self._rate, self.direct)
-        start = round(offset * self._info.sample_rate) % self._info.frames
+        span = loop or range(self._info.frames)
+        start = within(round(offset * self._info.sample_rate), span)
         while True:
-            for block in self._decode(start):
+            left = span.stop - start
+            for whole in self._decode(start):
+                block = np.ascontiguousarray(whole[:left])
                 same = self._rate == self._info.sample_rate
-                yield block if same else resampler.resample_chunk(np.ascontiguousarray(block))
+                yield block if same else resampler.resample_chunk(block)
+                if not (left := left - len(block)):
+                    break
             if not loop:
                 break
-            start = 0
+            start = loop.start
         yield resampler.resample_chunk(np.zeros((0, self.direct), np.float32), last=True)
 
     def _decode(self, start: int) -> Iterator[Samples]:

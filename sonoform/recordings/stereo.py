@@ -107,7 +107,7 @@ class StereoMix(Upmix):
         self._file, self._rate = file, sample_rate
 
     def blocks(
-        self, diffuse: bool, channels: Sequence[int], offset: float, loop: bool
+        self, diffuse: bool, channels: Sequence[int], offset: float, loop: range | None
     ) -> Iterator[Samples]:
         reader, splitter = (
             AudioReader(self._file, self._rate, channels, offset, loop),

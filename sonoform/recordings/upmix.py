@@ -20,6 +20,6 @@ class Upmix(ABC):
 
     @abstractmethod
     def blocks(
-        self, diffuse: bool, channels: Sequence[int], offset: float, loop: bool
+        self, diffuse: bool, channels: Sequence[int], offset: float, loop: range | None
     ) -> Iterator[Samples]:
         """One of the two parts in blocks (frames, channels). The rest is as for `AudioReader`."""

@@ -1,52 +1,62 @@
 """Beds: recordings that surround the listener and keep their place as the head turns."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
-from sonoform.dsp.arrays import Bools, Ints, Samples
+from sonoform.dsp.arrays import Floats, Samples
+from sonoform.dsp.delays.segments import UNCHANGED, repeated, steps_of
+from sonoform.dsp.mixing.glides import Glides
 from sonoform.dsp.mixing.ramps import add_ramped
 from sonoform.dsp.spatial.ambisonic_decoders import rotations
 from sonoform.dsp.spatial.directions import far
 from sonoform.dsp.spatial.sphere import rotation_matrices
-from sonoform.render.fields import ambisonic_player
-from sonoform.render.groups import Carry, Group, Rig
+from sonoform.render.spatializers.base import Spatializer
+from sonoform.scene.assets import Asset
 
 
-class BedGroup(Group):
+class BedRenderer:
     """One bed. Channels are played as distant points; Ambisonics is turned, then decoded."""
 
-    def __init__(self, rig: Rig, sources: Ints) -> None:
-        super().__init__(rig, sources)
-        voice = rig.voices.all[sources[0]]
-        assert voice.asset.bed is not None
-        self._bed, self._lines, self._carry_turns = voice.asset.bed, voice.dry, Carry(1)
-        self._shaped = not voice.asset.surrounds
-        if self._bed.order is not None:
-            self._play = ambisonic_player(rig.bus, self._bed.order, rig.timing.rate)
-        elif self._bed.directions is not None and len(self._lines) > len(self._bed.directions):
-            rig.bus.plain = True
+    def __init__(
+        self, asset: Asset, spatializer: Spatializer, field: Callable[[int], Samples]
+    ) -> None:
+        """`field` gives the block of the Ambisonic bus of an order."""
+        assert asset.bed is not None
+        self._bed, self._channels = asset.bed, asset.channels
+        self._spatializer, self._field = spatializer, field
+        self._turning = Glides(asset.channels)
+        self._play_points = spatializer.point_player()
 
-    def render(self, frames: Ints) -> None:
-        self._field: Samples | None = None
+    def play(self, segments: Any, turns: Floats, read: Callable[[Any], Samples]) -> None:
+        """`turns` are the quaternions of the segments' targets, and `read` gives their sound."""
+        segments = segments.copy()
+        moved = segments["target"] != UNCHANGED
+        quaternions = turns[segments["target"][moved]].astype(np.float64)
+        matrices = rotation_matrices(quaternions / np.linalg.norm(quaternions, axis=1)[:, None])
+        segments["target"][moved] = np.arange(len(matrices))
+        segments["slot"] = 0
         if self._bed.order is not None:
-            self._field = np.zeros((len(self._lines), frames[-1] - frames[0]), np.float32)
-        super().render(frames)
-        if self._field is not None:
-            self._play(self._field)
+            lines = _channels_of(segments, range(self._channels))
+            signals = read(lines)
+            targets = rotations(self._bed.order, matrices).reshape(-1, self._channels)
+            gains = self._turning.follow(lines, targets, self._channels)
+            add_ramped(signals, gains, steps_of(lines), self._field(self._bed.order))
+            return
 
-    def _render(self, members: Ints, frames: Ints, sounding: Bools) -> None:
-        (rate, step), stage, voices, _, bus = self.rig
-        found, views = stage.sight(self.sources, frames / rate, step / rate)
-        turns = rotation_matrices(views["rotation"])
-        if self._shaped:
-            stage.footprints(found, views, np.ones_like(sounding), 1)
-        self._carry_turns(members, frames, turns)
-        taps = self._taps(members, frames, found)
-        self._fill(members, frames, taps)
-        signals = voices.lines.read(self._lines, np.zeros_like(self._lines), int(frames[0]), taps)
-        if self._field is not None and self._bed.order is not None:
-            gains = rotations(self._bed.order, turns[0]).swapaxes(0, 1)
-            add_ramped(signals, np.ascontiguousarray(gains), self._field)
-        elif (directions := self._bed.directions) is not None:
-            count, turned = len(directions), np.einsum("tij,cj->cti", turns[0], directions)
-            bus.add_points(self._lines[:count], signals[:count], far(np.ascontiguousarray(turned)))
-            bus.add_low(signals[count:])
+        assert self._bed.directions is not None
+        count = len(self._bed.directions)
+        lines = _channels_of(segments, range(count))
+        directions = np.einsum("tij,cj->tci", matrices, self._bed.directions).reshape(-1, 3)
+        self._play_points(read(lines), lines, far(np.ascontiguousarray(directions)), count)
+        if effects := range(count, self._channels):
+            feeds = self._spatializer.low_frequency_gains(len(effects)).astype(np.float32)
+            signals = read(_channels_of(segments, effects)).reshape(len(segments), len(effects), -1)
+            self._spatializer.plain[segments["step"]] += feeds.T @ signals
+
+
+def _channels_of(segments: Any, channels: range) -> Any:
+    lines = repeated(segments, len(channels), len(channels))[0]
+    lines["signal"] += channels.start
+    return lines

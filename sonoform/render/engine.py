@@ -1,212 +1,286 @@
-"""The engine: a scene and a panner in, steps of audio out."""
+"""The engine: the simulator writes arrivals, the voices are filled, and the mixer reads both."""
 
-from collections import defaultdict
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.arrays import Ints, Samples
-from sonoform.dsp.delays.interpolation import REACH
-from sonoform.dsp.filters.air import AirFilters
-from sonoform.dsp.filters.bands import OCTAVES
+from sonoform.dsp.arrays import Samples
+from sonoform.dsp.compiled.memory import Slots
+from sonoform.dsp.delays.tapes import FOREVER
+from sonoform.dsp.filters.air import air_filters
 from sonoform.dsp.mixing.ramps import interleave
-from sonoform.errors import InputError
 from sonoform.geometry.surfaces.enclosure import climate_of
-from sonoform.propagation.stage import Stage
-from sonoform.render.backend import FilterPanner, GainPanner, Panner, WavePanner
-from sonoform.render.beds import BedGroup
-from sonoform.render.buses import Bus, FilterBus, GainBus, WaveBus
-from sonoform.render.extent import ShapedGroup, estimate_window
-from sonoform.render.feeds import Inputs
-from sonoform.render.groups import Group, PlainGroup, PointGroup, Rig
-from sonoform.render.room import RoomSound
-from sonoform.render.spreaders import (
-    FilterSpreader,
-    GainSpreader,
-    Layout,
-    PointSpreader,
-    Spreader,
-    decorrelated_for,
-    wet_delay,
-)
+from sonoform.propagation.arrivals import EXTENT, Arrivals, Moments, handles_of
+from sonoform.propagation.budget import USUAL_REFLECTIONS
+from sonoform.propagation.obstruction import Standing
+from sonoform.propagation.prepared import PreparedScene
+from sonoform.propagation.simulator import Simulator
+from sonoform.propagation.sources import PreparedSource
+from sonoform.render.backend import Panner
+from sonoform.render.extent import estimate_window, kind_of
+from sonoform.render.mixer import BUS_ORDER, Mixer
+from sonoform.render.reverberator import RoomTail
+from sonoform.render.spatializers import spatializer_for
 from sonoform.render.timing import Timing
-from sonoform.render.voices import Needs, Voice, Voices
-from sonoform.scene.assets import Asset
-from sonoform.scene.audio import LiveInput
-from sonoform.scene.scene import Scene
+from sonoform.render.voices.clips import Clips
+from sonoform.render.voices.inputs import Inputs
+from sonoform.render.voices.pool import Voices
+from sonoform.render.voices.recipe import Needs, Recipe
 
-_POTARD_POINTS, _WAVE_POINTS = 6, 8
-_SHAPE_COST, _SECTION_COST, _MOST_SECTIONS = 16, 128, 16  # Work is counted in point sources.
-_EMITTERS = 4  # Points that stand for a shape in its reflections.
-
-
-class _Kind(NamedTuple):
-    """What decides how a source's direct sound is rendered."""
-
-    spatial: bool
-    shaped: bool
-    channels: int
-    shaded: bool = False
-    by_band: bool = False
-    points: int = 0  # How many point sources stand for its shape, its centre included.
-    bed: int = 0  # Each bed is a kind of its own.
+_MOST_ROWS = 2048  # That a section works on at once, unless one step has more.
+_SHAPE_COST, _REFLECTION_COST = 16, 0.25  # Work is counted in point sources.
+_SECTION_COST, _MOST_SECTIONS = 128, 16
+_RUN_UP_STEPS = 3
 
 
-def _kind_of(index: int, stage: Stage, panner: Panner) -> _Kind:
-    asset = stage.assets[index]
-    source = asset.source
-    if asset.bed or not source.spatialize:
-        return _Kind(source.spatialize, False, asset.channels, bed=(index + 1) * bool(asset.bed))
-    hidden = stage.surroundings.occludes and not asset.surrounds
-    shaded, by_band = (
-        hidden or bool(stage.patterns.chosen[index]),
-        hidden or stage.patterns.coloured(index),
-    )
-    if not asset.shaped:
-        return _Kind(True, False, asset.channels, shaded, by_band)
-    values = [key.value for key in source.coherence] if isinstance(source.coherence, list) else []
-    by_band |= asset.channels > 1 or any(isinstance(v, dict) for v in [source.coherence, *values])
-    points = _POTARD_POINTS + 1 if source.rendering == "points" else 0
-    if isinstance(panner, WavePanner) and not points:
-        points = _WAVE_POINTS + 1
-    return _Kind(True, True, asset.channels, shaded, by_band, points)
+class Part(NamedTuple):
+    """A source, or a part of a recording, with all that is slow to make."""
+
+    source: PreparedSource
+    recipe: Recipe
+    detail: float = 1.0  # How fine a grid of directions its backend needs.
 
 
-def _needs_of(index: int, kind: _Kind, stage: Stage, panner: Panner, timing: Timing) -> Needs:
-    in_room = stage.in_room(index)
-    coloured = stage.patterns.coloured(index) or stage.surroundings.coloured
-    split = (in_room and coloured) or (kind.by_band and not kind.shaped)
-    return Needs(
-        wet=decorrelated_for(kind.points or panner.width, kind.channels) * kind.shaped,
-        reach=REACH + 2 + estimate_window(timing) // 2 * (kind.by_band and kind.shaped),
-        early=wet_delay(panner) if isinstance(panner, FilterPanner) and not kind.points else 0,
-        emitters=_EMITTERS if in_room and kind.shaped else 1,
-        bands=len(OCTAVES) if split else 1,
-    )
+class Options(NamedTuple):
+    """How an engine is to run."""
+
+    max_reflections: int = USUAL_REFLECTIONS
+    rereads: bool = True  # Whether a streamed file may be read again while it renders.
+    solo: int | None = None  # The index of the only source to play.
+
+
+class _Section:
+    """Sources that share a table and a mixer, and that one thread renders."""
+
+    def __init__(self, mixer: Mixer) -> None:
+        self.mixer, self.arrivals = mixer, Arrivals()
+        self.members: set[int] = set()
+        self.handles = handles_of(self.members)
+        self.rows = 0  # The most that a step has.
 
 
 class Engine:
     """Renders whole steps, in order. How many are asked for at once does not change the result."""
 
     def __init__(
-        self, scene: Scene, assets: list[Asset], stage: Stage, panner: Panner, timing: Timing
+        self,
+        prepared: PreparedScene,
+        panner: Panner,
+        timing: Timing,
+        options: Options = Options(),  # noqa: B008 (it is a tuple)
+        parts: list[Part] | None = None,
     ) -> None:
-        self._panner, self._timing = panner, timing
-        panner.notices += [n for n in stage.surroundings.notices if n not in panner.notices]
-        self.inputs = Inputs(assets)
-        kinds = [_kind_of(index, stage, panner) for index in range(len(assets))]
-        voices, lines = [], 0
-        for index, (asset, kind) in enumerate(zip(assets, kinds, strict=True)):
-            voices.append(
-                Voice(
-                    asset, lines, _needs_of(index, kind, stage, panner, timing), timing, scene.seed
-                )
-            )
-            lines += len(voices[-1].lines)
-        air = AirFilters(timing.rate, climate_of(scene))
-        self.voices = Voices(voices, stage.longest_delays(), timing, air, self.inputs)
-        rigs = (
-            Rig(timing, stage, self.voices, air, _bus_for(panner, timing, lines)) for _ in count()
-        )
-        self._sections = _sections(rigs, assets, kinds, scene.seed)
+        """`parts` are those of another engine for the same scene, backend and step."""
+        scene, around = prepared.scene, prepared.surroundings
+        self.panner, self.timing, self._seed = panner, timing, scene.seed
+        panner.notices += [notice for notice in around.notices if notice not in panner.notices]
+        self._spatializer = spatializer_for(panner, timing)
+        costly = self._spatializer.points_are_costly
+        self.simulator = Simulator(prepared, timing.step_seconds, options.max_reflections, costly)
+        self.air = air_filters(timing.rate, climate_of(scene))
+        self.inputs = Inputs()
+        self.voices = Voices(timing, self.air, self.inputs, options.rereads)
+        self._clips = Clips(timing.rate)
+        self.parts = parts or [self.prepare(source) for source in prepared.sources]
+        """The scene's own, in the order of the simulator's `handles`."""
 
-        live = [voice.lookahead for voice in voices if isinstance(voice.asset.audio, LiveInput)]
-        self.input_latency = (max(live) // timing.step + 3) * timing.step if live else 0
+        live = [part.recipe.lookahead for part in self.parts if part.recipe.is_live]
+        self.input_latency = self._steps_for(max(live)) * timing.step if live else 0
         """Frames by which the engine stays behind its live inputs."""
-        early = max((voice.lookahead for voice in voices), default=0)
-        self.frame = -self.input_latency - (early // timing.step + 3) * timing.step
+        early = max((part.recipe.lookahead for part in self.parts), default=0)
+        self.frame = -self.input_latency - self._steps_for(early) * timing.step
         """The next frame to render. It starts before time 0, where filters already ring."""
+
+        shares = self._shares()
+        self._sections = [self._new_section(n) for n in range(max(shares, default=0) + 1)]
+        self._sends = Slots()
+        self._send_of: dict[int, int] = {}
+        self._leaving: dict[int, int] = {}  # By handle: the frame since which it has been quiet.
+        for index, (handle, part) in enumerate(
+            zip(self.simulator.handles, self.parts, strict=True)
+        ):
+            delay = self.simulator.delay_bound(handle) if part.recipe.needs_rings else 0.0
+            self._take_on(handle, part, self._sections[shares[index]], delay)
+            start = part.source.asset.source.start
+            if start is not None and options.solo in (None, index):
+                self._start(handle, round(start * timing.rate), -FOREVER)
+        for section in self._sections:
+            self._regroup(section)
+        feeds_tail = timing.live or any(part.source.in_room for part in self.parts)
+        self._tail = (
+            RoomTail(around, self._spatializer, scene.seed) if around.tail and feeds_tail else None
+        )
+
+    def _steps_for(self, lookahead: int) -> int:
+        return lookahead // self.timing.step + _RUN_UP_STEPS
+
+    def _shares(self) -> list[int]:
+        """Each part's section. They depend on the scene alone, so threads change no bit."""
+        costs = np.zeros(len(self.parts))
+        for index, (handle, part) in enumerate(
+            zip(self.simulator.handles, self.parts, strict=True)
+        ):
+            reflections = self.simulator.most_rows(np.array([handle])) - 1
+            costs[index] = (
+                _SHAPE_COST if part.source.shape else 1
+            ) + _REFLECTION_COST * reflections
+        count = (
+            1 if self.timing.live else min(math.ceil(costs.sum() / _SECTION_COST), _MOST_SECTIONS)
+        )
+        shares = (np.cumsum(costs) - costs) * count // max(costs.sum(), 1)
+        return list(np.unique(shares, return_inverse=True)[1])
+
+    def _new_section(self, number: int) -> _Section:
+        spatializer = spatializer_for(self.panner, self.timing) if number else self._spatializer
+        spatializer.share_designs(self._spatializer)
+        return _Section(Mixer(spatializer, self.voices, self.air))
+
+    def prepare(self, source: PreparedSource) -> Part:
+        """Decode and design all that a source needs. Any thread may call this."""
+        around, spatializer = self.simulator.surroundings, self._spatializer
+        asset = source.asset
+        self.inputs.check(asset)
+        coloured = bool(source.pattern and source.pattern.coloured)
+        hidden = bool(source.settings["placed"]) and around.colours_direct_sound
+        needs, detail = (
+            Needs(source.emitter_signals, source.coloured_in_room, coloured or hidden),
+            1.0,
+        )
+        if source.settings["route"] == EXTENT:
+            kind = kind_of(asset, spatializer)
+            player = spatializer.design(kind, lambda: spatializer.extent_player(kind))
+            detail = player.detail
+            needs = needs._replace(
+                bands_for_direct=needs.bands_for_direct or player.bands > 1,
+                wet=player.wet,
+                wet_advance=player.wet_advance,
+                window=estimate_window(self.timing) if kind.channels > 1 else 0,
+            )
+        if asset.bed and asset.bed.order is not None:
+            self._design_decoder(asset.bed.order)
+        if source.in_room and spatializer.points_are_costly:
+            self._design_decoder(BUS_ORDER)
+        return Part(source, Recipe(asset, needs, self.timing.rate, self._seed, self._clips), detail)
+
+    def _design_decoder(self, order: int) -> None:
+        self._spatializer.design(
+            ("player", order), lambda: self._spatializer.ambisonic_player(order)
+        )
+
+    def add(self, part: Part, parent: int | None) -> int:
+        """A new source, silent until it is played. Returns its handle."""
+        handle = self.simulator.add(part.source, parent, self.frame / self.timing.rate)
+        self._take_on(handle, part, self._sections[0], 0.0)
+        self._regroup(self._sections[0])
+        return handle
+
+    def _take_on(self, handle: int, part: Part, section: _Section, delay: float) -> None:
+        """The voice keeps enough for a `delay` from the start, and more if it comes to need it."""
+        simulator, recipe = self.simulator, part.recipe
+        self.inputs.register(part.source.asset)
+        lag = 0
+        if recipe.is_live:  # One that joins later may need to look further ahead than the rest.
+            lag = max(self._steps_for(recipe.lookahead) * self.timing.step - self.input_latency, 0)
+            self.inputs.longest_lag = max(self.inputs.longest_lag, lag)
+        self.voices.add(handle, recipe, delay, simulator.echo_seconds(handle), lag)
+        simulator.set_detail(handle, part.detail)
+        if part.source.in_room:
+            self._send_of[handle] = self._sends.take()
+        section.mixer.add(handle, part.source, self._send_of.get(handle, 0))
+        section.members.add(handle)
+
+    def _regroup(self, section: _Section) -> None:
+        section.handles = handles_of(section.members)
+        section.rows = self.simulator.most_rows(section.handles)
+
+    def remove(self, handle: int) -> None:
+        """Stop a source, and forget it once its sound has arrived."""
+        self.stop(handle)
+        self._leaving[handle] = FOREVER
+
+    def play(self, handle: int, start: int = 0) -> None:
+        """Start a playing at the frame `start`, or if that has been rendered, at the next."""
+        start = max(start, self.frame, 0)
+        self.simulator.hold_delay(handle, start / self.timing.rate)
+        self._start(handle, start, max(self.frame, 0))
+
+    def _start(self, handle: int, start: int, now: int) -> None:
+        self.voices.play(handle, start, now)
+        self._note_span(handle)
+
+    def stop(self, handle: int) -> None:
+        """Fade out a source's playings from the next frame on."""
+        self.voices.stop(handle, self.frame)
+        self._note_span(handle)
+
+    def _note_span(self, handle: int) -> None:
+        first, last = self.voices.span(handle)
+        rate, step, _ = self.timing
+        self.simulator.set_span(handle, (first - 2 * step) / rate, last / rate)
 
     def run(self, total: int, threads: int = 1) -> Iterator[Samples]:
         """`total` frames from scene time 0, in blocks, with the latency taken out."""
         with ThreadPoolExecutor(threads) as pool:
             each = pool.map if threads > 1 and len(self._sections) > 1 else map
             while total > 0:
-                skip = max(self._panner.latency - self.frame, 0)
+                skip = max(self.panner.latency - self.frame, 0)
                 if len(block := self.render(skip + total, each)[skip : skip + total]):
                     total -= len(block)
                     yield block
 
-    def render(self, wanted: int, each: Callable[..., Iterator[Samples]] = map) -> Samples:
+    def render(self, wanted: int, each: Callable[..., Iterator[None]] = map) -> Samples:
         """At least one step and no more than `wanted` frames need, as (frames, channels)."""
-        steps = -(-min(wanted, self._timing.most_frames) // self._timing.step)
-        frames = self.frame + self._timing.step * np.arange(steps + 1)
-        mixes = list(each(lambda section: section.render(frames), self._sections))
-        mix = sum(mixes[1:], mixes[0])
-        for stage in self._panner.stages:
-            mix = stage(mix)
-        self.frame = int(frames[-1])
-        self.inputs.forget(self.frame)
+        rate, step, _ = self.timing
+        first = self.frame // step
+        most_rows = max(section.rows for section in self._sections)
+        steps = min(-(-wanted // step), self.timing.most_steps, _MOST_ROWS // max(most_rows, 1))
+        steps = max(int(min(steps, self.simulator.steps_until_ranking(first))), 1)
+        until = self.frame + steps * step
+        moments = Moments(np.arange(self.frame + step, until + 1, step) / rate, first, step / rate)
+        standing = self.simulator.begin(moments)
+
+        for _ in each(lambda section: self._mix(section, moments, standing), self._sections):
+            pass
+        mixers = [section.mixer for section in self._sections]
+        if self._tail:
+            self._tail.play([mixer.sends for mixer in mixers if mixer.sends is not None], steps)
+        mix = mixers[0].spatializer.end()
+        for mixer in mixers[1:]:
+            mix += mixer.spatializer.end()
+        if self.panner.stages:
+            channels = np.concatenate(mix, axis=1)
+            for stage in self.panner.stages:
+                channels = stage(channels)
+            mix = channels[None]
+
+        self.frame = until
+        self.inputs.forget(until)
+        self._retire()
         return interleave(mix)
 
+    def _mix(self, section: _Section, moments: Moments, standing: Standing) -> None:
+        steps = len(moments.times)
+        until = self.frame + steps * self.timing.step
+        self.simulator.find(section.handles, moments, standing, section.rows, section.arrivals)
+        self.voices.fill(section.handles, self.simulator.longest_delays, self.frame, until)
+        section.mixer.mix(section.arrivals, self.frame, steps)
 
-class _Section(NamedTuple):
-    """Groups that share a bus, and that one thread renders."""
-
-    bus: Bus
-    groups: list[Group | RoomSound]
-
-    def render(self, frames: Ints) -> Samples:
-        self.bus.begin(len(frames) - 1)
-        for group in self.groups:
-            group.render(frames)
-        return self.bus.end()
-
-
-def _sections(
-    rigs: Iterator[Rig], assets: list[Asset], kinds: list[_Kind], seed: int
-) -> list[_Section]:
-    """Shares of about equal work. They depend on the scene alone, so threads change no bit."""
-    rig = next(rigs)
-    heard = [n for n, asset in enumerate(assets) if not asset.source.mute]
-    inside = [source for source in heard if rig.stage.in_room(source)]
-    costs = np.array([_SHAPE_COST if kinds[n].shaped or kinds[n].bed else 1 for n in heard])
-    parts = min(-(-int(costs.sum()) // _SECTION_COST), _MOST_SECTIONS) or 1
-    shares = (np.cumsum(costs) - costs) * parts // max(costs.sum(), 1)
-    sections = []
-    for share in range(parts):
-        members = defaultdict(list)
-        for source in np.array(heard, np.int64)[shares == share]:
-            members[kinds[source]].append(source)
-        groups = [_group_for(rig, kind, np.array(some)) for kind, some in members.items()]
-        sections.append(_Section(rig.bus, [*groups]))
-        rig = next(rigs)
-    return [_Section(rig.bus, [RoomSound(rig, inside, seed)]), *sections] if inside else sections
-
-
-def _bus_for(panner: Panner, timing: Timing, lines: int) -> Bus:
-    if isinstance(panner, GainPanner):
-        return GainBus(panner, timing.step, lines)
-    if isinstance(panner, FilterPanner):
-        return FilterBus(panner, timing.step, lines)
-    if isinstance(panner, WavePanner):
-        return WaveBus(panner, timing.step, lines)
-    raise InputError(
-        f"a backend's prepare() must return a GainPanner, FilterPanner or WavePanner, not {panner!r}"
-    )
-
-
-def _group_for(rig: Rig, kind: _Kind, sources: Ints) -> Group:
-    if kind.bed:
-        return BedGroup(rig, sources)
-    if not kind.shaped:
-        return (
-            PointGroup(rig, sources, kind.shaded, kind.by_band)
-            if kind.spatial
-            else PlainGroup(rig, sources)
-        )
-    layout = Layout(rig.timing, len(sources), kind.channels, kind.by_band)
-    voices = [rig.voices.all[source] for source in sources]
-    lines = np.concatenate([part for voice in voices for part in (voice.dry, voice.wet)])
-    spreader: Spreader
-    if isinstance(rig.bus, FilterBus) and not kind.points:
-        spreader = FilterSpreader(rig.bus, layout)
-    elif isinstance(rig.bus, GainBus) and not kind.points:
-        spreader = GainSpreader(rig.bus, layout, lines)
-    else:
-        points = rig.bus.new_lines(len(sources) * kind.points).reshape(len(sources), -1)
-        spreader = PointSpreader(rig.bus, layout, lines, points)
-    return ShapedGroup(rig, sources, kind.shaded, spreader)
+    def _retire(self) -> None:
+        """Free the removed sources whose taps have rung out."""
+        section = self._sections[0]
+        linger = section.mixer.linger_steps * self.timing.step
+        for handle, quiet_since in list(self._leaving.items()):
+            if quiet_since == FOREVER and not self.simulator.is_awake(handle):
+                self._leaving[handle] = self.frame
+            elif self.frame >= quiet_since + linger and not self.simulator.world.carries(handle):
+                section.mixer.remove(handle, self.simulator.sources[handle])
+                self.voices.remove(handle)
+                self.simulator.remove(handle)
+                if handle in self._send_of:
+                    self._sends.release(self._send_of.pop(handle))
+                section.members.remove(handle)
+                del self._leaving[handle]
+                self._regroup(section)

@@ -1,25 +1,45 @@
-"""Shaped sources: from footprints to target covariances to mixed signals.
+"""The extent renderer: from footprints to target covariances to mixed signals.
 
 A mono source follows Anemüller (2025) chapter 6, and one with several channels chapter 7.
 """
 
-import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.arrays import Array, Bools, Floats, Ints
+from sonoform.dsp.arrays import Array, Floats, Ints
+from sonoform.dsp.compiled.memory import Slots, with_room
+from sonoform.dsp.delays.segments import START, UNCHANGED, repeated
+from sonoform.dsp.delays.tapes import copy_signals
+from sonoform.dsp.delays.taps import TapReader
+from sonoform.dsp.filters.bands import BANDS
 from sonoform.dsp.filters.stft import scaled_size
 from sonoform.dsp.mixing.covariance import RunningCovariance
-from sonoform.dsp.mixing.optimal import deflate, optimal_mix
+from sonoform.dsp.mixing.optimal import mix_for
+from sonoform.dsp.mixing.targets import blend_targets
 from sonoform.dsp.spatial.directions import Footprints
-from sonoform.propagation.emission import Sightings
-from sonoform.render.groups import Carry, Group, Rig
-from sonoform.render.spreaders import Spreader
+from sonoform.propagation.arrivals import Arrivals
+from sonoform.propagation.sources import PreparedSource
+from sonoform.render.spatializers.base import Spatializer
+from sonoform.render.spatializers.spreading import ExtentKind, ExtentPlayer, Voicing
+from sonoform.render.taps import Followed
 from sonoform.render.timing import Timing
+from sonoform.render.voices.pool import Voices
+from sonoform.scene.assets import Asset
 
 _MEMORY_SECONDS = 0.25  # Of the estimate of the channels' covariance.
 _LEAST_SHARE = 1e-4  # Of the power, assumed in every channel, so that a silent one has a place.
-_TILE = 64  # Sources times steps that are worked on at once.
+_MOST_LINES = 1024  # Signals times steps that are worked on at once.
+_UNIT_POWER = np.ones((1, 1, 1, 1))
+_ONE_BAND = np.eye(BANDS, dtype=np.float32)[:, None]
+
+
+def kind_of(asset: Asset, spatializer: Spatializer) -> ExtentKind:
+    """The group that a shape belongs to."""
+    coherence = asset.source.coherence
+    values = [key.value for key in coherence] if isinstance(coherence, list) else [coherence]
+    by_band = asset.channels > 1 or any(isinstance(value, dict) for value in values)
+    return ExtentKind(asset.channels, by_band, spatializer.points_for(asset.source.rendering))
 
 
 def estimate_window(timing: Timing) -> int:
@@ -27,117 +47,191 @@ def estimate_window(timing: Timing) -> int:
     return max(scaled_size(1024, timing.rate), 2 * timing.step)
 
 
-class ShapedGroup(Group):
-    """Shaped sources that have the same number of channels and the same spreader."""
+class _Batch(NamedTuple):
+    """The steps that are being mixed."""
 
-    def __init__(self, rig: Rig, sources: Ints, shaded: bool, spreader: Spreader) -> None:
-        super().__init__(rig, sources, shaded)
-        voices = [rig.voices.all[source] for source in sources]
-        self._voices, self._spreader, self._channels = voices, spreader, len(voices[0].dry)
-        self._lines = np.array([[*voice.dry, *voice.wet] for voice in voices])
-        self._carry_mixing = Carry(len(sources))
+    arrivals: Arrivals
+    changed: Ints  # The row behind each target.
+    frame: int  # The first.
+    until: int
+
+
+class ExtentRenderer:
+    """All the shapes of one mixer, in groups of a kind."""
+
+    def __init__(self, spatializer: Spatializer, voices: Voices, reader: TapReader) -> None:
+        self._spatializer, self._voices, self._reader = spatializer, voices, reader
+        self._numbers: dict[ExtentKind, int] = {}
+        self._groups: list[_Group] = []
+        self._group_of = np.zeros(0, np.int64)  # By handle.
+
+    def add(self, handle: int, source: PreparedSource) -> None:
+        """Take on a shape."""
+        kind = kind_of(source.asset, self._spatializer)
+        if kind not in self._numbers:
+            self._numbers[kind] = len(self._groups)
+            player = self._spatializer.extent_player(kind)
+            self._groups.append(
+                _Group(player, self._spatializer.timing, self._voices, self._reader)
+            )
+        self._group_of = with_room(self._group_of, handle + 1)
+        self._group_of[handle] = self._numbers[kind]
+        self._groups[self._numbers[kind]].add(handle, source)
+
+    def remove(self, handle: int) -> None:
+        """Forget a shape that no longer sounds."""
+        self._groups[self._group_of[handle]].remove(handle)
+
+    def play(self, followed: Followed, arrivals: Arrivals, frame: int, until: int) -> None:
+        """Mix the steps from `frame` up to `until`."""
+        batch = _Batch(arrivals, followed.changed, frame, until)
+        for number, group in enumerate(self._groups):
+            segments = followed.segments
+            if len(self._groups) > 1:
+                segments = segments[self._group_of[segments["source"]] == number]
+            tile = max(_MOST_LINES // group.player.lines, 1)
+            for start in range(0, len(segments), tile):
+                group.play(segments[start : start + tile], batch)
+
+
+class _Group:
+    """Shapes with the same number of channels and the same player. Each is a numbered member."""
+
+    def __init__(
+        self, player: ExtentPlayer, timing: Timing, voices: Voices, reader: TapReader
+    ) -> None:
+        self.player, self._timing, self._voices, self._reader = player, timing, voices, reader
+        self._channels = player.kind.channels
+        self._slots = Slots()
+        self._member_of = np.zeros(0, np.int64)  # By handle, like the next two.
+        self._wet = np.zeros(0, np.int64)  # How many decorrelated signals run.
+        self._coherence = np.zeros((0, BANDS))
+        self._changing: dict[int, PreparedSource] = {}  # Those whose coherence has keyframes.
+        self._estimate = None
         if self._channels > 1:
-            rate, step = rig.timing
-            frequencies = np.fft.rfftfreq(estimate_window(rig.timing), 1 / rate)
-            bands = spreader.band_weights(np.asarray(frequencies, np.float64))
-            keep = math.exp(-step / (_MEMORY_SECONDS * rate))
-            self._estimate = RunningCovariance(len(sources), self._channels, bands, keep)
+            frequencies = np.fft.rfftfreq(estimate_window(timing), 1 / timing.rate)
+            bands = player.band_weights(np.asarray(frequencies, np.float64))
+            self._estimate = RunningCovariance(self._channels, bands)
 
-    def _render(self, members: Ints, frames: Ints, sounding: Bools) -> None:
-        tile = max(_TILE // ((len(frames) - 1) * self._channels), 1)
-        for start in range(0, len(members), tile):
-            self._render_tile(members[start : start + tile], frames, sounding[start : start + tile])
+    def add(self, handle: int, source: PreparedSource) -> None:
+        member = self._slots.take()
+        self._member_of = with_room(self._member_of, handle + 1)
+        self._wet = with_room(self._wet, handle + 1)
+        self._coherence = with_room(self._coherence, handle + 1)
+        self._member_of[handle] = member
+        self._wet[handle] = 0
+        self._coherence[handle] = source.coherence_at(np.zeros(1))[0]
+        if len(source.coherence[0].keys) > 1:
+            self._changing[handle] = source
+        self.player.reset(member)
+        if self._estimate:
+            self._estimate.reset(member)
 
-    def _render_tile(self, members: Ints, frames: Ints, sounding: Bools) -> None:
-        (rate, step), stage, voices, _, _ = self.rig
-        sources, times = self.sources[members], frames[1:] / rate
-        new, views = stage.sight(sources, times, step / rate)
-        footprints = stage.footprints(
-            new, views, sounding[:, 1:] & (new.gains > 0), self._channels, self._spreader.detail
+    def remove(self, handle: int) -> None:
+        self._slots.release(int(self._member_of[handle]))
+        self._changing.pop(handle, None)
+
+    def play(self, shapes: Any, batch: _Batch) -> None:
+        """Mix some segments, which are the caller's to give away."""
+        shapes["slot"] = self._member_of[shapes["source"]]
+        updated = np.flatnonzero(shapes["target"] != UNCHANGED)
+        running = started = self._wet[shapes["source"]]
+        mixing = None
+        if len(updated):
+            mixing = self._mix(shapes[updated], batch)
+            shapes["target"][updated] = np.arange(len(updated))
+            running, started = self._start_wet(shapes, updated, mixing, batch)
+        lines, owners = self._lines(shapes, running, started)
+        signals = self._reader.read(self._voices.table, lines, batch.frame)
+        self.player.play(Voicing(shapes, lines, owners, signals, self._slots.count), mixing)
+
+    def _start_wet(
+        self, shapes: Any, updated: Ints, mixing: Array, batch: _Batch
+    ) -> tuple[Ints, Ints]:
+        """Start the decorrelated signals that come into use.
+
+        Returns how many run in each segment, and how many of those ran before it.
+        """
+        sources = shapes["source"]
+        running = self._wet[sources]
+        if running.min() == self.player.wet:
+            return running, running
+        earlier = running.copy()
+        used = mixing[:, :, self._channels :].any(axis=(1, 3))
+        needed = (used * np.arange(1, used.shape[1] + 1)).max(axis=1, initial=0)
+        for update in np.flatnonzero(needed > running[updated]):
+            index = updated[update]
+            handle = int(sources[index])
+            if needed[update] > self._wet[handle]:
+                now = batch.frame + int(shapes["step"][index]) * self._timing.step
+                count = self._voices.run_wet(handle, int(needed[update]), now, batch.until)
+                self._wet[handle] = count
+                running[index:][sources[index:] == handle] = count
+                earlier[index + 1 :][sources[index + 1 :] == handle] = count
+        return running, earlier
+
+    def _lines(self, shapes: Any, running: Ints, earlier: Ints) -> tuple[Any, Ints]:
+        """A segment for each signal and band that runs, and the shape that it belongs to."""
+        bands, channels = self.player.bands, self._channels
+        lines, numbers, owners = repeated(shapes, (channels + running) * bands, self.player.lines)
+        if bands > 1:
+            lines["signal"] //= bands
+            lines["band_gains"] *= _ONE_BAND[numbers % bands]
+        if running is not earlier:  # A signal that joins fades in.
+            joining = lines["signal"] >= channels + earlier[owners]
+            lines["fresh"][joining] = True
+            lines["glide"][joining] = 0
+            lines["gain"][joining, START] = 0
+        return lines, owners
+
+    def _mix(self, updates: Any, batch: _Batch) -> Array:
+        """Mixing matrices, (updates, bands, signals, channels)."""
+        player, arrivals = self.player, batch.arrivals
+        assert arrivals.footprints is not None
+        numbers = arrivals.table["footprint"][batch.changed[updates["target"]]]
+        footprints = arrivals.footprints.chosen(numbers, self._channels)
+        emitted = arrivals.views["emitted"][numbers]
+        members = updates["slot"].astype(np.int64)
+        sources = updates["source"].astype(np.int64)
+        seconds = np.maximum(updates["glide"], 1) * self._timing.step_seconds
+
+        target = player.target(members, footprints, seconds)
+        inputs = self._input_covariances(members, sources, emitted, seconds)
+        spread = 1 - player.from_octaves(self._coherences(sources, emitted))
+        spread *= 1 - target.sharpen[:, None]
+        goals = blend_targets(
+            target.covariances, target.centres, spread, inputs, self._shares(footprints)
         )
-        colours = None
-        if self._shader:
-            colours = self._shader.colours(members, times, new, sounding[:, 1:], footprints)
-        found = Sightings(*(np.concatenate([part[:, :1], part], axis=1) for part in new))
-        taps = self._taps(members, frames, found)
-        self._fill(members, frames, taps)
 
-        emitted = np.round(frames - taps.delays).astype(np.int64)
-        inputs = self._inputs(members, emitted[:, 1:], new.gains > 0)
-        coherence = stage.coherence(sources, times - new.delays)
-        mixing = self._mix(members, footprints, inputs, coherence)
-        if colours is not None:
-            mixing *= self._spreader.from_octaves(colours)[..., None, None]
-        mixing = np.concatenate([np.zeros_like(mixing[:, :1]), mixing], axis=1)
-        self._carry_mixing(members, frames, mixing)
+        def basis(residuals: Array, powers: Floats) -> Array:
+            return player.residual_basis(members, residuals, powers, target.centres)
 
-        first_steps = self._start_lines(members, mixing, emitted)
-        self._fill(members, frames, taps)
-        rows, slots = np.nonzero(first_steps < len(frames))
-        lines = self._lines[members[rows], slots]
-        signals = voices.lines.read(lines, rows, int(frames[0]) + self._spreader.advance, taps)
-        for index in np.flatnonzero(first_steps[rows, slots]):
-            # As if the steps had been rendered one by one, with the line not yet running.
-            signals[index, : first_steps[rows[index], slots[index]] * step] = 0
-        self._spreader.play(members, frames, rows, lines, signals, mixing[rows, :, :, slots])
+        return mix_for(goals, inputs, target.prototypes, basis)
 
-    def _inputs(self, members: Ints, emitted: Ints, heard: Bools) -> Array:
-        """The covariance of each source's channels round each step, with a mean power of 1."""
-        channels = self._channels
-        if channels == 1:
-            return np.ones((1, 1, 1, 1, 1))
-        size, lines = self._estimate.size, self._lines[members, :channels].ravel()
-        starts = np.repeat(emitted - size // 2, channels, axis=0)
-        windows = self.rig.voices.lines.windows(lines, starts, size)
-        windows = windows.reshape(len(members), channels, -1, size) * heard[:, None, :, None]
-        inputs = self._estimate.update(members, windows)
+    def _coherences(self, sources: Ints, emitted: Floats) -> Floats:
+        """(updates, octaves)"""
+        values = self._coherence[sources]
+        for handle, source in self._changing.items():
+            values[sources == handle] = source.coherence_at(emitted[sources == handle])
+        return values
+
+    def _shares(self, footprints: Footprints) -> Floats:
+        """How much of each footprint belongs to each audio channel: (updates or 1, channels)."""
+        if self._channels == 1:
+            return np.ones((1, 1))
+        running = np.cumsum(np.pad(footprints.weights, ((1, 0), (0, 0))), axis=0)
+        return np.diff(running[footprints.starts], axis=0)
+
+    def _input_covariances(
+        self, members: Ints, sources: Ints, emitted: Floats, seconds: Floats
+    ) -> Array:
+        """The covariance of each source's channels round the time of emission, at a mean power of 1."""
+        if not self._estimate:
+            return _UNIT_POWER
+        channels, size = self._channels, self._estimate.size
+        firsts = np.round(emitted * self._timing.rate).astype(np.int64) - size // 2
+        windows = copy_signals(self._voices.table, sources, firsts, range(channels), size)
+        inputs = self._estimate.update(members, windows, np.exp(-seconds / _MEMORY_SECONDS))
         mean = np.einsum("...ii", inputs).real[..., None, None] / channels
         floor = _LEAST_SHARE * mean + 1e-20
         return np.asarray((inputs + floor * np.eye(channels)) / (mean + floor))
-
-    def _mix(
-        self, members: Ints, footprints: Footprints, inputs: Array, coherence: Floats
-    ) -> Array:
-        """Mixing matrices, (sources, steps, bands, signals, channels)."""
-        shape, spreader = coherence.shape[:2], self._spreader
-        aim = spreader.aim(members, footprints)
-        covariances, centres, prototypes, sharpen = (a.reshape(*shape, *a.shape[1:]) for a in aim)
-        if not np.iscomplexobj(covariances):
-            inputs = inputs.real
-        shares: Floats = np.ones(1)
-        if self._channels > 1:
-            running = np.cumsum(np.pad(footprints.weights, ((1, 0), (0, 0))), axis=0)
-            shares = np.diff(running[footprints.starts], axis=0).reshape(*shape, 1, -1)
-        powers = np.einsum("...ii->...i", inputs).real
-        spread = (1 - spreader.from_octaves(coherence)) * (1 - sharpen[..., None])
-        pointed = centres * ((1 - spread) * np.sum(shares * powers, axis=-1))[..., None]
-        targets = pointed[..., :, None] * centres[..., None, :].conj()
-        for channel in range(self._channels):
-            targets += (spread * powers[..., channel])[..., None, None] * covariances[:, :, channel]
-
-        dry, residuals = optimal_mix(targets, inputs, prototypes)
-        wanted = np.einsum("...ii->...i", targets).real
-        wet = deflate(residuals, spreader.probes(members, residuals, wanted.sum(axis=-1), centres))
-        # What too few decorrelated signals leave out of a channel, its other signals make up.
-        missing = np.einsum("...ii->...i", residuals).real - np.sum(np.abs(wet) ** 2, axis=-2)
-        floor = 1e-3 * wanted.mean(axis=-1, keepdims=True) + 1e-300
-        made_up = np.sqrt((wanted + floor) / (np.maximum(wanted - missing, 0.25 * wanted) + floor))
-        return np.asarray(
-            np.concatenate([dry.swapaxes(-1, -2), wet], axis=-2) * made_up[..., None, :]
-        )
-
-    def _start_lines(self, members: Ints, mixing: Array, emitted: Ints) -> Ints:
-        """Start the decorrelated lines that come into use. Returns each line's first step."""
-        channels, ends = self._channels, mixing.shape[1]
-        running = channels + np.array([self._voices[member].started for member in members])
-        first_steps = np.where(np.arange(mixing.shape[3]) < running[:, None], 0, ends)
-        used = mixing[:, 1:].any(axis=(2, 4)) & (first_steps == ends)[:, None]
-        for row in np.flatnonzero(used.any(axis=(1, 2))):
-            voice = self._voices[members[row]]
-            while (later := used[row, :, channels + voice.started :].any(axis=1)).any():
-                step, first = int(later.argmax()), channels + voice.started
-                self.rig.voices.start_bank(
-                    self.sources[members[row]], int(emitted[row, step : step + 2].min())
-                )
-                first_steps[row, first : channels + voice.started] = step
-        return first_steps

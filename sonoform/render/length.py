@@ -3,35 +3,33 @@
 import math
 
 from sonoform.dsp.delays.interpolation import REACH
+from sonoform.dsp.delays.tapes import FOREVER
 from sonoform.errors import InputError
-from sonoform.propagation.stage import Stage
-from sonoform.render.backend import Panner
-from sonoform.render.feeds import FOREVER, end_of
-from sonoform.render.voices import LONGEST_DELAY_SECONDS, Voice, too_far
+from sonoform.render.engine import Engine
+from sonoform.render.voices.pool import LONGEST_DELAY_SECONDS, too_far
+from sonoform.render.voices.recipe import end_of
 from sonoform.scene.scene import Scene, label_of
 
 
 class Length:
     """The scene's length in frames as written, and as live changes have made it."""
 
-    def __init__(self, scene: Scene, stage: Stage, voices: list[Voice], panner: Panner) -> None:
-        self._scene, self._stage, self._voices, self._tail = scene, stage, voices, panner.tail
-        self._plain_tail = panner.pre_delay
+    def __init__(self, scene: Scene, engine: Engine) -> None:
+        self._scene, self._engine = scene, engine
         self._awaited: set[int] = set()
-        rate, ends = scene.sample_rate, []
-        for index, voice in enumerate(voices):
-            source = voice.asset.source
-            if source.start is None:
+        simulator, rate = engine.simulator, scene.sample_rate
+        ends = []
+        for handle in simulator.handles:
+            asset = simulator.sources[handle].asset
+            if (start := asset.source.start) is None:
                 continue
-            if (
-                not source.max_distance
-                and (delay := stage.delay(index, source.start)) > LONGEST_DELAY_SECONDS
-            ):
-                raise too_far(voice.asset, delay)
-            end = end_of(voice.asset, round(source.start * rate), rate)
+            delay = 0.0 if asset.source.max_distance else simulator.delay(handle, start)
+            if delay > LONGEST_DELAY_SECONDS:
+                raise too_far(asset, delay)
+            end = end_of(asset, round(start * rate), rate)
             if end < FOREVER and scene.duration is None:
-                self._awaited.add(index)
-                ends.append(self._arrival(index, end))
+                self._awaited.add(handle)
+                ends.append(self._arrival(handle, end))
         paths = [pose.path[-1].time for pose in [scene.listener, *scene.sources] if pose.path]
         seconds = scene.duration or max(paths, default=0)
         self.written = max(ends, default=max(round(seconds * rate), 1) if seconds > 0 else None)
@@ -44,25 +42,36 @@ class Length:
             raise endless(self._scene)
         return self.written
 
-    def _arrival(self, index: int, end: int) -> int:
+    def _arrival(self, handle: int, end: int) -> int:
         """The frame by which a sound that ends at `end` has arrived and rung out."""
-        voice, scene = self._voices[index], self._scene
-        if end >= FOREVER or not voice.asset.source.spatialize:
-            return end + self._plain_tail
-        last = (end + voice.tail) / scene.sample_rate
-        farthest = (voice.asset.source.max_distance or math.inf) / scene.speed_of_sound
-        seconds = min(self._stage.arrival(index, last), last + farthest)
-        if self._stage.in_room(index) and (room := self._stage.surroundings.room):
-            around = self._stage.surroundings
-            echoes = last + around.longest_path / scene.speed_of_sound
-            ringing = around.mirrors.onset / scene.speed_of_sound + float(room.decay.max())
-            seconds = max(echoes, seconds + (ringing if around.tail else 0))
-        return math.ceil(seconds * scene.sample_rate) + REACH + self._tail
+        scene, engine = self._scene, self._engine
+        simulator, around = engine.simulator, engine.simulator.surroundings
+        source = simulator.sources[handle]
+        if end >= FOREVER or not source.asset.source.spatialize:
+            return end + engine.panner.pre_delay
+        last = (end + engine.voices.recipe(handle).tail) / scene.sample_rate
+        farthest = (source.asset.source.max_distance or math.inf) / scene.speed_of_sound
+        seconds = min(simulator.arrival(handle, last), last + farthest)
+        if source.in_room and around.room:
+            ringing = around.tail_onset + float(around.room.decay.max()) if around.tail else 0.0
+            seconds = max(last + simulator.echo_seconds(handle), seconds + ringing)
+        return math.ceil(seconds * scene.sample_rate) + REACH + engine.panner.tail
 
-    def await_source(self, index: int) -> None:
-        """Do not end before this source does, unless the scene has a duration."""
-        if self._scene.duration is None:
-            self._awaited.add(index)
+    def _live_arrival(self, handle: int) -> int:
+        latest = self._engine.voices.latest(handle)
+        return self._arrival(handle, latest[1]) if latest else 0
+
+    def await_source(self, handle: int) -> None:
+        """Do not end before this source does, unless the scene has a duration or no end."""
+        if self._scene.duration is None and self.written is not None:
+            self._awaited.add(handle)
+            self.reconsider()
+
+    def let_go(self, handle: int) -> None:
+        """Wait for the last sound of a source that has been stopped for good."""
+        if handle in self._awaited:
+            self._awaited.remove(handle)
+            self._least = max(self._least, self._live_arrival(handle))
             self.reconsider()
 
     def reconsider(self) -> None:
@@ -71,10 +80,11 @@ class Length:
 
     def is_over(self, frame: int) -> bool:
         """Whether the live stream has ended by `frame`."""
-        if frame >= self._least and (self._stale or self.live >= FOREVER):
-            feeds = ((index, self._voices[index].feed) for index in self._awaited)
-            ends = [self._arrival(index, feed.end) for index, feed in feeds if feed]
-            self.live, self._stale = max([self._least, *ends]), False
+        if frame < self._least:
+            return False
+        if self._stale:
+            self.live = max([self._least, *map(self._live_arrival, self._awaited)])
+            self._stale = False
         return frame >= self.live
 
 

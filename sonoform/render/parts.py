@@ -34,11 +34,17 @@ def open_parts(scene: Scene) -> list[Asset]:
     """An asset for each source, then one for each further part. Parts share their source's name."""
     assets, further = open_assets(scene), []
     for index, asset in enumerate(assets):
-        if isinstance(asset.audio, AudioFile) and asset.audio.format:
-            with located(f"{asset.place}.audio"):
-                assets[index], *rest = _split(asset, asset.audio.format, scene.sample_rate)
-            further += rest
+        assets[index], *rest = parts_of(asset, scene.sample_rate)
+        further += rest
     return assets + further
+
+
+def parts_of(asset: Asset, rate: int) -> list[Asset]:
+    """Most sources are their own only part."""
+    if not (isinstance(asset.audio, AudioFile) and asset.audio.format):
+        return [asset]
+    with located(f"{asset.place}.audio"):
+        return _split(asset, asset.audio.format, rate)
 
 
 def _surrounding(asset: Asset, mix: Floats, bed: Bed | None) -> Asset:

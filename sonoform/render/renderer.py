@@ -3,37 +3,25 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sonoform.dsp.arrays import Samples
-from sonoform.dsp.compiled import lanes
-from sonoform.errors import InputError, located, suggestion
+from sonoform.errors import InputError, located
 from sonoform.io.audio_writer import Written, write_audio
 from sonoform.io.files import refuse_overwrite
-from sonoform.propagation.emission import LISTENER
-from sonoform.propagation.stage import Stage
-from sonoform.propagation.steering import Steering
+from sonoform.propagation.budget import USUAL_REFLECTIONS
 from sonoform.render.backend import Backend
-from sonoform.render.engine import Engine
-from sonoform.render.length import Length
-from sonoform.render.parts import open_parts
-from sonoform.render.timing import Timing
-from sonoform.scene.motion import Listener, Orientation, Pose
-from sonoform.scene.native import eulers_of, native_pose
-from sonoform.scene.scene import Scene, files_of, validated
+from sonoform.render.engine import Engine, Options
+from sonoform.render.stream import Follow, Stream
+from sonoform.scene.motion import Orientation
+from sonoform.scene.scene import Scene, files_of
 from sonoform.scene.source import Source
 
-Follow = Literal["pose", "position", "none"]
 Subtype = Literal["float", "pcm24", "pcm16"]
 Progress = Callable[[int, int], None]
-
-_Pose = TypeVar("_Pose", bound=Pose)
-
-_LONGEST_STEP = 4096
-_DIMENSIONS = ("width", "height", "radius", "size", "scale")
 
 
 class Renderer:
@@ -41,7 +29,8 @@ class Renderer:
 
     `follow` says what the output rides with: the listener's "pose", only its "position", or
     "none" of it. Poses are taken every `control_frames`; fewer follow a head tracker sooner.
-    `threads` share the work of a whole render, and do not change the result.
+    `threads` share the work of a whole render, and do not change the result. Beyond
+    `max_reflections` at a time, the weakest join the room's tail.
     """
 
     def __init__(
@@ -52,40 +41,20 @@ class Renderer:
         follow: Follow = "pose",
         control_frames: int = 512,
         threads: int = 1,
+        max_reflections: int = USUAL_REFLECTIONS,
     ) -> None:
-        if not isinstance(scene, Scene):
-            raise InputError(f"scene: should be a Scene, such as Scene.load(path), not {scene!r}")
-        if not isinstance(backend, Backend):
-            raise InputError(f"backend: should be one such as Binaural(), not {backend!r}")
-        if control_frames not in range(2 * lanes.WIDTH, _LONGEST_STEP + 1, lanes.WIDTH):
-            raise InputError(
-                f"control_frames: should be a multiple of {lanes.WIDTH} from {2 * lanes.WIDTH} to"
-                f" {_LONGEST_STEP}, not {control_frames!r}"
-            )
         if not isinstance(threads, int) or threads < 1:
             raise InputError(f"threads: should be a whole number, 1 or more, not {threads!r}")
-        self._threads = threads
-        self._scene, self._backend = validated(scene), backend
-        self._axes = scene.axes  # Of live changes too.
-        self._timing = Timing(scene.sample_rate, int(control_frames))
-        self._assets = open_parts(self._scene)
-        self._sources: dict[str, list[int]] = {}  # A recording may be played in several parts.
-        for index, asset in enumerate(self._assets):
-            self._sources.setdefault(asset.name, []).append(index)
-        self._written_stage = Stage(self._scene, self._assets, follow)
-        self._stage = self._written_stage.fork()
-        self._panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
-        self._engine = Engine(self._scene, self._assets, self._stage, self._panner, self._timing)
-        poses = [self._scene.listener, *(asset.source for asset in self._assets)]
-        self._steering = Steering(self._stage, self._timing.step / self._timing.rate, poses)
-        self._ready = np.zeros((0, self.channels), np.float32)
-        self._position = 0
-        self._length = Length(self._scene, self._stage, self._engine.voices.all, self._panner)
+        self._backend, self._threads = backend, threads
+        self._options = Options(max_reflections)
+        self._stream = Stream(scene, backend, follow, control_frames, self._options)
+        self._commands = self._stream.commands
+        self._panner = self._stream.engine.panner
 
     @property
     def sample_rate(self) -> int:
         """Frames per second."""
-        return self._timing.rate
+        return self._stream.sample_rate
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -100,12 +69,12 @@ class Renderer:
     @property
     def frames(self) -> int | None:
         """The scene's length, or None if it has no end."""
-        return self._length.written
+        return self._stream.length.written
 
     @property
     def latency(self) -> int:
         """Frames by which the stream from `process` is later than `render`'s result."""
-        return self._panner.latency + self._engine.input_latency
+        return self._stream.latency
 
     @property
     def pre_delay(self) -> int:
@@ -115,16 +84,16 @@ class Renderer:
     @property
     def finished(self) -> bool:
         """Whether `process` has returned the whole scene."""
-        return self._length.is_over(self._position - self.latency)
+        return self._stream.finished
 
     @property
     def notices(self) -> list[str]:
         """Things that the user should know and that are not errors."""
-        return [text for asset in self._assets for text in asset.notices] + self._panner.notices
+        return self._stream.notices
 
     def render(self) -> Samples:
         """The whole scene from time 0, as (frames, channels)."""
-        audio, done = np.empty((self._length.required(), self.channels), np.float32), 0
+        audio, done = np.empty((self._stream.length.required(), self.channels), np.float32), 0
         for block in self.blocks():
             audio[done : done + len(block)] = block
             done += len(block)
@@ -143,8 +112,11 @@ class Renderer:
         `subtype` is float by default, and pcm24 for FLAC. `progress` gets the frames done and
         the total after each block.
         """
-        shape, gain = (self._length.required(), self.channels), np.float32(10 ** (gain_db / 20))
-        refuse_overwrite(Path(path), [*files_of(self._scene), *self._panner.files])
+        shape, gain = (
+            (self._stream.length.required(), self.channels),
+            np.float32(10 ** (gain_db / 20)),
+        )
+        refuse_overwrite(Path(path), [*files_of(self._stream.prepared.scene), *self._panner.files])
         blocks = (block * gain if gain_db else block for block in self.blocks(progress))
         return write_audio(
             Path(path), blocks, self.sample_rate, shape, subtype, self._panner.channel_mask
@@ -152,10 +124,12 @@ class Renderer:
 
     def blocks(self, progress: Progress | None = None) -> Iterator[Samples]:
         """The whole scene from time 0 in blocks, leaving the stream of `process` as it is."""
-        total, done = self._length.required(), 0
-        panner = self._backend.prepare(self.sample_rate, self._scene.speed_of_sound)
+        total, done = self._stream.length.required(), 0
+        prepared, live = self._stream.prepared, self._stream.engine
+        panner = self._backend.prepare(self.sample_rate, prepared.scene.speed_of_sound)
         panner.notices = self._panner.notices
-        engine = Engine(self._scene, self._assets, self._written_stage, panner, self._timing)
+        timing = live.timing._replace(live=False)
+        engine = Engine(prepared, panner, timing, self._options, live.parts)
         for block in engine.run(total, self._threads):
             yield block
             done += len(block)
@@ -169,19 +143,7 @@ class Renderer:
         """
         if not isinstance(frames, int | np.integer) or frames < 0:
             raise InputError(f"frames: should be a whole number, 0 or more, not {frames!r}")
-        self._engine.inputs.push(frames, inputs or {})
-        out, done = np.zeros((frames, self.channels), np.float32), 0
-        while done < frames:
-            if not len(self._ready):
-                skip = max(-self._engine.input_latency - self._engine.frame, 0)
-                self._ready = self._engine.render(skip + frames - done)[skip:]
-            block, self._ready = self._ready[: frames - done], self._ready[frames - done :]
-            out[done : done + len(block)] = block
-            done += len(block)
-        self._position += frames
-        if self.finished:
-            out[max(self._length.live + self.latency - self._position + frames, 0) :] = 0
-        return out
+        return self._stream.process(int(frames), inputs or {})
 
     def set_listener(
         self,
@@ -189,7 +151,7 @@ class Renderer:
         orientation: Mapping[str, float] | Orientation | None = None,
     ) -> None:
         """Move the listener in the stream of `process`. What is given leaves the scene's path."""
-        self._place([LISTENER], self._listener(position, orientation))
+        self._stream.steer_listener(self._commands.pose_change(position, orientation))
 
     def set_source(
         self,
@@ -203,90 +165,42 @@ class Renderer:
 
         `extent` holds dimensions of the source's shape, such as {"radius": 2} or {"width": 60}.
         """
-        bodies = [index + 1 for index in self._parts(name)]
-        source = self._changed(
+        change = self._commands.source_change(
             name, extent, position=position, orientation=orientation, gain_db=gain_db
         )
-        self._place(bodies, source)
-        for body in bodies:
-            if isinstance(source.gain_db, float) and gain_db is not None:
-                self._steering.fade(body, source.gain_db, self._now)
-            if extent:
-                self._steering.resize(body, source, extent, self._now)
+        self._stream.steer_source(name, change)
 
-    def _listener(self, position: Any = None, orientation: Any = None) -> Listener:
-        """A listener that holds only the changes, checked and in native axes."""
-        given = _given(position=position, orientation=orientation)
-        return self._native(Listener.model_validate(given))
-
-    def _changed(self, name: str, extent: Any = None, **changes: Any) -> Source:
-        """A source that holds only the changes, checked and in native axes."""
-        given = _given(**changes)
+    def set_obstacle(
+        self,
+        name: str,
+        position: Sequence[float] | None = None,
+        orientation: Mapping[str, float] | Orientation | None = None,
+    ) -> None:
+        """Move an obstacle in the stream of `process`. What is given leaves the scene's path."""
+        index = self._commands.obstacle(name)
         with located(f'"{name}"'):
-            if extent is not None:
-                given["shape"] = _resized(self._scene.sources[self._parts(name)[0]], extent)
-            source = Source.model_validate({"audio": name, **given})
-            if isinstance(source.gain_db, list):
-                raise InputError("gain_db: should be a number, not keyframes")
-            return self._native(source)
+            self._stream.steer_obstacle(index, self._commands.pose_change(position, orientation))
 
-    def _native(self, pose: _Pose) -> _Pose:
-        if self._axes == "native" and not eulers_of(pose):
-            return pose
-        return pose.model_validate(native_pose(pose, self._axes))
+    def add_source(self, source: Source | Mapping[str, Any]) -> None:
+        """Add a named source to the stream of `process`.
 
-    @property
-    def _now(self) -> float | None:
-        return self._engine.frame / self.sample_rate if self._position else None
+        It starts now, or at its `start` if that is later. With a `start` of None it waits for `play`.
+        """
+        new = self._commands.new_source(source)
+        self._commands.admit(new)
+        self._stream.add(new)
 
-    def _place(self, bodies: list[int], pose: Pose) -> None:
-        for body in bodies:
-            if "position" in pose.model_fields_set:
-                self._steering.move(body, pose.position, self._now)
-            if "orientation" in pose.model_fields_set:
-                self._steering.turn(body, pose.orientation, self._now)
-        if "position" in pose.model_fields_set:
-            for index, voice in enumerate(self._engine.voices.all):
-                if voice.feed and voice.feed.start > self._engine.frame:
-                    self._stage.hold_delay(index, voice.feed.start / self.sample_rate)
-            self._length.reconsider()
+    def remove_source(self, name: str) -> None:
+        """Take a source out of the stream of `process`, with a fade of 5 ms. Its tail rings on."""
+        self._commands.dismiss(name)
+        self._stream.remove(name)
 
     def play(self, name: str) -> None:
         """Start a source from its beginning in the stream of `process`."""
-        self._trigger(name, play=True)
+        self._commands.source(name)
+        self._stream.play(name)
 
     def stop(self, name: str) -> None:
         """Stop a source in the stream of `process`, with a fade of 5 ms."""
-        self._trigger(name, play=False)
-
-    def _parts(self, name: str) -> list[int]:
-        if name not in self._sources:
-            raise InputError(f'no source is named "{name}"; {suggestion(name, self._sources)}')
-        return self._sources[name]
-
-    def _trigger(self, name: str, play: bool) -> None:
-        for index in self._parts(name):
-            self._engine.voices.trigger(index, self._engine.frame, play)
-            if play and (feed := self._engine.voices.all[index].feed):
-                self._stage.hold_delay(index, feed.start / self.sample_rate)
-                self._length.await_source(index)
-
-
-def _given(**values: Any) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def _resized(source: Source, extent: Any) -> dict[str, Any]:
-    """The source's shape with other dimensions."""
-    if not isinstance(extent, Mapping):
-        raise InputError(f'extent: should be such as {{"radius": 2}}, not {extent!r}')
-    if source.shape is None:
-        raise InputError('extent: this source is a point; give it "shape": {"type": "angular"}')
-    shape = dict(source.shape)
-    known = [key for key in _DIMENSIONS if key in shape]
-    for key, value in extent.items():
-        if key not in known:
-            raise InputError(f'extent: a {shape["type"]} has no "{key}"; {suggestion(key, known)}')
-        if isinstance(value, list) and any(isinstance(part, Mapping) for part in value):
-            raise InputError(f"extent.{key}: should be a value, not keyframes")
-    return shape | dict(extent)
+        self._commands.source(name)
+        self._stream.stop(name)

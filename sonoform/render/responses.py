@@ -4,6 +4,7 @@ Responses are (..., bands, channels). A gain panner has one band; a filter panne
 each bin of its filters.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -12,9 +13,17 @@ import scipy.fft
 
 from sonoform.dsp.arrays import Array, Floats, Ints, Samples, Spectra
 from sonoform.dsp.compiled import lanes
+from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.filters.convolution import (
+    BLEND_COLUMNS,
+    BLEND_DELAY,
+    BLEND_ROWS,
+    BLEND_WEIGHTS,
+    CORNERS,
+)
 from sonoform.dsp.filters.spectra import fall, minimum_phase
-from sonoform.dsp.mixing.covariance import gain_moments, table_sums
-from sonoform.dsp.spatial.ambisonic_decoders import dense_directions
+from sonoform.dsp.mixing.covariance import table_sums
+from sonoform.dsp.spatial.ambisonic_decoders import dense_directions, magnitude_least_squares
 from sonoform.dsp.spatial.directions import Footprints, Spots, far
 from sonoform.dsp.spatial.sphere import cube_nodes, unit
 from sonoform.render.backend import FilterPanner, GainPanner
@@ -22,6 +31,7 @@ from sonoform.render.backend import FilterPanner, GainPanner
 Table = TypeVar("Table")
 
 _NEAR_METRES = 1.0
+_UNIT_GAIN = np.ones((1, 1))
 _CELLS = 40  # Of the cube map of covariances: 2.9° at most.
 _CELL_SPREAD = 5e-4  # The mean square angle, in radians², that reading between its nodes adds.
 
@@ -60,8 +70,11 @@ class GainResponses:
 
     def at(self, spots: Spots) -> Samples:
         """Gains (count, channels) for flat spots. A blurred one tends to the same from any side."""
+        if not len(spots.focus):
+            return np.zeros((0, self.panner.width), np.float32)
         gains = np.asarray(self.panner.gains(spots.directions, spots.distances), np.float32)
-        if (near := spots.focus < 1).any():
+        if spots.focus.min() < 1:
+            near = spots.focus < 1
             focus, sharp, blurred = spots.focus[near, None], gains[near], np.asarray(self._blurred)
             mixed = focus * sharp + (1 - focus) * blurred
             if self.panner.pressure is None:
@@ -70,11 +83,6 @@ class GainResponses:
             gains = gains.copy()
             gains[near] = mixed
         return gains
-
-    def moments(self, footprints: Footprints) -> tuple[Floats, Floats]:
-        """Each footprint's mean response and covariance, for each audio channel."""
-        gains = self.panner.gains(footprints.directions, footprints.distances)
-        return gain_moments(gains, footprints.weights, footprints.starts)
 
 
 class FilterResponses:
@@ -105,62 +113,58 @@ class FilterResponses:
         blurred = np.roll(np.fft.irfft(minimum_phase(level) * edge), panner.lead, axis=-1)
         return np.concatenate([panner.filters, blurred[None]], dtype=np.float32)
 
-    def blend(self, spots: Spots) -> tuple[Ints, Floats, Floats]:
-        """For flat spots: four rows of `filters` and their weights, and each channel's delay.
-
-        The rows and weights are (count, 1, 4), or have a line for each channel if any spot is near.
-        """
-        directions, gains = spots.directions[:, None], None
-        if self.panner.receivers is not None and (spots.distances < _NEAR_METRES).any():
-            directions, gains = _near_field(self.panner.receivers, spots)
-        count, lines = directions.shape[:2]
-        rows, weights = (
-            np.full((count, lines, 4), len(self.filters) - 1),
-            np.empty((count, lines, 4)),
-        )
-        found = self.panner.blend(directions.reshape(-1, 3), np.repeat(spots.distances, lines))
-        rows[..., :3], weights[..., :3] = (part.reshape(count, lines, 3) for part in found)
-        weights[..., :3] *= spots.focus[:, None, None]
-        weights[..., 3] = 1 - spots.focus[:, None]
-        channels = np.arange(self.panner.width)[:, None]
-        delays = np.einsum(
-            "ncr,ncr->nc", *np.broadcast_arrays(weights, self._delays[rows, channels])
-        )
-        return rows, weights if gains is None else weights * gains[..., None], delays
+    def blends(self, spots: Spots) -> Samples:
+        """For flat spots, a row each: for each channel, rows of `filters`, their weights and a delay."""
+        panner, count = self.panner, len(spots.focus)
+        blends = np.empty((count, panner.width * BLEND_COLUMNS), np.float32)
+        if not count:
+            return blends
+        rows, weights = _as_arrays(*panner.blend(spots.directions, spots.distances), lines=1)
+        _pack_blends(rows, weights, spots.focus, _UNIT_GAIN, self._delays, blends)
+        if panner.receivers is not None and spots.distances.min() < _NEAR_METRES:
+            near = spots.distances < _NEAR_METRES
+            close = Spots(*(part[near] for part in spots))
+            directions, gains = _near_field(panner.receivers, close)
+            found = panner.blend(
+                directions.reshape(-1, 3), np.repeat(close.distances, panner.width)
+            )
+            rows, weights = _as_arrays(*found, lines=panner.width)
+            own = np.empty((len(gains), blends.shape[1]), np.float32)
+            _pack_blends(rows, weights, close.focus, gains, self._delays, own)
+            blends[near] = own
+        return blends
 
     def at(self, spots: Spots) -> Spectra:
         """Spectra (count, bins, channels) for flat spots."""
-        spectra = self.derive("spectra", lambda: scipy.fft.rfft(self.filters))
-        rows, weights, delays = self.blend(spots)
-        chosen = spectra[rows, np.arange(self.panner.width)[:, None]].view(np.float32)
-        aligned = (weights.astype(np.float32)[:, :, None] @ chosen)[:, :, 0]
-        angles = (delays[:, :, None] * -self.radians).astype(np.float32)
-        turned = aligned.view(np.complex64) * (np.cos(angles) + 1j * np.sin(angles))
-        return np.asarray(turned.swapaxes(1, 2))
+        table = self.derive("spectra", lambda: scipy.fft.rfft(self.filters))
+        out = np.empty((len(spots.focus), len(self.radians), self.panner.width), np.complex64)
+        _blend_spectra(table, self.blends(spots), out)
+        return out
+
+    def covariance_table(self) -> Samples:
+        """a aᴴ at each node of a cube map. It takes a second to make."""
+        return self.derive("covariances", self._tabulate)
 
     def covariances(self, footprints: Footprints) -> tuple[Array, Floats]:
         """Each footprint's covariance (footprints, audio channels, bins, channels, channels).
 
         Also the share to give its centre instead, which undoes the blur of the table's cells.
         """
-        table, width = self.derive("covariances", self._tabulate), self.panner.width
+        table, width = self.covariance_table(), self.panner.width
         sums = table_sums(
             table, _CELLS, footprints.directions, footprints.weights, footprints.starts
         )
-        packed = sums[..., : len(self.radians) * width**2].astype(np.float64)
-        packed = packed.reshape(*sums.shape[:2], -1, width, width)
-        covariances = np.empty(packed.shape, np.complex128)
-        mirrored = packed.swapaxes(-1, -2)
-        covariances.real, covariances.imag = packed + mirrored, packed - mirrored
+        covariances = np.empty((*sums.shape[:2], len(self.radians), width, width), np.complex128)
+        _unpack(sums, covariances)
         centres = footprints.centres
-        if self.panner.receivers is not None and (centres.distances < _NEAR_METRES).any():
+        if self.panner.receivers is not None and centres.distances.min() < _NEAR_METRES:
             focus = centres.focus * (1 - footprints.spreads / 2)
             gains = _near_field(self.panner.receivers, centres._replace(focus=focus))[1]
             covariances *= (gains[:, :, None] * gains[:, None])[:, None, None]
         return covariances, _CELL_SPREAD / (footprints.spreads + _CELL_SPREAD)
 
     def _tabulate(self) -> Samples:
-        """a aᴴ at each node. Half the sum of a Hermitian matrix's two parts holds all of it."""
+        """Half the sum of a Hermitian matrix's two parts holds all of it."""
         nodes, size = cube_nodes(_CELLS), len(self.radians) * self.panner.width**2
         table = np.zeros((len(nodes), lanes.padded(size)), np.float32)
         for start in range(0, len(nodes), 512):
@@ -169,6 +173,87 @@ class FilterResponses:
             outer = a[..., :, None] * a[..., None, :].conj()
             table[start : start + 512, :size] = (outer.real + outer.imag).reshape(len(part), -1) / 2
         return table
+
+
+def _as_arrays(rows: Ints, weights: Floats, lines: int) -> tuple[Ints, Floats]:
+    return (
+        np.ascontiguousarray(rows, np.int64).reshape(-1, lines, 3),
+        np.ascontiguousarray(weights, np.float64).reshape(-1, lines, 3),
+    )
+
+
+@kernel
+def _pack_blends(
+    rows: Ints, weights: Floats, focus: Floats, gains: Floats, delays: Floats, out: Samples
+) -> None:
+    """An axis of length 1 serves every spot or channel. The last filter is for blurred sound."""
+    for spot in range(len(out)):
+        for channel in range(delays.shape[1]):
+            blend = out[spot, channel * BLEND_COLUMNS :]
+            line = min(channel, rows.shape[1] - 1)
+            gain = gains[min(spot, len(gains) - 1), line]
+            delay = 0.0
+            for corner in range(CORNERS - 1):
+                row = rows[spot, line, corner]
+                weight = weights[spot, line, corner] * focus[spot]
+                blend[BLEND_ROWS + corner] = row
+                blend[BLEND_WEIGHTS + corner] = gain * weight
+                delay += weight * delays[row, channel]
+            blend[BLEND_ROWS + CORNERS - 1] = len(delays) - 1
+            blend[BLEND_WEIGHTS + CORNERS - 1] = gain * (1.0 - focus[spot])
+            blend[BLEND_DELAY] = delay
+
+
+@kernel
+def _unpack(sums: Samples, out: Spectra) -> None:
+    """From the form of the covariance table's rows to Hermitian matrices."""
+    footprints, parts, bins, width, _ = out.shape
+    for footprint in range(footprints):
+        for part in range(parts):
+            for index in range(bins):
+                packed = sums[footprint, part, index * width * width :]
+                for row in range(width):
+                    for column in range(width):
+                        own, mirrored = packed[row * width + column], packed[column * width + row]
+                        out[footprint, part, index, row, column] = complex(
+                            own + mirrored, own - mirrored
+                        )
+
+
+@kernel
+def _blend_spectra(table: Spectra, blends: Samples, out: Spectra) -> None:
+    _, bins, channels = out.shape
+    for spot in range(len(out)):
+        for channel in range(channels):
+            blend = blends[spot, channel * BLEND_COLUMNS :]
+            radians = -math.pi * blend[BLEND_DELAY] / (bins - 1)
+            turn, phase = complex(math.cos(radians), math.sin(radians)), 1.0 + 0.0j
+            for index in range(bins):
+                aligned = 0.0j
+                for corner in range(CORNERS):
+                    row = np.uint64(blend[BLEND_ROWS + corner])
+                    aligned += table[row, channel, index] * blend[BLEND_WEIGHTS + corner]
+                out[spot, index, channel] = aligned * phase
+                phase *= turn
+
+
+def decoding_filters(responses: FilterResponses, order: int, rate: int) -> Samples:
+    """From AmbiX: (channels, harmonics, taps), as late as the panner's own."""
+
+    def design() -> Samples:
+        spectra = responses.at(far(dense_directions()))
+        turn = np.exp(-1j * responses.radians[1] * responses.panner.lead)
+        hertz = responses.radians * rate / (2 * np.pi)
+        return as_filters(magnitude_least_squares(order, spectra, hertz, turn))
+
+    return responses.derive(("decoder", order), design)
+
+
+def as_filters(spectra: Array) -> Samples:
+    """(bins, inputs, outputs) as (outputs, inputs, taps)."""
+    filters = np.fft.irfft(spectra.T)
+    edge = np.abs(np.linspace(-1, 1, filters.shape[2]))
+    return np.asarray(filters * fall(12 * edge - 11), np.float32)
 
 
 def far_filters(panner: FilterPanner, directions: Floats, delays: Floats) -> Floats:

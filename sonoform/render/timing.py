@@ -2,21 +2,27 @@
 
 from typing import NamedTuple
 
-_MOST_FRAMES = 16384
+_MOST_FRAMES, _MOST_LIVE_FRAMES = 16384, 4096
+_READ_AHEAD_FRAMES, _LIVE_READ_AHEAD_FRAMES = 8192, 2048
 
 
 class Timing(NamedTuple):
-    """Poses are taken every `step` frames. Several steps are rendered at once where allowed."""
+    """Poses are taken every `step` frames. Several steps are rendered at once where they are asked for."""
 
     rate: int
     step: int
+    live: bool = False  # Whether even work matters more than little work.
 
     @property
-    def most_frames(self) -> int:
-        """The most that is rendered at once."""
-        return (_MOST_FRAMES // self.step - 1) * self.step  # Rows of 2ⁿ would clash in the cache.
+    def step_seconds(self) -> float:
+        return self.step / self.rate
 
     @property
-    def gulp(self) -> int:
-        """How much of a source is read at once. Short steps ask for even work, long ones for speed."""
-        return min(self.step**2 // 16, _MOST_FRAMES)
+    def most_steps(self) -> int:
+        """The most that are rendered at once."""
+        return (_MOST_LIVE_FRAMES if self.live else _MOST_FRAMES) // self.step
+
+    @property
+    def read_ahead(self) -> int:
+        """How many frames of a source are made at once."""
+        return _LIVE_READ_AHEAD_FRAMES if self.live else _READ_AHEAD_FRAMES

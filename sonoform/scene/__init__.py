@@ -1,5 +1,6 @@
 """What is there: the models of a scene file."""
 
+from sonoform.scene.arrays import AudioArray
 from sonoform.scene.audio import AudioFile, Decorrelator, LiveInput, Signal
 from sonoform.scene.directivity import Cone, DirectivityFile
 from sonoform.scene.motion import Angles, Euler, Keyframe, Listener, Quaternion, TrackerFile
@@ -23,6 +24,7 @@ __all__ = [
     "Air",
     "Angles",
     "Angular",
+    "AudioArray",
     "AudioFile",
     "Box",
     "Cone",

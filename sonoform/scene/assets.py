@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.errors import InputError
-from sonoform.io.audio_reader import AudioReader, audio_info, audio_notices
+from sonoform.io.audio_reader import AudioInfo, AudioReader, audio_info, audio_notices
 from sonoform.io.mesh import Floats, TriangleMesh, read_mesh
 from sonoform.io.records import Position, list_problems
 from sonoform.io.sofa_file import require_sofa
+from sonoform.scene.arrays import AudioArray
 from sonoform.scene.audio import MOST_CHANNELS, AudioFile, LiveInput, Signal
 from sonoform.scene.axes import importer
 from sonoform.scene.directivity import DirectivityFile
@@ -33,6 +34,7 @@ from sonoform.scene.source import Source, audio_of
 from sonoform.scene.tracks import Track, placed_keys
 
 _MAP_METRES = 1e5
+_ROUNDING_SECONDS = 0.0005  # A file's length may be typed to the millisecond.
 
 
 class Bed(NamedTuple):
@@ -49,14 +51,15 @@ class Asset:
     source: Source
     name: str
     place: str  # For messages.
-    audio: AudioFile | Signal | LiveInput
+    audio: AudioFile | AudioArray | Signal | LiveInput
     file: Path | None = None
+    info: AudioInfo | None = None  # What that file's header says.
     channels: int = 1  # As rendered: 1 where the audio's channels are averaged.
     frames: int | None = None  # Of one playing, at the scene's rate. None if endless.
+    loop: range | None = None  # The frames of its file or array that repeat.
     triangles: Floats | None = None
     notices: list[str] = field(default_factory=list)
     parent: int | None = None  # An asset's index, or -1 for the listener.
-    samples: Floats | None = None  # Played in place of the audio, on every channel.
 
     # For the parts of a recording that has a format.
     upmix: Any = None  # What decodes the file.
@@ -84,22 +87,11 @@ def open_assets(scene: Scene, thorough: bool = False) -> list[Asset]:
     for index, (name, source) in enumerate(zip(names_of(scene), scene.sources, strict=True)):
         asset = Asset(source, name, f"{prefix}sources[{index}]", audio_of(source))
         assets.append(asset)
-        channels = 0
-        with checking(f"{asset.place}.audio", problems):
-            channels = _open_audio(scene, asset)
-            if thorough and asset.file and asset.file not in decoded:
-                decoded.add(asset.file)
+        _open_source(scene, asset, problems)
+        if thorough and asset.file and asset.file not in decoded:
+            decoded.add(asset.file)
+            with checking(f"{asset.place}.audio", problems):
                 deque(AudioReader(asset.file).blocks(), maxlen=0)
-        if source.anchors is not None and channels:
-            with checking(f"{asset.place}.anchors", problems):
-                _check_anchors(source, channels)
-        if isinstance(shape := source.shape, Mesh):
-            with checking(f"{asset.place}.shape.file", problems):
-                asset.triangles = mesh_of(scene, shape).triangles
-        with checking(f"{asset.place}.path", problems):
-            if source.doppler and source.spatialize:
-                _check_speed(source, scene.speed_of_sound)
-            _check_reach(source, scene.listener)
     if any(source.doppler and source.spatialize for source in scene.sources):
         with checking(f"{prefix}listener.path", problems):
             _check_speed(scene.listener, scene.speed_of_sound)
@@ -112,6 +104,34 @@ def open_assets(scene: Scene, thorough: bool = False) -> list[Asset]:
     for asset in assets[:1]:
         asset.notices[:0] = notices_of(scene)
     return assets
+
+
+def open_asset(scene: Scene, source: Source, name: str) -> Asset:
+    """The same for one source that joins a scene. Its parent is left to the caller."""
+    problems: list[str] = []
+    asset = Asset(source, name, f'"{name}"', audio_of(source))
+    _open_source(scene, asset, problems)
+    if problems:
+        raise InputError(list_problems(problems))
+    return asset
+
+
+def _open_source(scene: Scene, asset: Asset, problems: list[str]) -> None:
+    source, channels = asset.source, 0
+    with checking(f"{asset.place}.audio", problems):
+        channels = _open_audio(scene, asset)
+    if not channels:
+        asset.file = None
+    if source.anchors is not None and channels:
+        with checking(f"{asset.place}.anchors", problems):
+            _check_anchors(source, channels)
+    if isinstance(shape := source.shape, Mesh):
+        with checking(f"{asset.place}.shape.file", problems):
+            asset.triangles = mesh_of(scene, shape).triangles
+    with checking(f"{asset.place}.path", problems):
+        if source.path and source.doppler and source.spatialize:
+            _check_speed(source, scene.speed_of_sound)
+        _check_reach(source, scene.listener)
 
 
 def mesh_of(scene: Scene, model: Mesh | RoomMesh) -> TriangleMesh:
@@ -147,7 +167,7 @@ def _open_audio(scene: Scene, asset: Asset) -> int:
     audio = asset.audio
     if isinstance(audio, AudioFile):
         asset.file = locate(scene, audio.file)
-        info = audio_info(asset.file)
+        info = asset.info = audio_info(asset.file)
         asset.notices += audio_notices(asset.file)
         if audio.channels and None in audio.channels:
             columns = [channel or 0 for channel in audio.channels]
@@ -162,7 +182,15 @@ def _open_audio(scene: Scene, asset: Asset) -> int:
                 seconds = info.frames / info.sample_rate
                 raise InputError(f'"offset" lies past the end of {asset.file} ({seconds:.3f} s)')
             asset.frames = max(round(left * scene.sample_rate / info.sample_rate), 1)
+        else:
+            asset.loop = _loop_of(audio, asset.file, info)
         channels = len(audio.channels) if audio.channels else info.channels
+    elif isinstance(audio, AudioArray):
+        frames, channels = audio.samples.shape
+        if asset.source.loop:
+            asset.loop = range(frames)
+        else:
+            asset.frames = max(round(frames * scene.sample_rate / audio.sample_rate), 1)
     else:
         channels = audio.channels
     if isinstance(audio, Signal) and (audio.frequency or 0) >= scene.sample_rate / 2:
@@ -184,6 +212,19 @@ def _open_audio(scene: Scene, asset: Asset) -> int:
         cure = "give it a shape to keep them apart" if asset.source.spatialize else "pick two"
         asset.notices.append(f'"{asset.name}": {channels} channels are averaged to mono; {cure}')
     return channels
+
+
+def _loop_of(audio: AudioFile, file: Path, info: AudioInfo) -> range:
+    """The file's frames that repeat."""
+    start = round(audio.loop_start * info.sample_rate)
+    stop = info.frames if audio.loop_end is None else round(audio.loop_end * info.sample_rate)
+    seconds = info.frames / info.sample_rate
+    if start >= info.frames or stop > info.frames + _ROUNDING_SECONDS * info.sample_rate:
+        key = "loop_start" if start >= info.frames else "loop_end"
+        raise InputError(f'"{key}" lies past the end of {file} ({seconds:.3f} s)')
+    if stop <= start:
+        raise InputError('from "loop_start" to "loop_end" is less than one frame')
+    return range(start, min(stop, info.frames))
 
 
 def _check_anchors(source: Source, channels: int) -> None:

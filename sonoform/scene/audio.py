@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, Tag, ValidationInfo, field_validator
+from pydantic import Field, InstanceOf, Tag, ValidationInfo, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from sonoform.errors import suggestion
 from sonoform.io.layouts.presets import ARRAYS, PRESETS
 from sonoform.io.records import FileName, Flag, Name, Number, Record, choice, has_key
+from sonoform.scene.arrays import AudioArray
 from sonoform.scene.motion import Seconds
 
 MOST_CHANNELS = 16
@@ -46,6 +48,18 @@ class AudioFile(Record):
     """What the channels are. With no shape, such audio is a bed that surrounds the listener."""
     offset: Seconds = 0.0
     """Seconds to skip at the file's start."""
+    loop_start: Seconds = 0.0
+    """Seconds into the file at which a loop begins again."""
+    loop_end: Annotated[Seconds, Field(gt=0)] | None = None
+    """Seconds into the file at which it goes back. By default the file's end."""
+
+    @model_validator(mode="after")
+    def _has_a_loop(self) -> Self:
+        if self.loop_end is not None and self.loop_end <= self.loop_start:
+            raise ValueError(
+                f'"loop_end" ({self.loop_end:g} s) must come after "loop_start" ({self.loop_start:g} s)'
+            )
+        return self
 
     @field_validator("format")
     @classmethod
@@ -85,6 +99,8 @@ class LiveInput(Record):
 def _audio_form(value: Any) -> str | None:
     if isinstance(value, str | os.PathLike):
         return "<name>"
+    if isinstance(value, AudioArray):
+        return "<AudioArray>"
     if not isinstance(value, Mapping | Record):
         return None
     for key, form in (("file", "<AudioFile>"), ("signal", "<Signal>"), ("input", "<LiveInput>")):
@@ -97,7 +113,8 @@ Audio = Annotated[
     Annotated[FileName, Tag("<name>")]
     | Annotated[AudioFile, Tag("<AudioFile>")]
     | Annotated[Signal, Tag("<Signal>")]
-    | Annotated[LiveInput, Tag("<LiveInput>")],
+    | Annotated[LiveInput, Tag("<LiveInput>")]
+    | Annotated[SkipJsonSchema[InstanceOf[AudioArray]], Tag("<AudioArray>")],
     choice(_audio_form, 'should be a file name, or an object with "file", "signal" or "input"'),
 ]
 

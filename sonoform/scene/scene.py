@@ -22,6 +22,7 @@ from sonoform.io.records import (
 )
 from sonoform.io.riff import is_wave
 from sonoform.io.text import format_json, parse_json, read_text
+from sonoform.scene.arrays import AudioArray
 from sonoform.scene.audio import AudioFile
 from sonoform.scene.directivity import DirectivityFile
 from sonoform.scene.motion import (
@@ -42,8 +43,8 @@ from sonoform.scene.tracks import Track, read_track
 
 VERSION = 1
 LISTENER = "listener"
-_MOST_SOURCES, _MOST_OBSTACLES = 10_000, 1000
-_DEEPEST_PARENTS = 32
+MOST_SOURCES, _MOST_OBSTACLES = 10_000, 1000
+DEEPEST_PARENTS = 32
 
 
 class Air(Record):
@@ -87,7 +88,7 @@ class Scene(Record):
     """Whose coordinates, unit and rotations the scene is typed in."""
     listener: Listener = Field(default_factory=lambda: Listener())
     """By default at the origin, facing +x."""
-    sources: Annotated[list[Source], Field(max_length=_MOST_SOURCES)]
+    sources: Annotated[list[Source], Field(max_length=MOST_SOURCES)]
     """What sounds."""
     room: Room | None = None
     """By default there is none: a free field."""
@@ -130,6 +131,12 @@ class Scene(Record):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a scene file. Relative file names are rewritten to lead to the same files."""
         file = Path(path)
+        for index, source in enumerate(self.sources):
+            if isinstance(source.audio, AudioArray):
+                raise InputError(
+                    f"sources[{index}].audio: a scene file cannot hold an AudioArray; write its"
+                    " samples to an audio file, and name that"
+                )
         refuse_overwrite(file, [locate(self, getattr(*named)) for named in _file_names(self)])
         copy, folder = _copy(self), file.parent.resolve()
         for holder, key in _file_names(copy):
@@ -199,7 +206,7 @@ def validated(scene: Scene, problems: list[str] | None = None) -> Scene:
         for place, pose in poses_of(copy):
             poses.append(pose.model_copy(update={"path": []}))
             with checking(prefix + place, found, keyed=True):
-                poses[-1] = _resolved(scene, pose, notices)
+                poses[-1] = resolved(scene, pose, notices)
         changes = {"axes": "native", "listener": poses[0]}
         changes |= {"sources": poses[1:][: len(copy.sources)]}
         changes |= {"obstacles": poses[1 + len(copy.sources) :]}
@@ -216,7 +223,8 @@ def validated(scene: Scene, problems: list[str] | None = None) -> Scene:
     return copy
 
 
-def _resolved(scene: Scene, pose: Pose, notices: list[str]) -> Pose:
+def resolved(scene: Scene, pose: Pose, notices: list[str]) -> Pose:
+    """One pose of a scene as it was written, as `validated` leaves it."""
     path = pose.path
     if isinstance(path, list):
         try:
@@ -306,13 +314,13 @@ def parents_of(scene: Scene) -> list[int | None]:
             raise InputError(f'sources[{index}].parent: nothing is named "{source.parent}"; {hint}')
         parents.append(None if source.parent is None else indices[source.parent])
     for index, parent in enumerate(parents):
-        for _ in range(_DEEPEST_PARENTS):
+        for _ in range(DEEPEST_PARENTS):
             if parent is None or parent < 0:
                 break
             parent = parents[parent]
         else:
             raise InputError(
                 f"sources[{index}].parent: the parents form a cycle, or nest more than"
-                f" {_DEEPEST_PARENTS} deep"
+                f" {DEEPEST_PARENTS} deep"
             )
     return parents

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, Tag, model_validator
 
 from sonoform.io.records import FARTHEST_METRES, Flag, Name, Number, Position, Record, choice
+from sonoform.scene.arrays import AudioArray
 from sonoform.scene.audio import (
     MOST_CHANNELS,
     Audio,
@@ -29,6 +30,7 @@ from sonoform.scene.motion import (
 from sonoform.scene.shapes import Shape
 
 SILENT_DB = -120.0
+MOST_VOICES = 64
 EARLIEST_SECONDS = 1.0  # A source with a fixed delay may start this early, to arrive on time.
 
 Decibels = Annotated[Number, Field(le=120)]
@@ -64,6 +66,8 @@ class Source(Pose):
     """Scene time at which it stops."""
     loop: Flag = False
     """Repeat the file."""
+    voices: Annotated[int, Field(strict=True, ge=1, le=MOST_VOICES)] = 1
+    """How many playings may overlap. A `play` beyond that fades out the oldest."""
     gain_db: Annotated[
         Annotated[Decibels, VALUE] | Annotated[list[GainKeyframe], *KEYFRAMES], ANIMATED
     ] = 0.0
@@ -116,12 +120,16 @@ class Source(Pose):
             )
         if self.end is not None and self.start is not None and self.end <= self.start:
             raise ValueError(f'"end" ({self.end:g} s) must come after "start" ({self.start:g} s)')
+        if isinstance(audio := self.audio, AudioFile) and not self.loop:
+            for key in ("loop_start", "loop_end"):
+                if getattr(audio, key):
+                    raise ValueError(f'"audio.{key}" needs "loop": true')
         if self.max_distance is not None and self.max_distance <= self.min_distance:
             raise ValueError(f'"max_distance" must exceed "min_distance" ({self.min_distance:g} m)')
         return self
 
 
-def audio_of(source: Source) -> AudioFile | Signal | LiveInput:
+def audio_of(source: Source) -> AudioFile | AudioArray | Signal | LiveInput:
     """The source's audio in its long form."""
     return AudioFile(file=source.audio) if isinstance(source.audio, str) else source.audio
 

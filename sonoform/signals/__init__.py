@@ -32,14 +32,17 @@ _CELLS: dict[str, Callable[[Cell], Floats]] = {
 
 
 def open_signal(
-    name: str, sample_rate: int, seed: int, channel: int, frequency: float | None
+    name: str, sample_rate: int, seed: int, channel: int, frequency: float | None, skip: int = 0
 ) -> Callable[[int], Samples]:
-    """A function that returns the next so many frames of one channel, at unit RMS."""
+    """A function that returns the next so many frames of one channel, at unit RMS.
+
+    It begins `skip` frames into the signal.
+    """
     hertz = frequency or USUAL_FREQUENCIES.get(name, 0.0)
     if name == "white_noise":
-        return WhiteNoise(derive(seed, channel))
+        return WhiteNoise(derive(seed, channel), skip)
     if name == "pink_noise":
-        return PinkNoise(derive(seed, channel), sample_rate)
+        return PinkNoise(derive(seed, channel), sample_rate, skip)
     if name == "sine":
-        return Sine(hertz / sample_rate)
-    return CellStream(_CELLS[name], sample_rate, seed, channel, hertz)
+        return Sine(hertz / sample_rate, skip)
+    return CellStream(_CELLS[name], sample_rate, seed, channel, hertz, skip)

@@ -79,13 +79,17 @@ class CellStream:
         seed: int,
         channel: int,
         frequency: float,
+        skip: int,
     ) -> None:
-        self._make, self._number = make, 0
+        cell_frames = round(CELL_SECONDS * sample_rate)
+        self._make = make
+        self._number = max(skip // cell_frames - 1, 0)  # The cell before rings on into this one.
         self._cell: Callable[[int], Cell] = lambda n: Cell(
             sample_rate, n, channel, seed, frequency, generator(seed, channel, n)
         )
         self._ready = np.zeros(0, np.float32)
         self._ringing: Floats = np.zeros(1)
+        self(skip - self._number * cell_frames)
 
     def __call__(self, frames: int) -> Samples:
         while len(self._ready) < frames:

@@ -6,13 +6,15 @@ from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled.jit import inlined, kernel
 
 _PINK_FROM_HERTZ = 15.0
+_PINK_MEMORY_SECONDS = 0.25  # In which its lowest pole falls by 200 dB.
 
 
 class WhiteNoise:
     """Each sample is a hash of its number, so any block sizes give the same noise."""
 
-    def __init__(self, seed: int) -> None:
-        self._keys, self._frame = (seed & 0xFFFFFFFF, seed >> 32), 0
+    def __init__(self, seed: int, skip: int) -> None:
+        self._keys = (seed & 0xFFFFFFFF, seed >> 32)
+        self._frame = skip
 
     def __call__(self, frames: int) -> Samples:
         out = np.empty(frames, np.float32)
@@ -43,8 +45,9 @@ def _white(first: int, key: int, other_key: int, out: Samples) -> None:
 class PinkNoise:
     """White noise through poles and zeros that alternate each octave: -3 dB per octave."""
 
-    def __init__(self, seed: int, sample_rate: int) -> None:
-        self._white = WhiteNoise(seed)
+    def __init__(self, seed: int, sample_rate: int, skip: int) -> None:
+        run_up = min(skip, round(_PINK_MEMORY_SECONDS * sample_rate))
+        self._white = WhiteNoise(seed, skip - run_up)
         corners = _PINK_FROM_HERTZ * 2.0 ** np.arange(16)
         roots = np.exp(-2 * np.pi * corners / sample_rate).reshape(-1, 2)
         self._sections = np.ascontiguousarray(roots[roots[:, 0] > 0.01])
@@ -52,6 +55,7 @@ class PinkNoise:
         delay = np.exp(-1j * np.pi * (np.arange(1 << 15) + 0.5) / (1 << 15))[:, None]
         response = (1 - self._sections[:, 1] * delay) / (1 - self._sections[:, 0] * delay)
         self._gain = float(np.mean(np.abs(response.prod(axis=1)) ** 2) ** -0.5)
+        self(run_up)
 
     def __call__(self, frames: int) -> Samples:
         samples = self._white(frames)
@@ -73,8 +77,9 @@ def _tilt(samples: Samples, sections: Floats, gain: float, state: Floats) -> Non
 class Sine:
     """A tone that starts at a zero crossing."""
 
-    def __init__(self, cycles_per_frame: float) -> None:
-        self._rate, self._frame = cycles_per_frame, 0
+    def __init__(self, cycles_per_frame: float, skip: int) -> None:
+        self._rate = cycles_per_frame
+        self._frame = skip
 
     def __call__(self, frames: int) -> Samples:
         cycles = np.arange(self._frame, self._frame + frames) * self._rate

@@ -16,10 +16,10 @@ from sonoform.dsp.arrays import Floats
 from sonoform.dsp.spatial.sphere import from_angles, rotation_matrices, to_angles
 from sonoform.errors import InputError, SonoformError
 from sonoform.geometry.motion.animation import ORIENTATION, POSITION
+from sonoform.geometry.motion.poses import LISTENER
 from sonoform.live.player import Player
 from sonoform.live.poses import ANGLES, angles_of, quaternion_of
 from sonoform.live.watching import Watcher
-from sonoform.propagation.emission import LISTENER
 from sonoform.scene.axes import from_native, to_native
 from sonoform.scene.scene import files_of
 from sonoform.studio import edits
@@ -113,11 +113,11 @@ class Session:
             sketch.hold(LISTENER, *self._walked)
         if self.transport.playing and not self._dragging:  # OSC may be steering.
             for index, name in enumerate(
-                [None, *player._stream.names][: len(sketch.scene.sources) + 1]
+                [None, *player.stream.commands.sources][: len(sketch.scene.sources) + 1]
             ):
-                if player._controls.held(name) and name in (None, sketch.bodies[index].name):
-                    position, rotation, _ = player._stream.state(name)
-                    sketch.hold(index, position, angles_of(rotation))
+                steered = player.controls.held(name) and name in (None, sketch.bodies[index].name)
+                if steered and (state := player.stream.state_of(name)):
+                    sketch.hold(index, state.position, angles_of(state.rotation))
         if self._shown == now:
             return
         self._shown = now
@@ -199,7 +199,7 @@ class Session:
         self._sketch = self.document.sketch.fork()
         if body == LISTENER:
             self._walked = None
-        self.transport.player._controls.forget(self._name(body))
+        self.transport.player.controls.forget(self._name(body))
         self.transport.load(self.document.scene)
         self._edit_body(body, change, gesture)
 
@@ -217,7 +217,7 @@ class Session:
         self._shown = None
         with suppress(InputError):  # The player may not have a new source yet.
             changes = {"position": self._written(position), "orientation": angles}
-            self.transport.player._change(self._name(body), **changes)
+            self.transport.player.change(self._name(body), **changes)
 
     def _drag(self, event: Any, place: Floats, rotation: Floats) -> None:
         if (body := self._selected) is None or not np.isfinite([*place, *rotation]).all():

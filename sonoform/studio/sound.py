@@ -91,14 +91,14 @@ class Export:
         self._cancelled, worker = threading.Event(), ThreadPoolExecutor(1)
 
         def backend() -> Backend:
-            return make_output(name, options) if name else player._backend
+            return make_output(name, options) if name else player.backend
 
         self.result: Future[Written] = worker.submit(self._write, scene, backend, player)
         worker.shutdown(wait=False)
 
     def _write(self, scene: Scene, backend: Callable[[], Backend], player: Player) -> Written:
-        with player._priority.giving_way():
-            renderer = Renderer(scene, backend(), follow=player._follow)
+        with player.priority.giving_way():
+            renderer = Renderer(scene, backend(), follow=player.follow)
             return renderer.write(self.path, progress=self._note)
 
     def _note(self, done: int, total: int) -> None:

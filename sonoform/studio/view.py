@@ -9,8 +9,8 @@ import numpy as np
 from sonoform.analysis.scene_plot import Sketch, creases
 from sonoform.dsp.arrays import Floats
 from sonoform.dsp.spatial.sphere import from_angles, to_angles, unit
+from sonoform.geometry.motion.poses import LISTENER
 from sonoform.live.poses import quaternion_of
-from sonoform.propagation.emission import LISTENER
 
 _INK, _WALLS, _RINGS = (34, 38, 46), (120, 128, 140), (165, 172, 184)
 _MOST_RAYS = 2400  # That are drawn, over all sources.

@@ -8,7 +8,7 @@ import scipy.signal
 
 from helpers import RATE, db, lead_of, level, render, scene_of, toward, write_sofa
 from sonoform import Binaural, InputError, Renderer
-from sonoform.backends.binaural import _head, default_head
+from sonoform.backends.binaural.backend import _head, default_head
 
 with netCDF4.Dataset(default_head()) as _file:
     POSITIONS, HRIRS = (np.array(_file[name][:]) for name in ("SourcePosition", "Data.IR"))

@@ -112,6 +112,14 @@ def test_gains_mutes_and_triggers(session):
     assert levels == pytest.approx([-6.02, -100, -6.02, 6, -100, 6], abs=0.05)
 
 
+def test_an_obstacle_is_moved(session):
+    lid = {"name": "lid", "shape": {"type": "box", "size": [1, 1, 1]}, "transmission_db": -20}
+    scene = scene_of(AHEAD, duration=None, obstacles=[lid | {"position": [0, 0, 9]}])
+    messages = [("/obstacle/lid/position", 2, 0, 0), ("/obstacle/lid/pose", 0, 0, 9, 1, 0, 0, 0)]
+    after = session(scene, *([packet(*message)] for message in messages), seconds=0.2)[2]
+    assert [level(piece[-960:, 0]) + 26.02 for piece in after] == pytest.approx([-20, 0], abs=0.1)
+
+
 def test_an_adm_width_spreads_a_source(session):
     scene = scene_of({"position": [1, 0, 0], "shape": {"type": "angular"}}, duration=None)
     found = covariance(session(scene, [packet("/adm/obj/1/w", 0.5)], seconds=0.8)[2][0])

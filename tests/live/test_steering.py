@@ -36,7 +36,7 @@ def test_steps_of_a_source_become_an_even_flight():
         renderer.set_source("it", position=(40 - 10 * update * 3 * BLOCK / RATE, 0, 0))
         blocks.append(renderer.process(3 * BLOCK))
     audio = np.concatenate(blocks)[:, 0]
-    assert pitch(part(audio, 0.4)) == pytest.approx(500 * 353 / 343, abs=0.2)
+    assert pitch(part(audio, 0.4)) == pytest.approx(500 * 343 / 333, abs=0.2)
     assert above(audio) < -65
 
 

@@ -225,8 +225,9 @@ def test_the_tail_decays_at_the_extremes(response, rt60):
 def test_the_tail_is_stable_whatever_its_octaves_ask(rate):
     random = np.random.default_rng(rate)
     for seed in range(5):
-        network = Reverberator(random.choice([0.1, 1, 5, 20], 9), np.ones(9), rate, seed)
-        tail = network(np.eye(1, 3 * rate, dtype=np.float32)[0])
+        network = Reverberator(random.choice([0.1, 1, 5, 20], 9), np.ones(9), rate, 400, seed)
+        click = np.eye(1, 3 * rate // 400 * 400 + 400, dtype=np.float32)
+        tail = network(np.tile(click, (16, 1))).T
         assert tail[:, -rate:].var() < 0.5 * tail[:, :rate].var()  # Nothing rings for over 40 s.
 
 

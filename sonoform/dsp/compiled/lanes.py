@@ -7,15 +7,18 @@ processor. Arrays must be float32 and contiguous along their last axis. No bound
 
 import math
 import operator
+import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from sonoform.dsp.arrays import Samples
+from sonoform.dsp.compiled.jit import inlined
 
 WIDTH = 16
 
@@ -39,17 +42,44 @@ def padded(count: int) -> int:
 
 def aligned_empty(shape: tuple[int, ...]) -> Samples:
     """A float32 array that starts on a whole vector, so that no store straddles two cache lines."""
-    size = math.prod(shape)
-    spare = np.empty(size + WIDTH, np.float32)
-    start = -spare.__array_interface__["data"][0] // 4 % WIDTH
-    return np.asarray(spare[start : start + size].reshape(shape))
+    return _aligned(np.empty(math.prod(shape) + WIDTH, np.float32), shape)
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Samples:
-    """`aligned_empty`, filled with zeros."""
-    array = aligned_empty(shape)
-    array.fill(0)
-    return array
+    """The same, of zeros. A large one takes no memory until it is written."""
+    return _aligned(np.zeros(math.prod(shape) + WIDTH, np.float32), shape)
+
+
+def _aligned(spare: Samples, shape: tuple[int, ...]) -> Samples:
+    start = -spare.ctypes.data // spare.itemsize % WIDTH
+    return spare[start : start + len(spare) - WIDTH].reshape(shape)
+
+
+class Scratch:
+    """An aligned array that is used again and again."""
+
+    def __init__(self) -> None:
+        self._samples: Samples = np.zeros(0, np.float32)
+        self._last = self._samples
+
+    def shaped(self, *shape: int) -> Samples:
+        """The array in this shape. It holds leftovers, and lasts until the next call."""
+        if shape != self._last.shape:
+            size = math.prod(shape)
+            if size > len(self._samples):
+                self._samples = aligned_zeros((2 * size,))
+            self._last = self._samples[:size].reshape(shape)
+        return self._last
+
+    def zeroed(self, *shape: int) -> Samples:
+        """The same, filled with zeros."""
+        samples = self.shaped(*shape)
+        samples.fill(0)
+        return samples
+
+
+class ThreadScratch(Scratch, threading.local):
+    """The same, of which each thread has its own."""
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
@@ -98,12 +128,47 @@ def _count(_: Any) -> Any:
     return _LANES(), lambda *_: ir.Constant(_VECTOR, [float(lane) for lane in range(WIDTH)])
 
 
-def _every_other(start: int) -> Any:
-    def pick(_: Any, first: Any, second: Any) -> Any:
-        order = range(start, 2 * WIDTH, 2)
-        return _LANES(first, second), lambda _, builder, __, v: _shuffle(builder, v[0], v[1], order)
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    """`prefetch(array, index)`: start to bring that vector from memory. Any index is safe."""
 
-    return intrinsic(pick)
+    def build(context: Any, builder: Any, _: Any, values: Any) -> None:
+        pointer = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_reading, second_level, as_data = _INDEX(0), _INDEX(2), _INDEX(1)
+        builder.call(hint, [pointer, for_reading, second_level, as_data])
+
+    return types.void(array, types.intp), build
+
+
+def _transpose(
+    _: Any, source: Any, starts: Any, shift: Any, target: Any, index: Any, stride: Any
+) -> Any:
+    """`transpose(source, starts, shift, target, index, stride)`: turn a square of 16 vectors.
+
+    Its rows are read at `starts[:16] + shift`. Its columns are stored from `index` on, `stride` apart.
+    """
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> None:
+        table = context.make_array(starts)(context, builder, values[1]).data
+        numbers = [context.get_constant(types.intp, number) for number in range(WIDTH)]
+        vectors = []
+        for number in numbers:
+            start = builder.add(builder.load(builder.gep(table, [number])), values[2])
+            vectors.append(
+                builder.load(_address(context, builder, source, values[0], start), align=4)
+            )
+        half = WIDTH // 2
+        low = [lane // 2 + lane % 2 * WIDTH for lane in range(WIDTH)]
+        high = [lane + half for lane in low]
+        for _round in range(4):  # Four perfect shuffles transpose 16 by 16.
+            pairs = zip(vectors[:half], vectors[half:], strict=True)
+            vectors = [_shuffle(builder, *pair, order) for pair in pairs for order in (low, high)]
+        for number, vector in zip(numbers, vectors, strict=True):
+            start = builder.add(values[4], builder.mul(number, values[5]))
+            builder.store(vector, _address(context, builder, target, values[3], start), align=4)
+
+    return types.void(source, starts, types.intp, target, types.intp, types.intp), build
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
@@ -125,9 +190,23 @@ load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 fill: Any = intrinsic(_fill)
 count: Any = intrinsic(_count)
-evens: Any = _every_other(0)  # Of two vectors of interleaved complex values, the real parts.
-odds: Any = _every_other(1)
+prefetch: Any = intrinsic(_prefetch)
+transpose: Any = intrinsic(_transpose)
 
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+
+
+@inlined
+def copy(source: Samples, start: int, target: Samples, index: int, floats: int) -> None:
+    """Copy whole vectors. Places count through the arrays as if they were flat."""
+    for done in range(0, floats, WIDTH):
+        store(target, index + done, load(source, start + done))
+
+
+@inlined
+def clear(target: Samples, index: int, floats: int) -> None:
+    """Zero whole vectors."""
+    for done in range(0, floats, WIDTH):
+        store(target, index + done, fill(0.0))

@@ -7,9 +7,8 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats
 from sonoform.dsp.decorrelators import fixed, lattices, subband
-from sonoform.dsp.decorrelators.base import Decorrelator, Recipe
+from sonoform.dsp.decorrelators.base import Decorrelator, Recipe, grain
 from sonoform.dsp.decorrelators.stages import EnvelopeShaping, TransientProtection
-from sonoform.dsp.filters.stft import scaled_size
 
 __all__ = ["METHODS", "Decorrelator", "Recipe", "build", "grain", "tree"]
 
@@ -29,11 +28,6 @@ METHODS = {
     "allpass": _Method(lattices.all_pass),
     "dynamic_allpass": _Method(lattices.DynamicAllPass),
 }
-
-
-def grain(sample_rate: int) -> int:
-    """Decorrelators take blocks that are a multiple of this many frames."""
-    return scaled_size(512, sample_rate)
 
 
 def build(

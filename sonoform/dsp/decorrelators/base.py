@@ -6,7 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Samples
-from sonoform.dsp.filters.stft import Convolver
+from sonoform.dsp.filters.partitions import FilterBank
+from sonoform.dsp.filters.stft import scaled_size
+
+
+def grain(sample_rate: int) -> int:
+    """Decorrelators take blocks that are a multiple of this many frames."""
+    return scaled_size(512, sample_rate)
 
 
 class Decorrelator(Protocol):
@@ -38,10 +44,10 @@ class Filters:
 
     latency = 0
 
-    def __init__(self, responses: Floats) -> None:
+    def __init__(self, responses: Floats, sample_rate: int) -> None:
         energy = np.cumsum(np.sum(responses**2, axis=0)[::-1])[::-1]
         self.tail = int(np.count_nonzero(energy > 1e-6 * energy[0]))
-        self._convolver = Convolver(responses[:, None, : self.tail].astype(np.float32))
+        self._bank = FilterBank(responses[:, : self.tail], 1, grain(sample_rate))
 
     def __call__(self, samples: Samples) -> Samples:
-        return self._convolver(samples[None])
+        return self._bank(samples[None])

@@ -37,7 +37,8 @@ def _all_passes(frequencies: Floats, delays: Floats, turn: float) -> Filters:
     cycles += (np.round(2 * cycles[:, -1:]) / 2 - cycles[:, -1:]) * frequencies / frequencies[-1]
     responses = np.fft.irfft(np.exp(-2j * np.pi * cycles))
     length = int((1.3 * delays.max() + 0.002) * 2 * frequencies[-1])
-    return Filters(responses[:, :length] * fall(np.arange(length) / length * 10 - 9))
+    faded = responses[:, :length] * fall(np.arange(length) / length * 10 - 9)
+    return Filters(faded, round(2 * frequencies[-1]))
 
 
 def dispersion(recipe: Recipe) -> Filters:
@@ -81,7 +82,7 @@ def velvet(recipe: Recipe) -> Filters:
         colour = smooth_octaves(np.abs(spectrum) ** 2, 1 / 3)
         equaliser = minimum_phase(1 / np.sqrt(colour + 0.02 * colour.mean()))
         response[:] = np.fft.irfft(spectrum * equaliser) * fall(np.arange(size) / size * 4 - 2)
-    return Filters(responses / np.linalg.norm(responses, axis=1, keepdims=True))
+    return Filters(responses / np.linalg.norm(responses, axis=1, keepdims=True), recipe.sample_rate)
 
 
 def band_delays(recipe: Recipe) -> Filters:
@@ -97,4 +98,5 @@ def band_delays(recipe: Recipe) -> Filters:
         delays = np.round(delays * recipe.sample_rate) / recipe.sample_rate
         pair = np.exp(-2j * np.pi * frequencies * delays[np.stack([below, below + 1])])
         spectra.append(np.sqrt(lower) * pair[0] + np.sqrt(1 - lower) * pair[1])
-    return Filters(np.fft.irfft(spectra)[:, : int(1.3 * longest * recipe.sample_rate)])
+    taps = int(1.3 * longest * recipe.sample_rate)
+    return Filters(np.fft.irfft(spectra)[:, :taps], recipe.sample_rate)

@@ -61,7 +61,8 @@ def _chosen(seed: int, output: int, spacing: int) -> Floats:
 
 def all_pass(recipe: Recipe) -> Filters:
     """Random all-passes, picked to be mutually orthogonal (section 3.1.1)."""
-    return Filters(np.array([_chosen(recipe.seed, n, _spacing(recipe)) for n in recipe.outputs]))
+    responses = [_chosen(recipe.seed, output, _spacing(recipe)) for output in recipe.outputs]
+    return Filters(np.array(responses), recipe.sample_rate)
 
 
 class DynamicAllPass:

@@ -1,81 +1,106 @@
 """Sending signals to many channels, each along its own moving delay."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from sonoform.dsp.arrays import Floats, Samples
+from sonoform.dsp.arrays import Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import helper, kernel
+from sonoform.dsp.compiled.memory import with_room
 from sonoform.dsp.delays.interpolation import REACH, interpolate
+from sonoform.dsp.mixing.glides import Ends
 
-SPARE = REACH + 2 * lanes.WIDTH
-"""Frames that must follow the signals. With delays of more than `REACH` they are not heard."""
-
+_SPARE = (
+    3 * lanes.WIDTH
+)  # Frames that follow a step. With delays beyond `REACH` they are not heard.
 _FASTEST = 0.25  # A delay that changes by more than this share of a step is crossfaded.
 
 
-def add_fanned(signals: Samples, past: int, gains: Samples, delays: Floats, out: Samples) -> None:
-    """Add (lines, parts, past + frames + SPARE) to (channels, frames).
+class FanOut:
+    """Keeps the recent past of each slot, whose sound comes in a few parts."""
 
-    Each channel gets a mix of a line's parts: `gains` is (lines, steps + 1, parts, channels), and
-    `delays` (lines, steps + 1, channels).
-    """
-    step = out.shape[1] // (delays.shape[1] - 1)
-    scratch = lanes.aligned_zeros((2, 2 * step + 4 * SPARE))
-    _add_fanned(signals, past, gains, np.ascontiguousarray(delays), step, scratch, out)
+    def __init__(self, parts: int, step: int, longest_delay: int) -> None:
+        frames = self.memory_for(longest_delay) + step + _SPARE
+        self._lines = np.zeros((0, parts, frames), np.float32)
+        self._scratch = lanes.aligned_zeros((2, 2 * step + 4 * _SPARE))
+
+    @staticmethod
+    def memory_for(longest_delay: int) -> int:
+        """Frames for which a slot's past still sounds."""
+        return lanes.padded(longest_delay + 2 * REACH)
+
+    def add(self, signals: Samples, segments: Any, slots: int, feeds: Ends, out: Samples) -> None:
+        """Add (segments, parts, step) to `out`, (steps, channels, step).
+
+        A row of `feeds` is each channel's delay in frames, then its gain on each part in turn.
+        """
+        self._lines = with_room(self._lines, slots)
+        _add_fanned(signals, segments, feeds, self._lines, self._scratch, out)
 
 
 @helper
 def _add_tap(
-    parts: Samples,
-    gains: Samples,
-    ends: tuple[float, float],
+    lines: Samples,
+    gains: tuple[Samples, Samples],
+    shares: tuple[float, float],
     start: float,
     rate: float,
-    step: int,
     scratch: Samples,
     out: Samples,
 ) -> None:
-    """One step from `start` on. `gains` is (2, parts), and `ends` scales its two rows."""
-    low, mixed, fresh = math.floor(start) - REACH, scratch[0], True
+    """One step from `start` on. `gains` are by part at both ends, and `shares` scale them."""
+    step = len(out)
+    earliest = math.floor(start) - REACH
     frames = math.ceil(rate * step) + 2 * REACH + 2
-    for part in range(len(parts)):
-        first, last = gains[0, part] * ends[0], gains[1, part] * ends[1]
-        if first != 0.0 or last != 0.0:
-            slope, source = (last - first) / (rate * step), parts[part, low:]
-            gain = (lanes.count() + (low - start)) * slope + first
-            for index in range(0, frames, lanes.WIDTH):
-                total = lanes.fill(0.0) if fresh else lanes.load(mixed, index)
-                lanes.store(mixed, index, total + gain * lanes.load(source, index))
-                gain = gain + slope * lanes.WIDTH
-            fresh = False
-    if not fresh:
-        interpolate(mixed, start - low, rate, 0.0, step, scratch[1])
+    mixed, swept = scratch[0], scratch[1]
+    heard = False
+    for part in range(len(lines)):
+        first = gains[0][part] * shares[0]
+        last = gains[1][part] * shares[1]
+        if first == 0.0 and last == 0.0:
+            continue
+        slope = (last - first) / (rate * step)
+        gain = (lanes.count() + (earliest - start)) * slope + first
+        for index in range(0, frames, lanes.WIDTH):
+            total = lanes.load(mixed, index) if heard else lanes.fill(0.0)
+            lanes.store(mixed, index, total + gain * lanes.load(lines[part], earliest + index))
+            gain = gain + slope * lanes.WIDTH
+        heard = True
+    if heard:
+        interpolate(mixed, start - earliest, rate, 0.0, step, swept)
         for index in range(0, step, lanes.WIDTH):
-            lanes.store(out, index, lanes.load(out, index) + lanes.load(scratch[1], index))
+            lanes.store(out, index, lanes.load(out, index) + lanes.load(swept, index))
 
 
 @kernel
 def _add_fanned(
     signals: Samples,
-    past: int,
-    gains: Samples,
-    delays: Floats,
-    step: int,
+    segments: Any,
+    feeds: Ends,
+    every_line: Samples,
     scratch: Samples,
     out: Samples,
 ) -> None:
-    for number in range(delays.shape[1] - 1):
-        now = past + number * step
-        for line in range(len(signals)):
-            for channel in range(len(out)):
-                first, last = delays[line, number, channel], delays[line, number + 1, channel]
-                pair = gains[line, number : number + 2, :, channel]
-                rest = (step, scratch, out[channel, number * step :])
-                if abs(last - first) <= _FASTEST * step:
-                    rate = 1.0 - (last - first) / step
-                    _add_tap(signals[line], pair, (1.0, 1.0), now - first, rate, *rest)
-                else:
-                    _add_tap(signals[line], pair, (1.0, 0.0), now - first, 1.0, *rest)
-                    _add_tap(signals[line], pair, (0.0, 1.0), now - last, 1.0, *rest)
+    _, channels, step = out.shape
+    now = every_line.shape[2] - step - _SPARE
+    for index in range(len(segments)):
+        segment = segments[index]
+        lines = every_line[segment.slot]
+        for part in range(len(lines)):
+            lanes.copy(lines[part], step, lines[part], 0, now)
+            if segment.fresh:
+                lanes.clear(lines[part], 0, now)
+            lanes.copy(signals[index, part], 0, lines[part], now, step)
+        before, after = feeds.before[index], feeds.after[index]
+        for channel in range(channels):
+            first, last = float(before[channel]), float(after[channel])
+            gains = (before[channels + channel :: channels], after[channels + channel :: channels])
+            target = out[segment.step, channel]
+            if abs(last - first) <= _FASTEST * step:
+                rate = 1.0 - (last - first) / step
+                _add_tap(lines, gains, (1.0, 1.0), now - first, rate, scratch, target)
+            else:
+                _add_tap(lines, gains, (1.0, 0.0), now - first, 1.0, scratch, target)
+                _add_tap(lines, gains, (0.0, 1.0), now - last, 1.0, scratch, target)

@@ -1,10 +1,15 @@
 """Absorption of sound by air (ISO 9613-1), as zero-phase filters by distance."""
 
+import math
 import threading
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from sonoform.dsp.arrays import Floats
+from sonoform.dsp.arrays import Floats, Samples
+from sonoform.dsp.compiled import lanes
+from sonoform.dsp.compiled.jit import helper, inlined
 
 _REFERENCE_METRES = 1.0  # A source's samples are its pressure here, with that much air included.
 _ROWS_PER_DOUBLING = 4
@@ -48,17 +53,21 @@ class AirFilters:
         )
         self._cosines[:, 0] = 1
 
-    def rows(self, distances: Floats) -> Floats:
-        """The fractional row for each distance. Rows are designed when first asked for."""
-        if self._loss is None or not distances.size:
-            return np.zeros_like(distances)
-        rows = _ROWS_PER_DOUBLING * np.log2(np.maximum(distances / _REFERENCE_METRES, 1))
-        np.minimum(rows, _ROWS - 1, out=rows)
+    @property
+    def absorbs(self) -> bool:
+        """Whether the air takes anything."""
+        return self._loss is not None
+
+    def reach_to(self, metres: float) -> None:
+        """Design the rows up to a distance. Far ones take milliseconds each."""
+        doublings = math.log2(max(metres / _REFERENCE_METRES, 1))
+        rows = min(int(_ROWS_PER_DOUBLING * doublings) + 2, _ROWS) + 1
+        if self._loss is None or rows <= self._designed:
+            return
         with self._lock:
-            while self._designed <= int(rows.max()) + 1:
+            while self._designed < rows:
                 self._design(self._designed, self._loss)
                 self._designed += 1
-        return np.asarray(rows)
 
     def _design(self, row: int, loss: Floats) -> None:
         metres = _REFERENCE_METRES * (2 ** (row / _ROWS_PER_DOUBLING) - 1)
@@ -73,3 +82,61 @@ class AirFilters:
             reach = min(reach + 1 + reach // 4, self.reach)
         self.taps[row, : reach + 1] = taps
         self.reaches[row] = reach
+
+
+@lru_cache(maxsize=8)
+def air_filters(sample_rate: int, climate: tuple[float, float] | None) -> AirFilters:
+    """The one table for this rate, temperature and humidity."""
+    return AirFilters(sample_rate, climate)
+
+
+@inlined
+def air_row(metres: float) -> float:
+    """The fractional row for a distance."""
+    doublings = math.log2(max(metres / _REFERENCE_METRES, 1.0))
+    return min(_ROWS_PER_DOUBLING * doublings, _ROWS - 1.0)
+
+
+@inlined
+def _weight(table: Samples, row: float, tap: int) -> Any:
+    below = np.uint64(row)
+    lower = table[below, np.uint64(tap)]
+    upper = table[below + np.uint64(1), np.uint64(tap)]
+    return lower + np.float32(row - below) * (upper - lower)
+
+
+@inlined
+def _weight_ramp(
+    table: Samples, rows: tuple[float, float], tap: int, scale: float, pace: float
+) -> tuple[Any, Any]:
+    """A tap's weight in the first vector, and what is added from vector to vector."""
+    start = scale * _weight(table, rows[0], tap)
+    slope = (scale * _weight(table, rows[1], tap) - start) * pace
+    return lanes.count() * slope + start, lanes.fill(slope * lanes.WIDTH)
+
+
+@helper
+def absorb(
+    signal: Samples,
+    start: int,
+    frames: int,
+    table: Samples,
+    rows: tuple[float, float],
+    reach: int,
+    out: Samples,
+) -> None:
+    """Filter `frames` of `signal` from `start` on, moving from one row of the table to another."""
+    pace = 1.0 / frames
+    for near in range(0, reach + 1, 2):
+        far = min(near + 1, reach)
+        centre_share = 0.5 if near == 0 else 1.0  # The centre sample is its own mirror image.
+        near_weight, near_stride = _weight_ramp(table, rows, near, centre_share, pace)
+        far_weight, far_stride = _weight_ramp(table, rows, far, float(far - near), pace)
+        for index in range(0, frames, lanes.WIDTH):
+            at = start + index
+            total = lanes.load(out, index) if near else lanes.fill(0.0)
+            near_pair = lanes.load(signal, at - near) + lanes.load(signal, at + near)
+            far_pair = lanes.load(signal, at - far) + lanes.load(signal, at + far)
+            lanes.store(out, index, total + near_weight * near_pair + far_weight * far_pair)
+            near_weight = near_weight + near_stride
+            far_weight = far_weight + far_stride

@@ -5,6 +5,9 @@ import numpy as np
 from sonoform.dsp.arrays import Floats
 
 OCTAVES = (63, 125, 250, 500, 1000, 2000, 4000, 8000, 16000)
+BANDS = len(OCTAVES)
+MIDDLE_BAND = OCTAVES.index(1000)
+MIDDLE_OCTAVES = slice(OCTAVES.index(500), MIDDLE_BAND + 1)
 
 
 def octave_weights(frequencies: Floats) -> Floats:

@@ -2,159 +2,193 @@
 
 Each step is filtered with the responses at both of its ends, and the two results are crossfaded.
 Spectra are summed first, so the inverse transforms cost the same for any number of signals.
+They are packed as in `fft`. Filters must fade out toward the Nyquist frequency, which is dropped.
 """
 
 import math
+from typing import Any
 
 import numpy as np
-import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
-from sonoform.dsp.arrays import Floats, Ints, Samples, Spectra
+from sonoform.dsp.arrays import Ints, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import inlined, kernel
+from sonoform.dsp.compiled.memory import with_room
+from sonoform.dsp.filters import fft
+from sonoform.dsp.mixing.glides import Ends
+
+CORNERS = 4
+"""Rows of a table that are blended into one filter."""
+
+# A blend is these columns for each channel. Row numbers are small enough to be exact in float32.
+BLEND_ROWS, BLEND_WEIGHTS, BLEND_DELAY, BLEND_COLUMNS = 0, CORNERS, 2 * CORNERS, 2 * CORNERS + 1
+
+_Corners = tuple[int, int, int, int]
+
+_LANE_BITS = (np.arange(lanes.WIDTH) >> np.arange(4)[:, None] & 1).astype(np.float32)
+_work = lanes.ThreadScratch()
 
 
-def transform_size(step: int, taps: int) -> int:
-    """A quick transform length for one step, whose half is whole vectors."""
-    unit = 2 * lanes.WIDTH
-    return unit * int(scipy.fft.next_fast_len(-(-(step + taps) // unit), real=True))
-
-
-def split_spectra(filters: Samples, size: int) -> Samples:
-    """Spectra as (..., 2, size / 2), real parts then imaginary, without the Nyquist bin."""
-    spectra = scipy.fft.rfft(filters, size)[..., :-1]
-    table = lanes.aligned_empty((*spectra.shape[:-1], 2, size // 2))
-    return np.stack([spectra.real, spectra.imag], axis=-2, out=table)
-
-
-class Frames:
-    """Turns signals into one spectrum per step, keeping each line's recent past."""
+class Analyser:
+    """Turns each segment into a spectrum, keeping each slot's recent past."""
 
     def __init__(self, step: int, size: int) -> None:
-        self._step, self._size = step, size
-        self._past = np.zeros((0, size - step), np.float32)
+        self._size = size
+        self._plan = fft.plan_for(size)
+        self._pasts = np.zeros((0, size - step), np.float32)
+        self._spectra = lanes.Scratch()
 
-    def reserve(self, lines: int) -> "Frames":
-        """Make room for so many lines, before any is used."""
-        if lines > len(self._past):
-            self._past = np.zeros((lines, self._past.shape[1]), np.float32)
-        return self
-
-    def spectra(self, lines: Ints, signals: Samples) -> Spectra:
-        """(lines, frames) becomes (lines, steps, bins)."""
-        joined = np.concatenate([self._past[lines], signals], axis=1)
-        self._past[lines] = joined[:, signals.shape[1] :]
-        windows = sliding_window_view(joined, self._size, axis=1)[:, :: self._step]
-        return np.asarray(scipy.fft.rfft(windows))
+    def spectra(self, signals: Samples, segments: Any, slots: int) -> Samples:
+        """(segments, step) becomes (segments, size), good until the next call."""
+        self._pasts = with_room(self._pasts, slots)
+        spectra = self._spectra.shaped(lanes.padded(len(signals)), self._size)
+        work = _work.shaped(lanes.WIDTH * self._size)
+        _analyse(self._plan, signals, segments, self._pasts, work, spectra)
+        return spectra[: len(signals)]
 
 
-class SpectralSum:
-    """The sum of many filtered signals over some steps."""
-
-    def __init__(self, channels: int, steps: int, step: int, size: int) -> None:
-        self._step, self._size = step, size
-        self._sums = lanes.aligned_zeros((steps, 2, channels, 2, size // 2))
-
-    def add_blended(
-        self, spectra: Spectra, table: Samples, rows: Ints, weights: Floats, delays: Floats
-    ) -> None:
-        """Filter each signal with a delayed, weighted sum of four rows of `table`.
-
-        `table` comes from `split_spectra`. `rows` and `weights` are (signals, steps + 1, 1 or
-        channels, 4), and `delays` is (signals, steps + 1, channels), in frames.
-        """
-        scratch = np.empty((2, lanes.WIDTH), np.float32)
-        _add_blended(spectra.view(np.float32), table, rows, weights, delays, scratch, self._sums)
-
-    def add_filtered(self, spectra: Spectra, filters: Spectra) -> None:
-        """Filter each signal with its own responses, (signals, steps + 1, channels, bins)."""
-        _add_filtered(spectra.view(np.float32), filters.view(np.float32), self._sums)
-
-    def signals(self) -> Samples:
-        """The sum so far, as (channels, frames)."""
-        spectra = np.zeros((*self._sums.shape[:3], self._size // 2 + 1), np.complex64)
-        spectra.real[..., :-1], spectra.imag[..., :-1] = (
-            self._sums[..., 0, :],
-            self._sums[..., 1, :],
-        )
-        first, last = spectra.transpose(1, 2, 0, 3)
-        return crossfaded(first, last, self._step)
+@kernel
+def _analyse(
+    plan: fft.Plan, signals: Samples, segments: Any, pasts: Samples, work: Samples, out: Samples
+) -> None:
+    kept, step = pasts.shape[1], signals.shape[1]
+    for first in range(0, len(out), lanes.WIDTH):
+        for index in range(first, first + lanes.WIDTH):
+            if index >= len(signals):
+                lanes.clear(out[index], 0, kept + step)
+                continue
+            past = pasts[segments[index].slot]
+            if segments[index].fresh:
+                lanes.clear(past, 0, kept)
+            lanes.copy(past, 0, out[index], 0, kept)
+            lanes.copy(signals[index], 0, out[index], kept, step)
+            lanes.copy(out[index], step, past, 0, kept)
+        fft.forward(plan, out[first:], work)
 
 
-def crossfaded(first: Spectra, last: Spectra, step: int) -> Samples:
-    """Two spectra (..., steps, bins) for each step become signals (..., frames) that fade across."""
-    early, late = scipy.fft.irfft(first)[..., -step:], scipy.fft.irfft(last - first)[..., -step:]
-    faded = late * (np.arange(step, dtype=np.float32) / step)
-    faded += early
-    return np.asarray(faded.reshape(*faded.shape[:-2], -1))
+def crossfaded(sums: Samples, step: int) -> Samples:
+    """Spectra (places, 2, channels, size) for a step's two ends become (places, channels, step)."""
+    places, _, channels, size = sums.shape
+    out = np.empty((places, channels, step), np.float32)
+    scratch = _work.shaped(2 * lanes.WIDTH, size)
+    _crossfade(fft.plan_for(size), sums, scratch, out)
+    return out
+
+
+@kernel
+def _crossfade(plan: fft.Plan, sums: Samples, scratch: Samples, out: Samples) -> None:
+    places, channels, step = out.shape
+    size = sums.shape[3]
+    rows, work = scratch[: lanes.WIDTH], scratch[lanes.WIDTH]
+    pairs = lanes.WIDTH // 2
+    for first in range(0, places * channels, pairs):
+        together = min(pairs, places * channels - first)
+        for pair in range(together):
+            place, channel = divmod(first + pair, channels)
+            for end in range(2):
+                lanes.copy(sums[place, end, channel], 0, rows[2 * pair + end], 0, size)
+                rows[2 * pair + end, size // 2] = 0.0
+        lanes.clear(rows, 2 * together * size, 2 * (pairs - together) * size)
+        fft.inverse(plan, rows, size - step, work)
+        for pair in range(together):
+            for frame in range(0, step, lanes.WIDTH):
+                early = lanes.load(rows[2 * pair], size - step + frame)
+                late = lanes.load(rows[2 * pair + 1], size - step + frame)
+                way = (lanes.count() + frame) * (1.0 / step)
+                lanes.store(out, (first + pair) * step + frame, early + way * (late - early))
 
 
 @inlined
-def _accumulate(
-    spectra: Samples, end: int, channel: int, index: int, real: float, imag: float, sums: Samples
-) -> None:
-    """Apply one vector of the response at `end` to the steps before and after it."""
-    for side in range(2):
-        number = end - side
-        if 0 <= number < len(sums):
-            signal, total = spectra[number], sums[number, side, channel]
-            low, high = lanes.load(signal, 2 * index), lanes.load(signal, 2 * index + lanes.WIDTH)
-            x, y = lanes.evens(low, high), lanes.odds(low, high)
-            lanes.store(total[0], index, lanes.load(total[0], index) + real * x - imag * y)
-            lanes.store(total[1], index, lanes.load(total[1], index) + real * y + imag * x)
+def _accumulate(signal: Samples, index: int, real: Any, imaginary: Any, total: Samples) -> None:
+    """Add one vector of a signal's spectrum times a filter's."""
+    upper = len(signal) // 2 + index
+    x, y = lanes.load(signal, index), lanes.load(signal, upper)
+    lanes.store(total, index, lanes.load(total, index) + real * x - imaginary * y)
+    lanes.store(total, upper, lanes.load(total, upper) + real * y + imaginary * x)
 
 
 @kernel
-def _add_blended(
-    spectra: Samples,
-    table: Samples,
-    rows: Ints,
-    weights: Floats,
-    delays: Floats,
-    scratch: Samples,
-    sums: Samples,
+def add_filtered(spectra: Samples, filters: Ends, places: Ints, sums: Samples) -> None:
+    """Add each spectrum through its own filters to `sums`, (places, 2, channels, size).
+
+    A row of `filters` holds a spectrum for each channel. If there are fewer rows, they take turns.
+    """
+    size = spectra.shape[1]
+    for signal in range(len(spectra)):
+        for end in range(2):
+            row = (filters.after if end else filters.before)[signal % len(filters.after)]
+            for channel in range(sums.shape[2]):
+                total = sums[places[signal], end, channel]
+                for index in range(0, size // 2, lanes.WIDTH):
+                    real = lanes.load(row, channel * size + index)
+                    imaginary = lanes.load(row, channel * size + size // 2 + index)
+                    _accumulate(spectra[signal], index, real, imaginary, total)
+
+
+@inlined
+def _phases(radians: float) -> tuple[Any, Any, float, float]:
+    """The cosine and sine of `radians` times each lane's number; then those of 16 times it."""
+    x, y = math.cos(radians), math.sin(radians)
+    cosines, sines = lanes.fill(1.0), lanes.fill(0.0)
+    for bit in range(len(_LANE_BITS)):
+        chosen = lanes.load(_LANE_BITS, bit * lanes.WIDTH)
+        u, v = chosen * (x - 1.0) + 1.0, chosen * y
+        cosines, sines = cosines * u - sines * v, cosines * v + sines * u
+        x, y = x * x - y * y, 2.0 * x * y
+    return cosines, sines, x, y
+
+
+@inlined
+def _corners(blend: Samples, channel: int, table: Samples, shift: int) -> _Corners:
+    """Where a blend's spectra begin in the table, plus `shift`."""
+    rows = blend[BLEND_ROWS:]
+    first = channel * table.shape[2] + shift
+    pitch = table.shape[1] * table.shape[2]
+    return (
+        first + int(rows[0]) * pitch,
+        first + int(rows[1]) * pitch,
+        first + int(rows[2]) * pitch,
+        first + int(rows[3]) * pitch,
+    )
+
+
+@inlined
+def _add_blend(
+    signal: Samples, table: Samples, channel: int, blend: Samples, coming: _Corners, total: Samples
 ) -> None:
-    bins = table.shape[3]
-    for signal in range(len(rows)):
-        for end in range(rows.shape[1]):
-            for channel in range(table.shape[1]):
-                line = min(channel, rows.shape[2] - 1)
-                row, weight = rows[signal, end, line], weights[signal, end, line]
-                share = (weight[0], weight[1], weight[2], weight[3])
-                angle = -math.pi * delays[signal, end, channel] / bins
-                turn, phase = complex(math.cos(angle), math.sin(angle)), 1.0 + 0.0j
-                for lane in range(lanes.WIDTH):
-                    scratch[0, lane], scratch[1, lane] = phase.real, phase.imag
-                    phase *= turn
-                cosine, sine = lanes.load(scratch[0], 0), lanes.load(scratch[1], 0)
-                corners = (
-                    table[row[0], channel],
-                    table[row[1], channel],
-                    table[row[2], channel],
-                    table[row[3], channel],
-                )
-                for index in range(0, bins, lanes.WIDTH):
-                    x = y = lanes.fill(0.0)
-                    for corner in range(4):
-                        x = x + lanes.load(corners[corner], index) * share[corner]
-                        y = y + lanes.load(corners[corner], bins + index) * share[corner]
-                    real, imag = x * cosine - y * sine, x * sine + y * cosine
-                    _accumulate(spectra[signal], end, channel, index, real, imag, sums)
-                    cosine, sine = (
-                        cosine * phase.real - sine * phase.imag,
-                        cosine * phase.imag + sine * phase.real,
-                    )
+    """While it works, half a spectrum is fetched from each place in `coming`."""
+    bins = len(signal) // 2
+    starts = _corners(blend, channel, table, 0)
+    shares = blend[BLEND_WEIGHTS:]
+    weights = (shares[0], shares[1], shares[2], shares[3])
+    cosines, sines, turn_x, turn_y = _phases(-math.pi * blend[BLEND_DELAY] / bins)
+    for index in range(0, bins, lanes.WIDTH):
+        x = y = lanes.fill(0.0)
+        for corner in range(CORNERS - 1):
+            x = x + lanes.load(table, starts[corner] + index) * weights[corner]
+            y = y + lanes.load(table, starts[corner] + bins + index) * weights[corner]
+            lanes.prefetch(table, coming[corner] + index)
+        if weights[3] != 0.0:  # Seldom: it is for a blurred direction.
+            x = x + lanes.load(table, starts[3] + index) * weights[3]
+            y = y + lanes.load(table, starts[3] + bins + index) * weights[3]
+        _accumulate(signal, index, x * cosines - y * sines, x * sines + y * cosines, total)
+        cosines, sines = cosines * turn_x - sines * turn_y, cosines * turn_y + sines * turn_x
 
 
 @kernel
-def _add_filtered(spectra: Samples, filters: Samples, sums: Samples) -> None:
-    for signal in range(len(filters)):
-        for end in range(filters.shape[1]):
-            for channel in range(filters.shape[2]):
-                response = filters[signal, end, channel]
-                for index in range(0, sums.shape[4], lanes.WIDTH):
-                    low = lanes.load(response, 2 * index)
-                    high = lanes.load(response, 2 * index + lanes.WIDTH)
-                    real, imag = lanes.evens(low, high), lanes.odds(low, high)
-                    _accumulate(spectra[signal], end, channel, index, real, imag, sums)
+def add_blended(
+    spectra: Samples, table: Samples, blends: Ends, places: Ints, sums: Samples
+) -> None:
+    """As `add_filtered`, where a filter is a delayed, weighted sum of rows of `table`.
+
+    `table` is (rows, channels, size). It is far larger than the processor's cache.
+    """
+    for signal in range(len(spectra)):
+        following = blends.after[min(signal + 1, len(spectra) - 1)]
+        for channel in range(table.shape[1]):
+            column = channel * BLEND_COLUMNS
+            for end in range(2):
+                blend = (blends.after if end else blends.before)[signal, column:]
+                coming = _corners(following[column:], channel, table, end * table.shape[2] // 2)
+                total = sums[places[signal], end, channel]
+                _add_blend(spectra[signal], table, channel, blend, coming, total)

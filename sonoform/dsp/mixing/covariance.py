@@ -6,6 +6,7 @@ import scipy.fft
 from sonoform.dsp.arrays import Floats, Ints, Samples, Spectra
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.compiled.memory import with_room
 from sonoform.dsp.filters.stft import sine_window
 from sonoform.dsp.spatial.sphere import cube_cell
 
@@ -84,44 +85,59 @@ def _table_sums(
 
 
 class RunningCovariance:
-    """The covariance of each source's channels by band, forgetting at a steady rate."""
+    """The covariance of each member's channels by band, forgetting at a steady rate."""
 
-    def __init__(self, sources: int, channels: int, bands: Floats, keep: float) -> None:
-        """`bands` (bands, bins) weighs a window's bins; `keep` is what survives each step."""
+    def __init__(self, channels: int, bands: Floats) -> None:
+        """`bands` (bands, bins) weighs a window's bins."""
         self.size = 2 * (bands.shape[1] - 1)
-        self._bands, self._keep = np.ascontiguousarray(bands), keep
-        self._state = np.zeros((sources, len(bands), channels, channels), np.complex128)
+        self._bands = np.ascontiguousarray(bands)
+        self._spans = np.array(
+            [np.flatnonzero(band)[[0, -1]] if band.any() else [0, 0] for band in bands]
+        )
+        self._window = sine_window(self.size)
+        self._state = np.zeros((0, len(bands), channels, channels), np.complex128)
 
-    def update(self, sources: Ints, windows: Samples) -> Spectra:
-        """(sources, channels, steps, size) gives (sources, steps, bands, channels, channels)."""
-        spectra = scipy.fft.rfft(windows.transpose(0, 2, 1, 3) * sine_window(self.size))
-        out = np.empty((*spectra.shape[:2], *self._state.shape[1:]), np.complex128)
-        by_bin = np.ascontiguousarray(spectra.swapaxes(2, 3))
-        state = self._state[sources]
-        _update(by_bin, self._bands, self._keep, state, out)
-        self._state[sources] = state
+    def reset(self, member: int) -> None:
+        """Begin a member."""
+        self._state = with_room(self._state, member + 1)
+        self._state[member] = 0
+
+    def update(self, members: Ints, windows: Samples, keep: Floats) -> Spectra:
+        """(updates, channels, size) gives (updates, bands, channels, channels).
+
+        `keep` is what survives of the past at each update.
+        """
+        by_bin = np.ascontiguousarray(scipy.fft.rfft(windows * self._window).swapaxes(1, 2))
+        out = np.empty((len(members), *self._state.shape[1:]), np.complex128)
+        _update(members, by_bin, self._bands, self._spans, keep, self._state, out)
         return out
 
 
 @kernel
-def _update(spectra: Spectra, bands: Floats, keep: float, state: Spectra, out: Spectra) -> None:
-    channels = spectra.shape[3]
-    for source in range(len(spectra)):
-        for number in range(spectra.shape[1]):
-            for band in range(len(bands)):
-                total = state[source, band]
+def _update(
+    members: Ints,
+    spectra: Spectra,
+    bands: Floats,
+    spans: Ints,
+    keep: Floats,
+    state: Spectra,
+    out: Spectra,
+) -> None:
+    channels = spectra.shape[2]
+    for update, member in enumerate(members):
+        for band in range(len(bands)):
+            total = state[member, band]
+            for row in range(channels):
+                faded = abs(total[row, row].real) < 1e-60
+                for column in range(row + 1):
+                    total[row, column] *= 0.0 if faded else keep[update]
+            for index in range(spans[band, 0], spans[band, 1] + 1):
+                values = spectra[update, index]
                 for row in range(channels):
+                    value = values[row] * bands[band, index]
                     for column in range(row + 1):
-                        faded = abs(total[row, row].real) < 1e-60
-                        total[row, column] *= 0.0 if faded else keep
-                for index in range(bands.shape[1]):
-                    if bands[band, index] > 0.0:
-                        values = spectra[source, number, index]
-                        for row in range(channels):
-                            value = values[row] * bands[band, index]
-                            for column in range(row + 1):
-                                total[row, column] += value * np.conj(values[column])
-                for row in range(channels):
-                    for column in range(row + 1):
-                        out[source, number, band, row, column] = total[row, column]
-                        out[source, number, band, column, row] = np.conj(total[row, column])
+                        total[row, column] += value * np.conj(values[column])
+            for row in range(channels):
+                for column in range(row + 1):
+                    out[update, band, row, column] = total[row, column]
+                    out[update, band, column, row] = np.conj(total[row, column])

@@ -4,10 +4,16 @@ import math
 
 import numpy as np
 
-from sonoform.dsp.arrays import Array
+from sonoform.dsp.arrays import Array, Floats
 from sonoform.dsp.compiled.jit import helper
 
 _SWEEPS = 12
+
+
+def hadamard(size: int) -> Floats:
+    """Orthogonal rows of ±1, for a size that is a power of two."""
+    numbers = np.arange(size)
+    return np.asarray(1.0 - 2.0 * (np.bitwise_count(numbers[:, None] & numbers) % 2))
 
 
 @helper

@@ -1,27 +1,66 @@
 """Reaching a target covariance with as much dry signal as possible.
 
 `optimal_mix` takes all that the inputs can supply (Vilkamo, Bäckström and Kuntz 2013).
-`deflate` splits what is left among decorrelated signals, along the directions that `track` keeps
-steady from step to step. Arrays are float64 or complex128, with any leading axes.
+`deflate` splits what is left among decorrelated signals, along the directions that a `Tracker`
+keeps steady. Arrays are float64 or complex128, with any leading axes.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from sonoform.dsp.arrays import Array, Floats
+from sonoform.dsp.arrays import Array, Floats, Ints
 from sonoform.dsp.compiled.jit import helper, kernel
+from sonoform.dsp.compiled.memory import with_room
 from sonoform.dsp.mixing.matrices import adjoint, diagonalise, multiply, power, trace
 
 _WEAKEST_INPUT = 0.2  # Input components are boosted as if they were at least this, of the largest.
 _TINY = 1e-30
+_FIRST_ROUNDS = 12
 _FAINT, _CLEAR = 3e-3, 1e-2  # Shares of the power between which a decorrelated signal fades in.
 
 
 def _stack(array: Array, like: Array) -> Array:
-    shape = (*like.shape[:-2], *array.shape[-2:])
-    whole = np.ascontiguousarray(np.broadcast_to(array, shape), like.dtype)
-    return whole.reshape(math.prod(shape[:-2]), *shape[-2:])
+    """A copy of some matrices for each of `like`'s, with one leading axis."""
+    whole = np.empty((*like.shape[:-2], *array.shape[-2:]), like.dtype)
+    whole[...] = array if np.iscomplexobj(like) else array.real
+    return whole.reshape(math.prod(like.shape[:-2]), *array.shape[-2:])
+
+
+def mix_for(
+    targets: Array, inputs: Array, prototypes: Array, basis: Callable[[Array, Floats], Array]
+) -> Array:
+    """The gains (signals, outputs) of the inputs and then of the decorrelated signals.
+
+    `basis` takes the residuals and the targets' powers, and gives the probes for `deflate`.
+    """
+    dry, residuals = optimal_mix(
+        targets, inputs if np.iscomplexobj(targets) else inputs.real, prototypes
+    )
+    wet = deflate(residuals, basis(residuals, np.einsum("...ii", targets).real))
+    mixing = np.concatenate([dry.swapaxes(-1, -2), wet], axis=-2)
+    cases = math.prod(targets.shape[:-2])
+    square = (cases, *targets.shape[-2:])
+    flat = mixing.reshape(cases, *mixing.shape[-2:])
+    _make_up(targets.reshape(square), residuals.reshape(square), dry.shape[-1], flat)
+    return flat.reshape(mixing.shape)
+
+
+@kernel
+def _make_up(targets: Array, residuals: Array, inputs: int, mixing: Array) -> None:
+    """What too few decorrelated signals leave out of a channel, its other signals make up."""
+    _, signals, outputs = mixing.shape
+    for case in range(len(mixing)):
+        floor = 1e-3 * trace(targets[case]) / outputs + 1e-300
+        for output in range(outputs):
+            wanted = targets[case, output, output].real
+            reached = wanted - residuals[case, output, output].real
+            for signal in range(inputs, signals):
+                reached += power(mixing[case, signal, output])
+            gain = math.sqrt((wanted + floor) / (max(reached, 0.25 * wanted) + floor))
+            for signal in range(signals):
+                mixing[case, signal, output] *= gain
 
 
 def optimal_mix(targets: Array, inputs: Array, prototypes: Array) -> tuple[Array, Array]:
@@ -38,11 +77,11 @@ def optimal_mix(targets: Array, inputs: Array, prototypes: Array) -> tuple[Array
             targets, reduce @ inputs @ basis, triangle.conj().swapaxes(-1, -2)
         )
         return mixing @ reduce, rest
-    residual = _stack(targets, targets).copy()
-    mixing = _stack(prototypes, targets).copy()
+    residual = _stack(targets, targets)
+    mixing = _stack(prototypes, targets)
     if count == 1:
         _mix_one(residual, mixing[..., 0], np.empty(outputs, targets.dtype))
-        mixing /= np.sqrt(_stack(inputs, targets).real)
+        mixing = mixing.reshape(*targets.shape[:-1], 1) / np.sqrt(inputs.real)
     else:
         square = np.empty((4, count, count), targets.dtype)
         tall = np.empty((2, outputs, count), targets.dtype)
@@ -56,22 +95,34 @@ def deflate(residuals: Array, probes: Array) -> Array:
 
     Each column is all of what remains that is correlated with its probe, times the probe's length.
     """
-    columns = _stack(probes, residuals).copy()
+    columns = _stack(probes, residuals)
     scratch = np.empty(residuals.shape[-1], residuals.dtype)
-    _deflate(_stack(residuals, residuals).copy(), columns, scratch)
+    _deflate(_stack(residuals, residuals), columns, scratch)
     return columns.reshape(*residuals.shape[:-2], *probes.shape[-2:])
 
 
-def track(residuals: Floats, state: Floats) -> Floats:
-    """Probes (sources, steps, probes, outputs) that follow the residuals' main components.
+class Tracker:
+    """Follows the main components of each member's residual.
 
-    `residuals` is (sources, steps, outputs, outputs), as shares of the whole power. `state` holds
-    the last step's directions. One power iteration per step never flips or swaps them, as a
-    fresh eigendecomposition would. A probe's length fades to 0 with its component.
+    One power iteration per update never flips or swaps them, as a fresh eigendecomposition would.
     """
-    probes = np.zeros((*residuals.shape[:2], *state.shape[1:]))
-    _track(residuals.copy(), state, probes, np.empty(state.shape[2]))
-    return probes
+
+    def __init__(self, probes: int, outputs: int) -> None:
+        self._directions = np.zeros((0, probes, outputs))
+
+    def reset(self, member: int) -> None:
+        """Begin a member."""
+        self._directions = with_room(self._directions, member + 1)
+        self._directions[member] = 0
+
+    def probes(self, members: Ints, residuals: Floats) -> Floats:
+        """(updates, probes, outputs), for residuals that are shares of the whole power.
+
+        A probe's length fades to 0 with its component.
+        """
+        probes = np.zeros((len(members), *self._directions.shape[1:]))
+        _track(members, residuals.copy(), self._directions, probes, np.empty(probes.shape[2]))
+        return probes
 
 
 @helper
@@ -195,24 +246,22 @@ def _follow(rest: Floats, direction: Floats, probe: Floats, column: Floats, roun
 
 
 @kernel
-def _track(residuals: Floats, state: Floats, probes: Floats, column: Floats) -> None:
-    for source in range(len(residuals)):
-        for number in range(residuals.shape[1]):
-            rest = residuals[source, number]
-            # Components keep their signals. Only then do free signals take up what is new.
-            for fresh in (False, True):
-                for slot in range(state.shape[1]):
-                    direction, length, loudest = state[source, slot], 0.0, 0
-                    for row in range(len(direction)):
-                        length += abs(direction[row])
-                        if rest[row, row] > rest[loudest, loudest] * 1.0001:
-                            loudest = row
-                    if (length == 0.0) != fresh:
-                        continue
-                    if fresh:
-                        if trace(rest) < _FAINT:
-                            break
-                        direction[loudest] = 1.0
-                    probe = probes[source, number, slot]
-                    if not _follow(rest, direction, probe, column, 12 if fresh else 1) and fresh:
-                        break
+def _track(members: Ints, residuals: Floats, state: Floats, probes: Floats, column: Floats) -> None:
+    for update, member in enumerate(members):
+        rest, directions = residuals[update], state[member]
+        # Components keep their signals. Only then do free signals take up what is new.
+        for slot, direction in enumerate(directions):
+            if direction.any():
+                _follow(rest, direction, probes[update, slot], column, 1)
+        for slot, direction in enumerate(directions):
+            if direction.any():
+                continue
+            if trace(rest) < _FAINT:
+                break
+            loudest = 0
+            for row in range(len(direction)):
+                if rest[row, row] > rest[loudest, loudest] * 1.0001:
+                    loudest = row
+            direction[loudest] = 1.0
+            if not _follow(rest, direction, probes[update, slot], column, _FIRST_ROUNDS):
+                break

@@ -5,78 +5,78 @@ from typing import Any
 
 import numpy as np
 
-from sonoform.dsp.arrays import Samples
+from sonoform.dsp.arrays import Ints, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.compiled.jit import inlined, kernel
+from sonoform.dsp.mixing.glides import Ends
 
-_TOGETHER = 4  # Signals that are added to a channel in one pass over it.
+_NEARBY = 8  # Signals that stay in the nearest cache while every channel takes its share.
+_SIXTEEN = np.arange(lanes.WIDTH)
 
 
 @inlined
-def _ramp(gains: Samples, signal: int, number: int, channel: int, step: int) -> tuple[Any, Any]:
+def _ramp(gains: Ends, signal: int, channel: int, pace: float) -> tuple[Any, Any]:
     """The gain in the first vector, and what is added from vector to vector."""
-    first = gains[signal, number, channel]
-    slope = (gains[signal, number + 1, channel] - first) / step
-    return lanes.count() * slope + first, lanes.fill(slope * lanes.WIDTH)
+    first = gains.before[np.uint64(signal), np.uint64(channel)]
+    slope = (gains.after[np.uint64(signal), np.uint64(channel)] - first) * np.float32(pace)
+    return lanes.count() * slope + first, lanes.fill(slope * np.float32(lanes.WIDTH))
 
 
-@helper
+@inlined
 def _add_four(
-    signals: Samples,
-    gains: Samples,
-    which: tuple[int, int, int, int],
-    number: int,
-    channel: int,
-    step: int,
-    out: Samples,
+    signals: Samples, gains: Ends, which: tuple[int, int, int, int], channel: int, out: Samples
 ) -> None:
-    (a, da), (b, db) = (
-        _ramp(gains, which[0], number, channel, step),
-        _ramp(gains, which[1], number, channel, step),
-    )
-    (c, dc), (d, dd) = (
-        _ramp(gains, which[2], number, channel, step),
-        _ramp(gains, which[3], number, channel, step),
-    )
-    rows = (signals[which[0]], signals[which[1]], signals[which[2]], signals[which[3]])
-    for frame in range(number * step, (number + 1) * step, lanes.WIDTH):
-        total = (
-            lanes.load(out, frame) + a * lanes.load(rows[0], frame) + b * lanes.load(rows[1], frame)
-        )
-        lanes.store(
-            out, frame, total + c * lanes.load(rows[2], frame) + d * lanes.load(rows[3], frame)
-        )
-        a, b, c, d = a + da, b + db, c + dc, d + dd
+    step = signals.shape[1]
+    a, a_stride = _ramp(gains, which[0], channel, 1.0 / step)
+    b, b_stride = _ramp(gains, which[1], channel, 1.0 / step)
+    c, c_stride = _ramp(gains, which[2], channel, 1.0 / step)
+    d, d_stride = _ramp(gains, which[3], channel, 1.0 / step)
+    for frame in range(0, step, lanes.WIDTH):
+        total = lanes.load(out, frame)
+        total = total + a * lanes.load(signals, which[0] * step + frame)
+        total = total + b * lanes.load(signals, which[1] * step + frame)
+        total = total + c * lanes.load(signals, which[2] * step + frame)
+        total = total + d * lanes.load(signals, which[3] * step + frame)
+        lanes.store(out, frame, total)
+        a, b, c, d = a + a_stride, b + b_stride, c + c_stride, d + d_stride
+
+
+@inlined
+def _add_one(signals: Samples, gains: Ends, signal: int, channel: int, out: Samples) -> None:
+    step = signals.shape[1]
+    gain, stride = _ramp(gains, signal, channel, 1.0 / step)
+    for frame in range(0, step, lanes.WIDTH):
+        added = gain * lanes.load(signals, signal * step + frame)
+        lanes.store(out, frame, lanes.load(out, frame) + added)
+        gain = gain + stride
 
 
 @kernel
-def add_ramped(signals: Samples, gains: Samples, out: Samples) -> None:
-    """Add (signals, frames) to (channels, frames). `gains` is (signals, steps + 1, channels)."""
-    steps = gains.shape[1] - 1
-    step = signals.shape[1] // steps
-    for number in range(steps):
-        for first in range(0, len(signals), 2 * _TOGETHER):  # These stay in the nearest cache.
-            for channel in range(gains.shape[2]):
-                held, count, target = (0, 0, 0, 0), 0, out[channel]
-                for signal in range(first, min(first + 2 * _TOGETHER, len(signals))):
-                    if (
-                        gains[signal, number, channel] != 0.0
-                        or gains[signal, number + 1, channel] != 0.0
-                    ):
-                        held, count = (signal, held[0], held[1], held[2]), count + 1
-                        if count == _TOGETHER:
-                            _add_four(signals, gains, held, number, channel, step, target)
-                            count = 0
-                for index in range(count):
-                    source = signals[held[index]]
-                    gain, stride = _ramp(gains, held[index], number, channel, step)
-                    for frame in range(number * step, (number + 1) * step, lanes.WIDTH):
-                        lanes.store(
-                            target,
-                            frame,
-                            lanes.load(target, frame) + gain * lanes.load(source, frame),
-                        )
-                        gain = gain + stride
+def add_ramped(signals: Samples, gains: Ends, places: Ints, out: Samples) -> None:
+    """Add (signals, step) to `out`, which is (places, channels, step), each at its own place.
+
+    It is quickest if signals that share a place follow each other.
+    """
+    first = 0
+    while first < len(signals):
+        last = first + 1
+        while last < min(first + _NEARBY, len(signals)) and places[last] == places[first]:
+            last += 1
+        for channel in range(out.shape[1]):
+            target = out[places[first], channel]
+            waiting = (0, 0, 0, 0)
+            count = 0
+            for signal in range(first, last):
+                if gains.before[signal, channel] == 0.0 and gains.after[signal, channel] == 0.0:
+                    continue
+                waiting = (signal, waiting[0], waiting[1], waiting[2])
+                count += 1
+                if count == len(waiting):
+                    _add_four(signals, gains, waiting, channel, target)
+                    count = 0
+            for index in range(count):
+                _add_one(signals, gains, waiting[index], channel, target)
+        first = last
 
 
 @kernel
@@ -96,16 +96,24 @@ def spread_corners(corners: Any, weights: Any, feeds: Samples, out: Samples) -> 
             lanes.store(row, index, lanes.load(row, index) * (1.0 / math.sqrt(total)))
 
 
-def interleave(channels: Samples) -> Samples:
-    """(channels, whole vectors of frames) as (frames, channels). numpy's transpose is slow for long rows."""
-    out = np.empty(channels.shape[::-1], np.float32)
-    _interleave(np.ascontiguousarray(channels, np.float32), out)
+def interleave(steps: Samples) -> Samples:
+    """(steps, channels, step) as (frames, channels). numpy's transpose is slow for long rows."""
+    count, channels, step = steps.shape
+    out = np.empty((count * step, channels), np.float32)
+    _interleave(np.ascontiguousarray(steps, np.float32), step * _SIXTEEN, out)
     return out
 
 
 @kernel
-def _interleave(channels: Samples, out: Samples) -> None:
-    for start in range(0, len(out), lanes.WIDTH):
-        for channel in range(len(channels)):
-            for frame in range(lanes.WIDTH):
-                out[np.uint64(start + frame), channel] = channels[channel, np.uint64(start + frame)]
+def _interleave(steps: Samples, row_starts: Ints, out: Samples) -> None:
+    count, channels, step = steps.shape
+    squares = channels // lanes.WIDTH * lanes.WIDTH
+    for number in range(count):
+        block = out[number * step :]
+        for start in range(0, step, lanes.WIDTH):
+            for channel in range(0, squares, lanes.WIDTH):
+                index = start * channels + channel
+                lanes.transpose(steps[number, channel], row_starts, start, block, index, channels)
+            for channel in range(squares, channels):
+                for frame in range(start, start + lanes.WIDTH):
+                    block[np.uint64(frame), channel] = steps[number, channel, np.uint64(frame)]

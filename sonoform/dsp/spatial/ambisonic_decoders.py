@@ -30,7 +30,8 @@ def rotations(order: int, matrices: Floats) -> Samples:
     directions, inverse = _fit(order, 2 * (order + 1) ** 2)
     turned = spherical_harmonics(order, (directions @ matrices.swapaxes(-1, -2)).reshape(-1, 3))
     return np.asarray(
-        inverse.astype(np.float32) @ turned.reshape(*matrices.shape[:-2], len(directions), -1)
+        inverse.astype(np.float32)
+        @ turned.reshape(*matrices.shape[:-2], len(directions), len(inverse))
     )
 
 

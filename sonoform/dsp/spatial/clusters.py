@@ -6,25 +6,36 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints
 from sonoform.dsp.compiled.jit import helper, kernel
+from sonoform.dsp.compiled.memory import with_room
+from sonoform.dsp.spatial.directions import Footprints
 
-_FIRST_ROUNDS = 24
+_FIRST_ROUNDS = 64
 
 
-def follow_clusters(
-    starts: Ints, places: Floats, weights: Floats, ease: float, state: Floats
-) -> tuple[Floats, Floats]:
-    """Weighted k-means, one round per step, so that each cluster keeps its part of the shape.
+class Clusters:
+    """Weighted k-means, one round per update, so that each cluster keeps its part of the shape."""
 
-    `places` is (rays, 4): a direction and a distance. Run n of the rays, from starts[n] to
-    starts[n + 1], is one step of one source. `state` (sources, clusters + 1, 4) holds each
-    cluster's offset from the mean, then the mean. Clusters move `ease` of the way in a step.
-    Returns the clusters' places (runs, clusters, 4) and shares (runs, parts, clusters).
-    """
-    count = state.shape[1] - 1
-    centres = np.zeros((len(starts) - 1, count, 4))
-    shares = np.zeros((len(centres), weights.shape[1], count))
-    _follow(starts, places, weights, ease, state, np.empty((count, 5)), centres, shares)
-    return centres, shares
+    def __init__(self, count: int) -> None:
+        # For each member: each cluster's offset from the mean, then the mean.
+        self._state = np.zeros((0, count + 1, 4))
+
+    def reset(self, member: int) -> None:
+        """Begin a member."""
+        self._state = with_room(self._state, member + 1)
+        self._state[member] = 0
+
+    def follow(self, members: Ints, footprints: Footprints, ease: Floats) -> tuple[Floats, Floats]:
+        """The clusters' places (updates, clusters, 4) and shares (updates, audio channels, clusters).
+
+        A place is a direction and a distance. Clusters move `ease` of the way at each update.
+        """
+        count = self._state.shape[1] - 1
+        places = np.column_stack([footprints.directions, footprints.distances])
+        centres = np.zeros((len(members), count, 4))
+        shares = np.zeros((len(members), footprints.weights.shape[1], count))
+        rays = (footprints.starts, places, footprints.weights)
+        _follow(members, *rays, ease, self._state, np.empty((count, 5)), centres, shares)
+        return centres, shares
 
 
 @helper
@@ -70,18 +81,19 @@ def _round(
 
 @kernel
 def _follow(
+    members: Ints,
     starts: Ints,
     places: Floats,
     weights: Floats,
-    ease: float,
+    ease: Floats,
     state: Floats,
     sums: Floats,
     centres: Floats,
     shares: Floats,
 ) -> None:
-    count, steps = centres.shape[1], len(centres) // len(state)
+    count = centres.shape[1]
     for run in range(len(centres)):
-        memory, here = state[run // steps], centres[run]
+        memory, here = state[members[run]], centres[run]
         rays, parts = places[starts[run] : starts[run + 1]], weights[starts[run] : starts[run + 1]]
         fresh = memory[count, 3] == 0.0
         memory[count] = 0.0
@@ -97,7 +109,7 @@ def _follow(
                 carried = memory[cluster, axis] + memory[count, axis]
                 here[cluster, axis] = rays[seed, axis] if fresh else carried
         for _ in range(_FIRST_ROUNDS if fresh else 1):
-            _round(rays, parts, 1.0 if fresh else ease, sums, here, shares[run])
+            _round(rays, parts, 1.0 if fresh else ease[run], sums, here, shares[run])
         for cluster in range(count):
             for axis in range(4):
                 memory[cluster, axis] = here[cluster, axis] - memory[count, axis]

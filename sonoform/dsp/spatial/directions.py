@@ -38,3 +38,20 @@ class Footprints(NamedTuple):
     centres: Spots  # (footprints,)
     spreads: Floats  # The mean square angle from the centre in radians², for small angles.
     anchors: Spots  # (footprints, audio channels)
+
+    def chosen(self, numbers: Ints, channels: int) -> "Footprints":
+        """Some of the footprints, in their order and with only their first audio channels."""
+        if len(numbers) == len(self.spreads) and channels == self.weights.shape[1]:
+            return self
+        counts = np.diff(self.starts)[numbers]
+        starts = np.concatenate([[0], np.cumsum(counts)])
+        rays = np.repeat(self.starts[numbers] - starts[:-1], counts) + np.arange(starts[-1])
+        return Footprints(
+            starts,
+            self.directions[rays],
+            self.distances[rays],
+            self.weights[rays, :channels],
+            Spots(*(part[numbers] for part in self.centres)),
+            self.spreads[numbers],
+            Spots(*(part[numbers, :channels] for part in self.anchors)),
+        )

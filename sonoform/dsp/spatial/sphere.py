@@ -47,7 +47,9 @@ def cube_nodes(cells: int) -> Floats:
 
 
 @inlined
-def cube_cell(direction: Floats, cells: int) -> tuple[int, float, float]:
+def cube_cell(
+    direction: Floats | tuple[float, float, float], cells: int
+) -> tuple[int, float, float]:
     """The lowest node of the cell that holds `direction`, and the way across the cell.
 
     The first fraction leads to node + cells + 1, the second to node + 1.

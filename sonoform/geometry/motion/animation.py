@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
+from sonoform.dsp.filters.bands import BANDS
 from sonoform.errors import InputError
 from sonoform.geometry.motion.curves import (
     ANGLES,
@@ -16,7 +18,7 @@ from sonoform.geometry.motion.curves import (
     STEP,
     Curve,
     constant,
-    tabulate,
+    through,
 )
 from sonoform.scene import shapes
 from sonoform.scene.axes import to_native
@@ -29,6 +31,7 @@ from sonoform.scene.tracks import Track, placed_keys
 POSITION, ORIENTATION, GAIN, SIZE, OTHER_SIZE, CURVES_PER_BODY = range(6)
 
 _ARC_DEGREES = 5.0  # Typed turns among quaternions are cut into arcs this short.
+_ZERO, _UNIT = constant([0.0]), constant([1.0, 1.0, 1.0])
 
 
 def animate(value: Any, convert: Callable[[Any], Sequence[float]]) -> Curve:
@@ -36,7 +39,7 @@ def animate(value: Any, convert: Callable[[Any], Sequence[float]]) -> Curve:
     if not (isinstance(value, list) and isinstance(value[0], ValueKeyframe)):
         return constant(convert(value))
     modes = [MODES[key.interpolation] for key in value]
-    return Curve([key.time for key in value], [convert(key.value) for key in value], modes)
+    return through([key.time for key in value], [convert(key.value) for key in value], modes)
 
 
 def body_curves(pose: Pose) -> list[Curve]:
@@ -47,8 +50,11 @@ def body_curves(pose: Pose) -> list[Curve]:
 
 def band_curves(value: Any) -> list[Curve]:
     """A curve for each octave, from a value or keyframes that may be given by band."""
-    every = animate(value, lambda part: by_octave(part).tolist())
-    return [every._replace(values=column[:, None]) for column in np.transpose(every.values)]
+    return [animate(value, partial(_in_band, band)) for band in range(BANDS)]
+
+
+def _in_band(band: int, value: Any) -> list[float]:
+    return [by_octave(value)[band]]
 
 
 def orientation_value(orientation: Orientation) -> tuple[Sequence[float], int]:
@@ -67,7 +73,9 @@ def _position(pose: Pose) -> Curve:
     _, times, places, modes = placed_keys(pose)
     if not len(times):
         return constant(pose.position)
-    return Curve(times, places, np.select([modes == name for name in MODES], list(MODES.values())))
+    return through(
+        times, places, np.select([modes == name for name in MODES], list(MODES.values()))
+    )
 
 
 def _orientation(pose: Pose) -> Curve:
@@ -76,7 +84,7 @@ def _orientation(pose: Pose) -> Curve:
         if not len(rows):
             return constant(*orientation_value(pose.orientation))
         ways = np.where(track.jumps[rows], STEP, MODES[pose.interpolation])
-        return Curve(track.times[rows], track.quaternions[rows], ways, QUATERNION)
+        return through(track.times[rows], track.quaternions[rows], ways, QUATERNION)
     keys = [key for key in pose.path if key.orientation is not None]
     if not keys:
         return constant(*orientation_value(pose.orientation))
@@ -84,7 +92,7 @@ def _orientation(pose: Pose) -> Curve:
     modes = [MODES[key.interpolation or pose.interpolation] for key in keys]
     times = [key.time for key in keys]
     if len(set(kinds)) == 1:
-        return Curve(times, values, modes, kinds[0])
+        return through(times, values, modes, kinds[0])
     return _mixed_orientation(times, values, modes, kinds)
 
 
@@ -103,28 +111,26 @@ def _mixed_orientation(
                     "a path turns too often to mix angles with quaternions; use one kind"
                 )
             moments, mode = np.linspace(times[index - 1], times[index], arcs + 1)[1:], LINEAR
-        piece = tabulate([Curve(times[span], values[span], modes[span], kind)])
-        rotations = piece.at(np.zeros(1, np.int64), moments[None])[0]
+        rotations = through(times[span], values[span], modes[span], kind).at(moments)
         keys += [(time, rotation, mode) for time, rotation in zip(moments, rotations, strict=True)]
     moments_out, rotations_out, modes_out = zip(*keys, strict=True)
-    return Curve(moments_out, np.array(rotations_out), modes_out, QUATERNION)
+    return through(moments_out, np.array(rotations_out), modes_out, QUATERNION)
 
 
 def _sizes(shape: Any) -> tuple[Curve, Curve]:
     """Two curves whose sum scales the unit shape, or is an angular shape's width and height."""
-    zero = constant([0.0])
     match shape:
         case shapes.Angular():
             return animate(shape.width, lambda w: [w]), animate(shape.height, lambda h: [0, h])
         case shapes.Box() | shapes.Ellipsoid():
-            return animate(shape.size, lambda size: [side / 2 for side in size]), zero
+            return animate(shape.size, lambda size: [side / 2 for side in size]), _ZERO
         case shapes.Rectangle():
-            return animate(shape.size, lambda size: [0, size[0] / 2, size[1] / 2]), zero
+            return animate(shape.size, lambda size: [0, size[0] / 2, size[1] / 2]), _ZERO
         case shapes.Sphere() | shapes.Disc():
-            return animate(shape.radius, lambda r: [r, r, r]), zero
+            return animate(shape.radius, lambda r: [r, r, r]), _ZERO
         case shapes.Cylinder():
             round_part = animate(shape.radius, lambda r: [r, r, 0])
             return round_part, animate(shape.height, lambda h: [0, 0, h / 2])
         case shapes.Mesh():
-            return animate(shape.scale, lambda s: [s, s, s]), zero
-    return constant([1.0, 1.0, 1.0]), zero
+            return animate(shape.scale, lambda s: [s, s, s]), _ZERO
+    return _UNIT, _ZERO

@@ -5,7 +5,7 @@ import math
 from sonoform.dsp.arrays import Floats, Ints
 from sonoform.dsp.compiled.jit import helper
 from sonoform.geometry.shapes import patches as kinds
-from sonoform.geometry.shapes.patches import Surfaces
+from sonoform.geometry.shapes.patches import ShapeTable
 from sonoform.geometry.shapes.rays import is_inside
 from sonoform.geometry.vectors import (
     ORIGIN,
@@ -24,7 +24,7 @@ from sonoform.geometry.vectors import (
 
 @helper
 def nearest(
-    table: Surfaces, shape: int, scale: Vector, point: Vector, stack: Ints
+    table: ShapeTable, shape: int, scale: Vector, point: Vector, stack: Ints
 ) -> tuple[Vector, bool]:
     """The nearest point on the surface, and whether `point` is inside. Both in the shape's frame."""
     kind = table.shapes[shape]["kind"]
@@ -127,7 +127,7 @@ def _on_patch(corners: Floats, point: Vector) -> Vector:
 
 
 @helper
-def _gap(table: Surfaces, index: int, point: Vector) -> float:
+def _gap(table: ShapeTable, index: int, point: Vector) -> float:
     """The squared distance to a node's box."""
     node = table.nodes[index]
     offset = subtract(_clamp(point, vector(node["low"]), vector(node["high"])), point)
@@ -135,7 +135,7 @@ def _gap(table: Surfaces, index: int, point: Vector) -> float:
 
 
 @helper
-def _on_tree(table: Surfaces, root: int, point: Vector, stack: Ints) -> Vector:
+def _on_tree(table: ShapeTable, root: int, point: Vector, stack: Ints) -> Vector:
     best, least, depth = ORIGIN, math.inf, 1
     stack[0] = root
     while depth:

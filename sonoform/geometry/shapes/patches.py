@@ -1,4 +1,4 @@
-"""Shapes as trees of patches, in one table that kernels can read.
+"""Shapes as patches, in tables that kernels can read.
 
 A patch is four corners joined bilinearly: a quad, a triangle (the last two corners meet) or a
 line segment (both pairs meet). Round shapes are boxes whose patches are bent as they are read.
@@ -37,8 +37,8 @@ NODE = np.dtype(
 )
 
 
-class Surfaces(NamedTuple):
-    """Every shape of a scene, at unit scale."""
+class ShapeTable(NamedTuple):
+    """Some shapes at unit scale, each with a bounding volume hierarchy over its patches."""
 
     shapes: Any
     nodes: Any
@@ -186,8 +186,8 @@ def _needles(triangles: Floats) -> Floats:
     return every[:, [0, 1, 2, 2]]
 
 
-def tabulate_surfaces(outlines: Sequence[Outline]) -> Surfaces:
-    """Build each outline's trees and join them."""
+def tabulate_shapes(outlines: Sequence[Outline]) -> ShapeTable:
+    """Build each outline's hierarchies and join them."""
     table = np.zeros(len(outlines), SHAPE)
     nodes = [np.zeros(0, NODE)]
     patches: list[Floats] = [np.zeros((0, 4, 3))]
@@ -209,7 +209,7 @@ def tabulate_surfaces(outlines: Sequence[Outline]) -> Surfaces:
             corners = outline.patches.reshape(-1, 3)
             centred = corners - corners.mean(axis=0)
             shape["normal"] = np.linalg.eigh(centred.T @ centred)[1][:, 0]
-    return Surfaces(table, np.concatenate(nodes), np.concatenate(patches))
+    return ShapeTable(table, np.concatenate(nodes), np.concatenate(patches))
 
 
 def _grow(patches: Floats, is_line: bool) -> Any:

@@ -1,4 +1,4 @@
-"""Rays against meshes: through Embree where it is installed, else through the patch tree."""
+"""Rays against meshes: through Embree where it is installed, else through the bounding volume hierarchy."""
 
 import math
 from importlib.util import find_spec
@@ -7,7 +7,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Bools, Floats, Ints
 from sonoform.dsp.compiled.jit import helper, kernel
-from sonoform.geometry.shapes.patches import Surfaces
+from sonoform.geometry.shapes.patches import ShapeTable
 from sonoform.geometry.vectors import Vector, cross, dot, subtract, vector
 
 STACK = 128  # Deeper than any tree.
@@ -19,7 +19,7 @@ _PROBES = ((0.5377, 0.6118, 0.5801), (-0.7139, 0.4327, -0.5505), (0.3919, -0.846
 class Caster:
     """Finds which points of one mesh can be seen."""
 
-    def __init__(self, table: Surfaces, shape: int, patches: Floats) -> None:
+    def __init__(self, table: ShapeTable, shape: int, patches: Floats) -> None:
         self._table, self._root = table, int(table.shapes[shape]["root"])
         node = table.nodes[self._root]
         self._centre, self._size = node["centre"], float(np.max(node["high"] - node["low"]))
@@ -87,7 +87,7 @@ def _crossing(
 
 @helper
 def first_hit(
-    table: Surfaces,
+    table: ShapeTable,
     origin: Vector,
     direction: Vector,
     reach: float,
@@ -115,7 +115,7 @@ def first_hit(
 
 @helper
 def crossings(
-    table: Surfaces, root: int, origin: Vector, direction: Vector, reach: float, stack: Ints
+    table: ShapeTable, root: int, origin: Vector, direction: Vector, reach: float, stack: Ints
 ) -> tuple[int, int]:
     """How many faces a ray crosses, and the sum of their sides."""
     count, balance, depth = 0, 0, 1
@@ -136,7 +136,7 @@ def crossings(
 
 
 @helper
-def is_inside(table: Surfaces, shape: int, point: Vector, stack: Ints) -> bool:
+def is_inside(table: ShapeTable, shape: int, point: Vector, stack: Ints) -> bool:
     """By the vote of three rays. Counting sides keeps the overlap of two solids inside."""
     votes, record = 0, table.shapes[shape]
     for probe in _PROBES:
@@ -147,7 +147,7 @@ def is_inside(table: Surfaces, shape: int, point: Vector, stack: Ints) -> bool:
 
 @kernel
 def _blocked(
-    table: Surfaces,
+    table: ShapeTable,
     root: int,
     origins: Floats,
     directions: Floats,

@@ -11,8 +11,8 @@ from sonoform.dsp.filters.bands import OCTAVES
 from sonoform.dsp.spatial.sphere import unit
 from sonoform.errors import InputError, located, suggestion
 from sonoform.geometry.motion.orientations import rotation_of
-from sonoform.geometry.shapes import patches as surfaces
-from sonoform.geometry.shapes.patches import Surfaces, outline_of, tabulate_surfaces
+from sonoform.geometry.shapes import patches
+from sonoform.geometry.shapes.patches import ShapeTable, outline_of, tabulate_shapes
 from sonoform.geometry.surfaces.solids import escape_shares, solid_outline, triangles_of
 from sonoform.io.mesh import TriangleMesh
 from sonoform.scene.assets import mesh_of
@@ -34,7 +34,7 @@ class Enclosure:
     """A room in the world's frame."""
 
     triangles: Floats
-    table: Surfaces
+    table: ShapeTable
     walls: Ints  # Each triangle's plane.
     planes: Floats  # (walls, 4): a normal, inward where the wall has one inside, and its offset.
     absorption: Floats  # (triangles, octaves)
@@ -86,7 +86,7 @@ def enclose(scene: Scene, room: Room, decay: Floats | None) -> Enclosure:
         mesh = _mesh(scene, room)
         triangles = mesh.triangles
         _refuse_odd_size(triangles, room)
-        table = tabulate_surfaces([solid_outline(triangles)])
+        table = tabulate_shapes([solid_outline(triangles)])
         leak, notices = _leak(table, triangles)
         across = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
         areas, normals, centres = (
@@ -147,7 +147,7 @@ def _mesh(scene: Scene, room: Room) -> TriangleMesh:
         )
     # Exporters often store a wall once for each of its sides.
     kept = np.sort(
-        np.unique(np.sort(surfaces.merged_faces(mesh.triangles)), axis=0, return_index=True)[1]
+        np.unique(np.sort(patches.merged_faces(mesh.triangles)), axis=0, return_index=True)[1]
     )
     turn = rotation_of(model.orientation)
     placed = mesh.triangles[kept] * model.scale @ turn.T + model.position
@@ -167,8 +167,8 @@ def _refuse_odd_size(triangles: Floats, room: Room) -> None:
         raise InputError(f"{measures}, which is too small or flat for a room; check its units")
 
 
-def _leak(table: Surfaces, triangles: Floats) -> tuple[float, list[str]]:
-    if table.shapes[0]["kind"] == surfaces.CLOSED_MESH:
+def _leak(table: ShapeTable, triangles: Floats) -> tuple[float, list[str]]:
+    if table.shapes[0]["kind"] == patches.CLOSED_MESH:
         return 0.0, []
     low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
     shares = escape_shares(table, np.random.default_rng(0).uniform(low, high, (400, 3)))

@@ -1,17 +1,17 @@
 """What stands in the sound's way: the room's walls and the obstacles, and their edges."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints
 from sonoform.dsp.compiled.jit import helper, kernel
 from sonoform.dsp.spatial.sphere import even_directions, unit
-from sonoform.geometry.shapes import patches as surfaces
-from sonoform.geometry.shapes.patches import Outline, Surfaces, tabulate_surfaces
+from sonoform.geometry.shapes import patches
+from sonoform.geometry.shapes.patches import Outline, ShapeTable, tabulate_shapes
 from sonoform.geometry.shapes.rays import STACK, crossings, is_inside
-from sonoform.geometry.vectors import Vector, inverse, rotate, subtract, vector
+from sonoform.geometry.vectors import Vector, inverse, quaternion, rotate, stretch, subtract, vector
 
 _SHARPEST_FLAT = math.cos(math.radians(5))  # Faces that meet at less than this make no edge.
 _MOST_EDGES = 600  # Of one solid: the longest.
@@ -20,9 +20,9 @@ _ROUND_POINTS = 7
 
 
 class Solids(NamedTuple):
-    """Solid 0 is the room, if there is one. Each has a pose of ten numbers: place, turn and scale."""
+    """Solid 0 is the room, if there is one."""
 
-    surfaces: Surfaces
+    table: ShapeTable
     transmissions: Floats  # (solids, octaves), as gains.
     convex: Ints
     widths: Floats  # The unit shapes' extents, (solids, 3).
@@ -35,7 +35,7 @@ def triangles_of(outline: Outline) -> Floats:
     if not any(outline.bend):
         quads = outline.patches
     else:
-        grid = surfaces.grids(outline, _ROUND_POINTS)
+        grid = patches.grids(outline, _ROUND_POINTS)
         corners = (grid[:, :-1, :-1], grid[:, :-1, 1:], grid[:, 1:, 1:], grid[:, 1:, :-1])
         quads = np.stack(corners, axis=3).reshape(-1, 4, 3)
     triangles = np.concatenate([quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]])
@@ -45,15 +45,13 @@ def triangles_of(outline: Outline) -> Floats:
 
 def solid_outline(triangles: Floats) -> Outline:
     """The triangles in their order, as a mesh that is closed if every edge is shared."""
-    closed = not (surfaces.edge_counts(surfaces.merged_faces(triangles))[0] % 2).any()
-    return Outline(
-        surfaces.CLOSED_MESH if closed else surfaces.OPEN_MESH, triangles[:, [0, 1, 2, 2]]
-    )
+    closed = not (patches.edge_counts(patches.merged_faces(triangles))[0] % 2).any()
+    return Outline(patches.CLOSED_MESH if closed else patches.OPEN_MESH, triangles[:, [0, 1, 2, 2]])
 
 
 def sharp_edges(triangles: Floats) -> Floats:
     """Rows for `Solids.edges`. "Outward" is away from the narrow side, whatever the winding."""
-    faces = surfaces.merged_faces(triangles)
+    faces = patches.merged_faces(triangles)
     starts, ends = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
     keys = np.minimum(starts, ends) * (faces.max() + 1) + np.maximum(starts, ends)
     order = np.argsort(keys, kind="stable")
@@ -83,7 +81,7 @@ def tabulate_solids(
     """Join the solids' triangles and edges."""
     edges = [some[:_MOST_EDGES] for some in edges]
     return Solids(
-        tabulate_surfaces([solid_outline(triangles) for triangles in meshes]),
+        tabulate_shapes([solid_outline(triangles) for triangles in meshes]),
         transmissions,
         np.array(convex, np.int64),
         np.array([np.ptp(triangles, axis=(0, 1)) for triangles in meshes]).reshape(-1, 3),
@@ -93,26 +91,20 @@ def tabulate_solids(
 
 
 @helper
-def stops(
-    solids: Solids, solid: int, pose: Floats, start: Vector, end: Vector, stack: Ints
-) -> bool:
+def stops(solids: Solids, solid: int, pose: Any, start: Vector, end: Vector, stack: Ints) -> bool:
     """Whether a solid lies between two places in the world."""
-    back = inverse((pose[3], pose[4], pose[5], pose[6]))
-    x, y, z = rotate(back, subtract(start, vector(pose)))
-    u, v, w = rotate(back, subtract(end, start))
-    origin, way = (x / pose[7], y / pose[8], z / pose[9]), (u / pose[7], v / pose[8], w / pose[9])
-    return (
-        crossings(solids.surfaces, solids.surfaces.shapes[solid]["root"], origin, way, 1.0, stack)[
-            0
-        ]
-        > 0
-    )
+    back = inverse(quaternion(pose.rotation))
+    shrink = (1.0 / pose.scale[0], 1.0 / pose.scale[1], 1.0 / pose.scale[2])
+    origin = stretch(rotate(back, subtract(start, vector(pose.position))), shrink)
+    way = stretch(rotate(back, subtract(end, start)), shrink)
+    root = solids.table.shapes[solid]["root"]
+    return crossings(solids.table, root, origin, way, 1.0, stack)[0] > 0
 
 
 @helper
-def escaping(table: Surfaces, point: Vector, stack: Ints) -> float:
+def escaping(table: ShapeTable, point: Vector, stack: Ints) -> float:
     """The share of directions in which nothing of the table's first shape is seen from `point`."""
-    if table.shapes[0]["kind"] == surfaces.CLOSED_MESH:
+    if table.shapes[0]["kind"] == patches.CLOSED_MESH:
         return 0.0 if is_inside(table, 0, point, stack) else 1.0
     free = 0
     for lookout in range(len(_LOOKOUTS)):
@@ -122,12 +114,12 @@ def escaping(table: Surfaces, point: Vector, stack: Ints) -> float:
 
 
 @kernel
-def _escaping(table: Surfaces, points: Floats, stack: Ints, out: Floats) -> None:
+def _escaping(table: ShapeTable, points: Floats, stack: Ints, out: Floats) -> None:
     for index in range(len(points)):
         out[index] = escaping(table, vector(points[index]), stack)
 
 
-def escape_shares(table: Surfaces, points: Floats) -> Floats:
+def escape_shares(table: ShapeTable, points: Floats) -> Floats:
     """`escaping` for each of `points`."""
     out = np.empty(len(points))
     _escaping(table, np.ascontiguousarray(points, np.float64), np.empty(STACK, np.int64), out)

@@ -1,0 +1,258 @@
+"""Where a source's samples lie, and how any stretch of them is fetched.
+
+A voice is all that one source is playing. Each playing has the same numbered signals: its audio
+channels, and those that are made from them. A signal lies on a tape, which is either a clip that
+was decoded whole or a ring that is filled as it plays. A second tape may hold its octave bands.
+All frames are counted on the scene's clock, at the time of emission.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sonoform.dsp.arrays import Ints, Samples
+from sonoform.dsp.compiled import lanes
+from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.compiled.memory import address_of, array_at, record
+from sonoform.dsp.delays.interpolation import REACH, interpolate
+from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
+
+FOREVER = 1 << 60
+"""A frame that never comes."""
+
+CLIP_MARGIN = 2 * REACH + 2 * lanes.WIDTH
+"""Samples that must lie before and after a clip."""
+
+Gains = tuple[Samples, Samples]
+"""By octave, at the first frame and at the last."""
+
+WHOLE, OCTAVE_BANDS = range(2)  # A signal's two tapes.
+
+_RING_GAP = 17 * lanes.WIDTH  # Keeps rings from competing for the same sets of the cache.
+_WHOLE_FRAME = 1e-6  # A position this near a sample is taken as on it.
+
+TAPE = record(
+    ("address", "i8"),  # 0 if there is no such tape.
+    ("ring_length", "i8"),  # 0 for a clip.
+    ("first", "i8"),  # It is silent before this frame,
+    ("last", "i8"),  # and from this one on.
+    ("fade_in", "f8"),  # Frames.
+    ("fade_out", "f8"),
+    ("origin", "f8"),  # The position in a clip at the first frame.
+    ("loop_end", "f8"),  # From this position it goes back by the loop's length.
+    ("loop_length", "f8"),
+)
+PLAYING = record(
+    ("tapes", "i8"),  # The address of two tapes for each signal.
+    ("start", "i8"),
+    ("release", "i8"),  # The frame from which it fades out, if it has been stopped.
+    ("release_frames", "i8"),
+)
+VOICE = record(("playings", "i8"), ("count", "i8"))
+
+
+class Rings:
+    """The recent past of some signals."""
+
+    def __init__(self, count: int, frames: int) -> None:
+        self.length = 1 << (frames - 1).bit_length()
+        self._samples = lanes.aligned_zeros((count, self.length + _RING_GAP))
+
+    def addresses(self) -> Ints:
+        """Where each ring begins."""
+        return address_of(self._samples) + self._samples.strides[0] * np.arange(len(self._samples))
+
+    def write(self, frame: int, block: Samples) -> None:
+        """Store (signals, frames) from `frame` on."""
+        start = frame % self.length
+        fits = min(block.shape[1], self.length - start)
+        self._samples[:, start : start + fits] = block[:, :fits]
+        if fits < block.shape[1]:
+            self._samples[:, : block.shape[1] - fits] = block[:, fits:]
+
+    def lengthened(self, frames: int, written: int) -> "Rings":
+        """Longer rings that hold what these do before the frame `written`."""
+        longer = Rings(len(self._samples), max(frames, self.length))
+        oldest = written - self.length
+        longer.write(oldest, np.roll(self._samples[:, : self.length], -oldest, axis=1))
+        return longer
+
+
+@inlined
+def _from_ring(tape: Any, frame: int, frames: int, out: Samples) -> None:
+    ring = array_at(tape.address, tape.ring_length, np.float32)
+    for index in range(0, frames, lanes.WIDTH):
+        lanes.store(out, index, lanes.load(ring, (frame + index) & (tape.ring_length - 1)))
+
+
+@inlined
+def _are_equal(first: Samples, second: Samples) -> bool:
+    equal = True
+    for band in range(BANDS):
+        equal &= first[band] == second[band]
+    return equal
+
+
+@inlined
+def _from_bands(tape: Any, frame: int, frames: int, gains: Gains, out: Samples) -> None:
+    """Mix a ring for each band, with gains that move across the frames."""
+    rings = array_at(tape.address, tape.ring_length, np.float32)
+    pitch = tape.ring_length + _RING_GAP
+    if _are_equal(gains[0], gains[1]):
+        for index in range(0, frames, lanes.WIDTH):
+            place = (frame + index) & (tape.ring_length - 1)
+            total = lanes.fill(0.0)
+            for band in range(BANDS):
+                total = total + lanes.load(rings, band * pitch + place) * gains[0][band]
+            lanes.store(out, index, total)
+        return
+    slope = 1.0 / frames
+    way = lanes.count() * slope
+    for index in range(0, frames, lanes.WIDTH):
+        place = (frame + index) & (tape.ring_length - 1)
+        early = late = lanes.fill(0.0)
+        for band in range(BANDS):
+            samples = lanes.load(rings, band * pitch + place)
+            early = early + samples * gains[0][band]
+            late = late + samples * gains[1][band]
+        lanes.store(out, index, early + way * (late - early))
+        way = way + slope * lanes.WIDTH
+
+
+@inlined
+def _from_clip(tape: Any, frame: int, start: int, stop: int, out: Samples) -> None:
+    """Fill out[start:stop], where out[0] is `frame`. Spills one vector."""
+    while start < stop:
+        position = tape.origin + (frame + start - tape.first)
+        if position >= tape.loop_end:
+            passes = math.floor((position - tape.loop_end) / tape.loop_length) + 1
+            position -= passes * tape.loop_length
+        run = max(math.ceil(min(tape.loop_end - position, stop - start)), 1)
+        clip = array_at(tape.address, 0, np.float32)
+        nearest = math.floor(position + 0.5)
+        if abs(position - nearest) < _WHOLE_FRAME:
+            lanes.copy(clip, nearest, out, start, run)
+        else:  # A resampled loop seldom lasts a whole number of frames.
+            interpolate(clip, position, 1.0, 0.0, run, out[start:])
+        for index in range(run, 2 * run, lanes.WIDTH):  # The next step is likely to want these.
+            lanes.prefetch(clip, nearest + index)
+        start += run
+
+
+@helper
+def _fade(playing: Any, tape: Any, frame: int, out: Samples) -> None:
+    """Apply the source's own fades, and that of a stop."""
+    for index in range(min(math.ceil(tape.fade_in) + tape.first - frame, len(out))):
+        out[index] *= (frame + index - tape.first) / tape.fade_in
+    for index in range(max(tape.last - int(tape.fade_out) - frame, 0), len(out)):
+        out[index] *= (tape.last - frame - index) / tape.fade_out
+    for index in range(max(playing.release - frame, 0), len(out)):
+        way = (frame + index - playing.release) / playing.release_frames
+        out[index] *= 0.5 + 0.5 * math.cos(math.pi * way)
+
+
+@inlined
+def _is_flat(gains: Gains) -> bool:
+    flat = True
+    for band in range(1, BANDS):
+        flat &= (gains[0][band] == gains[0][0]) & (gains[1][band] == gains[1][0])
+    return flat
+
+
+@helper
+def _fetch(playing: Any, signal: int, frame: int, frames: int, gains: Gains, out: Samples) -> bool:
+    """Set `out` to one playing's share, unless that is silence."""
+    tapes = array_at(playing.tapes, (signal + 1, 2), TAPE)[signal]
+    by_band = tapes[OCTAVE_BANDS].address != 0 and not _is_flat(gains)
+    tape = tapes[OCTAVE_BANDS if by_band else WHOLE]
+    start = max(tape.first - frame, 0)
+    stop = min(min(tape.last, playing.release + playing.release_frames) - frame, frames)
+    if tape.address == 0 or start >= stop:
+        return False
+    if by_band:
+        _from_bands(tape, frame, frames, gains, out)
+    elif tape.ring_length:
+        _from_ring(tape, frame, frames, out)
+    else:
+        _from_clip(tape, frame, start, stop, out)
+    if frame < tape.first + tape.fade_in or frame + frames > min(
+        tape.last - tape.fade_out, playing.release
+    ):
+        out[:start] = 0.0
+        out[stop:frames] = 0.0
+        _fade(playing, tape, frame + start, out[start:stop])
+    first, last = gains[0][MIDDLE_BAND], gains[1][MIDDLE_BAND]
+    if not by_band and (first != 1.0 or last != 1.0):
+        slope = (last - first) / frames
+        for index in range(0, frames, lanes.WIDTH):
+            gain = (lanes.count() + index) * slope + first
+            lanes.store(out, index, gain * lanes.load(out, index))
+    return True
+
+
+@helper
+def gather(
+    voice: Any,
+    signal: int,
+    starts: tuple[int, int],
+    frame: int,
+    frames: int,
+    gains: Gains,
+    spare: Samples,
+    out: Samples,
+) -> bool:
+    """Set `out` to a signal of the playings that began within `starts`, unless that is silence.
+
+    `frame` and `frames` are multiples of 16.
+    """
+    heard = False
+    for playing in array_at(voice.playings, voice.count, PLAYING):
+        if not starts[0] <= playing.start < starts[1]:
+            continue
+        if not heard:
+            heard = _fetch(playing, signal, frame, frames, gains, out)
+        elif _fetch(playing, signal, frame, frames, gains, spare):
+            for index in range(0, frames, lanes.WIDTH):
+                lanes.store(out, index, lanes.load(out, index) + lanes.load(spare, index))
+    return heard
+
+
+_UNIT_GAINS = (np.ones(BANDS, np.float32),) * 2
+_scratch = lanes.ThreadScratch()
+
+
+def copy_signals(voices: Any, sources: Ints, firsts: Ints, signals: range, frames: int) -> Samples:
+    """Some voices, each from its frame in `firsts` on: (sources, signals, frames).
+
+    `frames` is a multiple of 16.
+    """
+    out = np.empty((len(sources), len(signals), frames), np.float32)
+    scratch = _scratch.shaped(2, frames + 2 * lanes.WIDTH)
+    _copy_signals(voices, sources, firsts, signals.start, _UNIT_GAINS, scratch, out)
+    return out
+
+
+@kernel
+def _copy_signals(
+    voices: Any,
+    sources: Ints,
+    firsts: Ints,
+    first_signal: int,
+    gains: Gains,
+    scratch: Samples,
+    out: Samples,
+) -> None:
+    frames = scratch.shape[1] - lanes.WIDTH
+    for row in range(len(sources)):
+        voice = voices[sources[row]]
+        lead = firsts[row] % lanes.WIDTH
+        for index in range(out.shape[1]):
+            ever = (-FOREVER, FOREVER)
+            frame = firsts[row] - lead
+            if gather(
+                voice, first_signal + index, ever, frame, frames, gains, scratch[1], scratch[0]
+            ):
+                lanes.copy(scratch[0], lead, out[row, index], 0, out.shape[2])
+            else:
+                lanes.clear(out[row, index], 0, out.shape[2])

@@ -1,0 +1,85 @@
+"""Running all that a scene may come to need, so that no kernel loads while it is heard."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from sonoform.geometry.motion.animation import GAIN, ORIENTATION, POSITION
+from sonoform.geometry.motion.curves import quaternion_from
+from sonoform.render.backend import Backend
+from sonoform.render.commands import Change, NewSource
+from sonoform.render.engine import Options
+from sonoform.render.stream import Follow, Stream
+from sonoform.scene.arrays import AudioArray
+from sonoform.scene.scene import Scene
+from sonoform.scene.source import Source
+
+_SECONDS = 0.1
+_EVERY_ROUTE = Options(max_reflections=1)  # So that the budget is rehearsed too.
+_AT_ONCE = {"start": 0.0, "end": None, "gain_db": 0.0}
+
+
+class Rehearsals:
+    """Remembers what has been rehearsed."""
+
+    def __init__(self, backend: Backend, follow: Follow, block: int) -> None:
+        self._backend, self._follow, self._block = backend, follow, block
+        self._outline = ""
+        self._kinds: set[Any] = set()
+
+    def of_scene(self, scene: Scene) -> None:
+        """Once for scenes that differ only in their numbers. A plain new source is included."""
+        if (outline := re.sub(r"[-\d.]+", "", repr(scene))) == self._outline:
+            return
+        stream = self._stream(scene, [one.model_copy(update=_AT_ONCE) for one in scene.sources])
+        name = "".join(stream.commands.sources)[:64] + " and one more"
+        self._kinds = {self._add(stream, Source(name=name, audio=AudioArray(np.zeros(9), 48000)))}
+        self._run(stream)
+        self._outline = outline
+
+    def of_source(self, scene: Scene, new: NewSource) -> None:
+        """Once for each kind of source that joins a scene."""
+        if _kind_of(new) not in self._kinds:
+            stream = self._stream(scene, [])
+            self._kinds.add(
+                self._add(stream, new.model.model_copy(update=_AT_ONCE | {"parent": None}))
+            )
+            self._run(stream)
+
+    def _stream(self, scene: Scene, sources: list[Source]) -> Stream:
+        scene = scene.model_copy(update={"sources": sources})
+        return Stream(scene, self._backend, self._follow, self._block, _EVERY_ROUTE)
+
+    def _add(self, stream: Stream, source: Source) -> Any:
+        new = stream.commands.new_source(source)
+        stream.commands.admit(new)
+        stream.add(new)
+        return _kind_of(new)
+
+    def _run(self, stream: Stream) -> None:
+        turn: Change = {ORIENTATION: quaternion_from(1, 0, 0)}
+        stream.process(self._block, {})
+        for name in stream.commands.sources:
+            stream.steer_source(name, turn | {GAIN: (0.0,)})
+        stream.steer_listener(turn)
+        for _ in range(round(_SECONDS * stream.sample_rate / self._block) + 2):
+            stream.process(self._block, {})
+        stream.steer_listener({POSITION: tuple(np.add(stream.commands.origin(None), 1))})
+        for name in stream.commands.sources:
+            stream.play(name)
+        stream.process(self._block, {})
+
+
+def _kind_of(new: NewSource) -> Any:
+    """What decides which kernels a source needs."""
+    source, recipe = new.native, new.parts[0].recipe
+    shape = source.shape and (source.shape.type, source.rendering, repr(source.decorrelator))
+    audio = (recipe.asset.channels > 1, getattr(source.audio, "format", None), recipe.needs_rings)
+    return (
+        shape,
+        audio,
+        source.spatialize,
+        recipe.needs.bands_for_direct,
+        len(recipe.needs.emitters),
+    )

@@ -1,0 +1,109 @@
+"""A scene with all that is slow to make, from which any number of simulators can start."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sonoform.dsp.arrays import Floats
+from sonoform.dsp.spatial.sphere import rotation_matrices
+from sonoform.errors import InputError
+from sonoform.geometry.motion.animation import body_curves
+from sonoform.geometry.motion.poses import LISTENER
+from sonoform.geometry.world import World
+from sonoform.io.records import list_problems
+from sonoform.propagation.sources import PreparedSource, emitters_of, prepare_source
+from sonoform.propagation.surroundings import Surroundings
+from sonoform.scene.assets import Asset
+from sonoform.scene.motion import Pose
+from sonoform.scene.scene import Scene, label_of
+
+_LOOKS_PER_KEYFRAME, _MOST_LOOKS = 8, 65
+
+
+class PreparedScene:
+    """The sources and the surroundings. `scene` must have been validated."""
+
+    def __init__(self, scene: Scene, assets: list[Asset], follow: str = "pose") -> None:
+        self.scene, self.follow = scene, follow
+        self.surroundings = Surroundings(scene)
+        self.sources = [self.prepare(asset) for asset in assets]
+        self._listener = body_curves(scene.listener)
+        solids = [Pose()] * bool(scene.room) + [*scene.obstacles]
+        self._solids = [body_curves(pose) for pose in solids]
+        world, handles, _ = self.make_world()
+        if scene.room:
+            self._check_inside(world, handles, scene.room.transmission_db is not None)
+
+    def prepare(self, asset: Asset) -> PreparedSource:
+        """One more source for these surroundings."""
+        return prepare_source(self.scene, asset, self.surroundings)
+
+    def make_world(self) -> tuple[World, list[int], list[int]]:
+        """A world of its own, with the handles of the sources and of the solids, the room first."""
+        world = World(self._listener, self.follow)
+        handles = [world.add(source.curves, source.shape) for source in self.sources]
+        parents = {}
+        for handle, source in zip(handles, self.sources, strict=True):
+            if (parent := source.asset.parent) is not None:
+                parents[handle] = LISTENER if parent < 0 else handles[parent]
+        world.attach(parents)
+        return world, handles, [world.add(curves) for curves in self._solids]
+
+    def freeze(self, time: float) -> None:
+        """Hold everything for ever as it is at `time`."""
+        self._listener = [curve.frozen(time) for curve in self._listener]
+        self._solids = [[curve.frozen(time) for curve in curves] for curves in self._solids]
+        self.sources = [
+            replace(
+                source,
+                curves=[curve.frozen(time) for curve in source.curves],
+                coherence=[curve.frozen(time) for curve in source.coherence],
+            )
+            for source in self.sources
+        ]
+
+    def _check_inside(self, world: World, handles: list[int], walls_transmit: bool) -> None:
+        """Refuse what is outside the room throughout, and note what leaves it."""
+        scene, around = self.scene, self.surroundings
+        assert around.room is not None
+        moving = (scene.listener, *scene.sources)
+        keys = np.unique([0.0, *(key.time for pose in moving for key in pose.path)])
+        looks = min(_LOOKS_PER_KEYFRAME * (len(keys) - 1) + 1, _MOST_LOOKS)
+        times = np.interp(np.linspace(0, len(keys) - 1, looks), range(len(keys)), keys)
+        prefix = f"{label_of(scene)}: " if label_of(scene) else ""
+        tracks = {f"{prefix}listener": world.output_poses(times)["position"][None]}
+        for handle, source in zip(handles, self.sources, strict=True):
+            if source.settings["placed"] and not source.asset.source.mute:
+                tracks[source.asset.place] = emitter_tracks(world, handle, source, times)
+
+        problems = []
+        for name, points in tracks.items():
+            inside = around.room.contains(points.reshape(-1, 3)).reshape(-1, looks).any(axis=0)
+            if inside.all():
+                continue
+            first = int(inside.argmin())
+            where = points[:, first].mean(axis=0).round(2).tolist()
+            text = f"{name}: at {times[first]:g} s it is outside the room, at {where}"
+            around.occludes = True
+            if inside.any() or walls_transmit:
+                around.notices.append(f"{text}, and is heard only through the walls")
+            else:
+                low, high = np.percentile(around.room.triangles, [0, 100], axis=(0, 1)).round(2)
+                problems.append(f"{text}; the room lies between {low.tolist()} and {high.tolist()}")
+        if problems:
+            raise InputError(list_problems(problems))
+
+
+def emitter_tracks(world: World, handle: int, source: PreparedSource, times: Floats) -> Floats:
+    """Where the points that stand for a source are: (emitters, times, 3)."""
+    places = source.emitters if source.in_room else emitters_of(source.shape, source.curves)
+    poses = world.poses([handle], times)[:, 0]
+    if not source.is_angular:
+        turns = rotation_matrices(poses["rotation"])
+        offsets = np.einsum("tij,etj->eti", turns, places[:, None] * poses["scale"])
+        return np.asarray(poses["position"] + offsets)
+    seats = world.output_poses(times)["position"][:, :2] @ [1, 1j]
+    swings = np.exp(1j * np.radians(places[:, 1:2] * poses["scale"][:, 0]))
+    swung = seats + (poses["position"][:, :2] @ [1, 1j] - seats) * swings
+    heights = np.broadcast_to(poses["position"][:, 2], swung.shape)
+    return np.stack([swung.real, swung.imag, heights], axis=-1)

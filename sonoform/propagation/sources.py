@@ -1,0 +1,198 @@
+"""What the path finders need to know about a source."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sonoform.dsp.arrays import Floats
+from sonoform.dsp.compiled.jit import inlined
+from sonoform.dsp.compiled.memory import address_of, record
+from sonoform.dsp.filters.bands import BANDS
+from sonoform.errors import located
+from sonoform.geometry.motion.animation import OTHER_SIZE, SIZE, band_curves, body_curves
+from sonoform.geometry.motion.curves import Curve
+from sonoform.geometry.shapes import patches
+from sonoform.geometry.shapes.shape import Shape, shape_of
+from sonoform.geometry.vectors import ease
+from sonoform.propagation import arrivals
+from sonoform.propagation.directivity import Pattern, pattern_of
+from sonoform.propagation.surroundings import Surroundings
+from sonoform.scene.assets import Asset
+from sonoform.scene.scene import Scene
+from sonoform.scene.source import SILENT_DB
+
+WITH_DOPPLER = -1.0
+
+_FADE_FROM = 0.8  # Of max_distance.
+_SHAPE_EMITTERS = 4
+_FIRST_EMITTER_SIGNAL = 64  # After the most channels and decorrelated signals that a shape has.
+
+SOURCE = record(
+    ("sounds_from", "f8"),  # Seconds. Outside this span it emits nothing.
+    ("sounds_until", "f8"),
+    ("lingers", "f8"),  # Seconds by which its last arrival may follow the direct sound.
+    ("held_delay", "f8"),  # Seconds, or WITH_DOPPLER.
+    ("hold_time", "f8"),  # When that delay is taken.
+    ("min_distance", "f8"),
+    ("max_distance", "f8"),
+    ("rolloff", "f8"),
+    ("pattern", "i8"),  # The address of its directivity, or 0.
+    ("route", "i4"),  # Of its direct sound.
+    ("placed", "?"),  # Whether it has a distance, as beds and unspatialised sound have not.
+    ("projected", "?"),  # Whether it has a footprint.
+    ("is_mesh", "?"),
+    ("occluded", "?"),  # For a shape: whether anything but the listener's leaving can hide it.
+    ("restless", "?"),  # Whether its mix changes while it stands still.
+    ("side", "i4"),  # 1 if it is heard only inside its shape, -1 if only outside.
+    ("channels", "i4"),  # Among which its footprint is shared out.
+    ("anchors", "i8"),  # Their address, (channels, 3).
+    ("anchors_given", "?"),  # If not, they lie in the unit shape and scale with it.
+    ("anchor_row", "f8", 3),  # The direction of anchors that stand in a row, or else zero.
+    ("radius", "f8"),  # Of its unit shape.
+    ("detail", "f8"),  # How fine a grid an angular shape needs, against that for a head.
+    ("diffuse", "f4", BANDS),  # Its directivity's RMS gain over all directions.
+)
+
+
+@dataclass
+class PreparedSource:
+    """A source with all that is slow to make. Any number of simulators may share it."""
+
+    asset: Asset
+    curves: list[Curve]
+    shape: Shape | None
+    pattern: Pattern | None
+    anchors: Floats
+    coherence: list[Curve]  # A shape's, by octave.
+    emitters: Floats  # Places in its unit shape that stand for it in a room, if it is in one.
+    settings: Any
+    coloured_in_room: bool  # Whether its reflections depend on frequency.
+
+    @property
+    def in_room(self) -> bool:
+        """Whether it has reflections or a share in the tail."""
+        return len(self.emitters) > 0
+
+    @property
+    def emitter_signals(self) -> range:
+        """A point's emitter carries its audio. A shape's carry signals of their own."""
+        first = _FIRST_EMITTER_SIGNAL if self.shape else 0
+        return range(first, first + len(self.emitters))
+
+    @property
+    def is_angular(self) -> bool:
+        return self.shape is not None and self.shape.outline.kind == patches.ANGULAR
+
+    def coherence_at(self, times: Floats) -> Floats:
+        """(times, octaves)"""
+        values = np.stack([curve.at(times)[:, 0] for curve in self.coherence], axis=1)
+        return values.clip(0, 1)
+
+
+def prepare_source(scene: Scene, asset: Asset, surroundings: Surroundings) -> PreparedSource:
+    """Build its shape, read its directivity, and note its settings."""
+    model = asset.source
+    curves = body_curves(model)
+    shape = shape_of(model.shape, asset.triangles) if asset.shaped else None
+    with located(f"{asset.place}.directivity"):
+        pattern = pattern_of(scene, model.directivity) if model.spatialize else None
+    reverberates = surroundings.tail is not None and model.reverb_gain_db > SILENT_DB
+    in_room = surroundings.room and model.spatialize and (model.reflections or reverberates)
+    emitters = emitters_of(shape, curves) if in_room else np.zeros((0, 3))
+    anchors = _anchors_of(asset, shape)
+
+    settings = np.zeros((), SOURCE)
+    placed = model.spatialize and not asset.surrounds
+    settings["sounds_from"] = math.inf
+    settings["held_delay"] = WITH_DOPPLER if placed and model.doppler else 0.0
+    settings["min_distance"] = model.min_distance
+    settings["max_distance"] = model.max_distance or math.inf
+    settings["rolloff"] = model.rolloff
+    settings["route"] = _route_of(asset)
+    settings["placed"] = placed
+    settings["diffuse"] = pattern.diffuse if pattern else 1.0
+    settings["pattern"] = address_of(pattern.gains) if pattern else 0
+    if shape:
+        settings["projected"] = not (asset.bed and asset.surrounds)
+        settings["restless"] = len(anchors) > 1 or isinstance(model.coherence, list)
+        settings["is_mesh"] = shape.caster is not None
+        settings["side"] = asset.side
+        settings["channels"] = len(anchors)
+        settings["anchors"] = address_of(anchors)
+        settings["anchors_given"] = len(anchors) > 1 and _gives_anchors(asset)
+        settings["anchor_row"] = _row_of(anchors)
+        settings["radius"] = np.linalg.norm(np.abs(shape.bounds).max(axis=0))
+        settings["detail"] = 1.0
+    coherence = band_curves(model.coherence) if shape else []
+    coloured = bool(
+        in_room and (surroundings.colours_reflections or (pattern and pattern.coloured))
+    )
+    return PreparedSource(
+        asset, curves, shape, pattern, anchors, coherence, emitters, settings, coloured
+    )
+
+
+def _route_of(asset: Asset) -> int:
+    if asset.bed:
+        return arrivals.BED
+    if not asset.source.spatialize:
+        return arrivals.UNSPATIALIZED
+    return arrivals.EXTENT if asset.shaped else arrivals.POINT
+
+
+def emitters_of(shape: Shape | None, curves: list[Curve]) -> Floats:
+    """A point stands for itself, and a shape is a few that are spread over it.
+
+    An angular shape's lie along y, as shares of its width.
+    """
+    if shape is None:
+        return np.zeros((1, 3))
+    if shape.outline.kind == patches.ANGULAR:
+        shares = (np.arange(_SHAPE_EMITTERS) + 0.5) / _SHAPE_EMITTERS - 0.5
+        return np.outer(shares, [0.0, 1.0, 0.0])
+    scale = (curves[SIZE].at([0.0]) + curves[OTHER_SIZE].at([0.0]))[0, :3]
+    scale = np.maximum(scale, max(1e-3 * scale.max(), 1e-6))
+    return np.asarray(patches.spread_over(shape.outline, scale, _SHAPE_EMITTERS) / scale)
+
+
+def _gives_anchors(asset: Asset) -> bool:
+    return asset.source.anchors is not None and asset.aims is None
+
+
+def _anchors_of(asset: Asset, shape: Shape | None) -> Floats:
+    """Where each audio channel sits."""
+    if shape is None or asset.channels == 1 or asset.bed:
+        return np.zeros((1, 3))
+    if _gives_anchors(asset):
+        return np.array(asset.source.anchors, np.float64)
+    low, high = shape.bounds
+    half = (high - low) / 2
+    if asset.aims is not None:
+        return np.ascontiguousarray(low + half * (1 + asset.aims))
+    axis = np.eye(3)[1 if half[1] > 1e-3 * half.max() else half.argmax()]
+    return np.asarray(low + half + np.outer(np.linspace(1, -1, asset.channels), half * axis))
+
+
+def _row_of(anchors: Floats) -> Floats:
+    if len(anchors) == 1:
+        return np.zeros(3)
+    _, sizes, axes = np.linalg.svd(anchors - anchors.mean(axis=0))
+    return np.asarray(axes[0] * (sizes[1] < 1e-3 * sizes[0]))
+
+
+@inlined
+def distance_gain(source: Any, distance: float) -> float:
+    """A source's distance law."""
+    limited = max(distance, source.min_distance)
+    gain = 1.0 / limited if source.rolloff == 1.0 else limited**-source.rolloff
+    return float(gain * range_fade(source, distance))
+
+
+@inlined
+def range_fade(source: Any, distance: float) -> float:
+    """From 1 to 0 on the way to a source's max_distance."""
+    if distance <= _FADE_FROM * source.max_distance:
+        return 1.0
+    return ease((1.0 - distance / source.max_distance) / (1.0 - _FADE_FROM))

@@ -1,0 +1,233 @@
+"""A scene that is played block by block, and changed between blocks."""
+
+import math
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sonoform.dsp.arrays import Floats, Samples
+from sonoform.dsp.compiled import lanes
+from sonoform.errors import InputError
+from sonoform.geometry.motion.animation import GAIN, ORIENTATION, POSITION
+from sonoform.geometry.motion.curves import PLAIN, QUATERNION, Curve, constant
+from sonoform.geometry.motion.poses import LISTENER
+from sonoform.geometry.motion.steering import Steered
+from sonoform.propagation.prepared import PreparedScene
+from sonoform.render.backend import Backend
+from sonoform.render.commands import Change, Commands, NewSource
+from sonoform.render.engine import Engine, Options
+from sonoform.render.length import Length
+from sonoform.render.parts import open_parts
+from sonoform.render.timing import Timing
+from sonoform.scene import scene as scenes
+from sonoform.scene.scene import Scene, validated
+
+Follow = Literal["pose", "position", "none"]
+
+_LONGEST_STEP = 4096
+_FASTEST_GLIDE = 60.0  # Metres per second. A faster move is a jump.
+_RUN_UP_SECONDS = 0.05  # Rendered unheard before a stream joins, to fill its filters.
+_SPARE_SECONDS = 1.0  # Of a steered curve's past, beyond what any sound on its way needs.
+_MOST_NOTICES = 100
+
+
+class State(NamedTuple):
+    """How something now is, in native axes and its parent's frame."""
+
+    position: Floats
+    rotation: Floats
+    gain_db: float
+
+
+class Stream:
+    """One thread uses it at a time. It takes commands that its `commands` have checked."""
+
+    def __init__(
+        self, scene: Scene, backend: Backend, follow: Follow, step: int, options: Options
+    ) -> None:
+        _check_arguments(scene, backend, step, options)
+        native = validated(scene)
+        assets = open_parts(native)
+        self.prepared = PreparedScene(native, assets, follow)
+        self.sample_rate = scene.sample_rate
+        panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
+        self.engine = Engine(
+            self.prepared, panner, Timing(scene.sample_rate, int(step), True), options
+        )
+        self.commands = Commands(scene, self.prepared, self.engine)
+        self.length = Length(native, self.engine)
+        self.latency = panner.latency + self.engine.input_latency
+        """Frames by which it is later than the scene."""
+        self.position = 0
+        """The frame that `process` returns next."""
+        self._simulator, self._world = self.engine.simulator, self.engine.simulator.world
+        self._notices = [text for asset in assets for text in asset.notices]
+        self._handles: dict[str, list[int]] = {}  # A recording may be played in several parts.
+        for handle, asset in zip(self._simulator.handles, assets, strict=True):
+            self._handles.setdefault(asset.name, []).append(handle)
+        self._steered: dict[int, dict[int, Steered]] = {}  # By handle and curve.
+        self._memory: float | None = None
+        self._ready = np.zeros((0, len(panner.labels)), np.float32)
+
+    @property
+    def notices(self) -> list[str]:
+        """Things that the user should know and that are not errors."""
+        return self._notices + self.engine.panner.notices
+
+    @property
+    def finished(self) -> bool:
+        """Whether `process` has returned the whole scene."""
+        return self.length.is_over(self.position - self.latency)
+
+    def begin(self, frame: int) -> None:
+        """Make `frame`, a whole number of steps, the next. Call it once, before `process`."""
+        engine, step = self.engine, self.engine.timing.step
+        first = max(frame - round(_RUN_UP_SECONDS * self.sample_rate / step + 1) * step, 0)
+        if first:
+            self.position = first
+            engine.frame = first - engine.input_latency
+            engine.inputs.begin_at(first)
+        while self.position < frame:
+            self.process(step, {})
+        while engine.frame < -engine.input_latency:
+            engine.render(-engine.input_latency - engine.frame)
+
+    def process(self, frames: int, inputs: Mapping[str, ArrayLike]) -> Samples:
+        """The next (frames, channels): silent after the end."""
+        engine = self.engine
+        engine.inputs.push(frames, inputs)
+        out = np.empty((frames, self._ready.shape[1]), np.float32)
+        done = 0
+        while done < frames:
+            if not len(self._ready):
+                skip = max(-engine.input_latency - engine.frame, 0)
+                self._ready = engine.render(skip + frames - done)[skip:]
+            block, self._ready = self._ready[: frames - done], self._ready[frames - done :]
+            out[done : done + len(block)] = block
+            done += len(block)
+        self.position += frames
+        self._memory = None
+        if self.finished:
+            out[max(self.length.live + self.latency - self.position + frames, 0) :] = 0
+        return out
+
+    def has(self, name: str) -> bool:
+        """Whether a source of this name has joined."""
+        return name in self._handles
+
+    def add(self, new: NewSource) -> None:
+        """Let a source join, and start it unless it waits."""
+        parent = None
+        if name := new.native.parent:
+            parent = LISTENER if name == scenes.LISTENER else self._handles[name][0]
+        self._handles[new.name] = [self.engine.add(part, parent) for part in new.parts]
+        if len(self._notices) < _MOST_NOTICES:
+            self._notices += [text for text in new.notices if text not in self._notices]
+        if new.native.start is not None:
+            self.play(new.name, round(new.native.start * self.sample_rate))
+
+    def remove(self, name: str) -> None:
+        """Stop a source for good."""
+        for handle in self._handles.pop(name):
+            self.engine.remove(handle)
+            self.length.let_go(handle)
+            self._steered.pop(handle, None)
+
+    def play(self, name: str, start: int = 0) -> None:
+        """Start a source from its beginning: now, or at the frame `start` if that is later."""
+        for handle in self._handles[name]:
+            self.engine.play(handle, start)
+            self.length.await_source(handle)
+
+    def stop(self, name: str) -> None:
+        """Fade out all that a source is playing."""
+        for handle in self._handles[name]:
+            self.engine.stop(handle)
+        self.length.reconsider()
+
+    def start_of(self, name: str) -> float | None:
+        """The scene time at which a source last began, if it has."""
+        latest = self.engine.voices.latest(self._handles[name][0])
+        return latest[0] / self.sample_rate if latest else None
+
+    def state_of(self, name: str | None) -> State | None:
+        """That of a source, if it has joined, or of the listener. Any thread may ask."""
+        handles = [LISTENER] if name is None else self._handles.get(name)
+        if not handles or not (curves := self._world.curves.get(handles[0])):
+            return None
+        now = [self.position / self.sample_rate]
+        position, rotation, gain = (
+            curves[part].at(now)[0] for part in (POSITION, ORIENTATION, GAIN)
+        )
+        return State(position[:3], rotation, float(gain[0]))
+
+    def steer_listener(self, change: Change, made: float | None = None) -> None:
+        """`made` is the frame of the stream at which the change was asked for, by default the next."""
+        for part, value in change.items():
+            if part == ORIENTATION or not self.position:  # The head turns within a step.
+                self._set(LISTENER, part, value)
+            else:
+                self._glide(LISTENER, part, value, made, _FASTEST_GLIDE)
+        self.length.reconsider()
+
+    def steer_source(self, name: str, change: Change, made: float | None = None) -> None:
+        """The same for a source. One that cannot be heard changes at once."""
+        simulator = self._simulator
+        for handle in self._handles[name]:
+            heard = simulator.is_awake(handle) or self._world.carries(handle)
+            for part, value in change.items():
+                if not (heard and self.position):
+                    self._set(handle, part, value)
+                    continue
+                in_metres = part not in (ORIENTATION, GAIN)
+                in_metres &= part == POSITION or not simulator.sources[handle].is_angular
+                self._glide(handle, part, value, made, _FASTEST_GLIDE if in_metres else math.inf)
+            if POSITION in change:
+                simulator.note_moved(handle)
+        self.length.reconsider()
+
+    def steer_obstacle(self, index: int, change: Change) -> None:
+        """An obstacle moves at once. What it hides follows smoothly."""
+        for part, value in change.items():
+            self._simulator.place_obstacle(index, part, _constant(part, value))
+
+    def _set(self, handle: int, part: int, value: tuple[float, ...]) -> None:
+        self._steered.get(handle, {}).pop(part, None)
+        self._world.steer(handle, part, _constant(part, value))
+
+    def _glide(
+        self, handle: int, part: int, value: tuple[float, ...], made: float | None, fastest: float
+    ) -> None:
+        engine, rate = self.engine, self.sample_rate
+        now = engine.frame / rate
+        if self._memory is None:
+            self._memory = self._simulator.longest_travel() + _SPARE_SECONDS
+        curves = self._steered.setdefault(handle, {})
+        if part not in curves:
+            written = self._world.curves[handle][part]
+            curves[part] = Steered(written, now, self._memory, engine.timing.step_seconds)
+        moment = ((self.position if made is None else made) - engine.input_latency) / rate
+        curves[part].update(value, moment, now, fastest, self._memory)
+        # A fader is heard at once, however far away its source is.
+        self._world.steer(handle, part, curves[part].curve(immediate=part == GAIN))
+
+
+def _constant(part: int, value: tuple[float, ...]) -> Curve:
+    return constant(value, QUATERNION if part == ORIENTATION else PLAIN)
+
+
+def _check_arguments(scene: Scene, backend: Backend, step: int, options: Options) -> None:
+    if not isinstance(scene, Scene):
+        raise InputError(f"scene: should be a Scene, such as Scene.load(path), not {scene!r}")
+    if not isinstance(backend, Backend):
+        raise InputError(f"backend: should be one such as Binaural(), not {backend!r}")
+    if step not in range(2 * lanes.WIDTH, _LONGEST_STEP + 1, lanes.WIDTH):
+        raise InputError(
+            f"control_frames: should be a multiple of {lanes.WIDTH} from {2 * lanes.WIDTH} to"
+            f" {_LONGEST_STEP}, not {step!r}"
+        )
+    most = options.max_reflections
+    if not isinstance(most, int) or isinstance(most, bool) or most < 0:
+        raise InputError(f"max_reflections: should be a whole number, 0 or more, not {most!r}")

@@ -1,0 +1,257 @@
+"""Matching arrivals from step to step.
+
+A tap is an arrival as the mixer last heard it. With the same key in the next step it sweeps on.
+A new key fades in, a lost one fades out, and one that has jumped does both.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sonoform.dsp.arrays import Ints
+from sonoform.dsp.compiled.jit import inlined, kernel
+from sonoform.dsp.compiled.memory import record, with_room
+from sonoform.dsp.delays.segments import END, SEGMENT, START, UNCHANGED
+from sonoform.dsp.delays.tapes import FOREVER
+from sonoform.dsp.filters.air import air_row
+from sonoform.dsp.filters.bands import BANDS
+from sonoform.dsp.spatial.directions import Spots
+from sonoform.geometry.vectors import put, put_rotation, quaternion, vector
+from sonoform.propagation.arrivals import BED, EXTENT, NO_FOOTPRINT, ROUTES, SHARED_BUS
+from sonoform.render.timing import Timing
+
+_TAP = record(
+    ("key", "i8"),
+    ("source", "i4"),
+    ("signal", "i4"),
+    ("slot", "i4"),
+    ("silent_steps", "i4"),
+    ("jumped", "f8"),
+    ("delay", "f8"),  # Frames.
+    ("direction", "f8", 3),
+    ("distance", "f8"),
+    ("focus", "f8"),
+    ("rotation", "f4", 4),
+    ("gain", "f4"),
+    ("air", "f4"),
+    ("band_gains", "f4", BANDS),
+)
+_ALIVE, _FREE, _SLOTS = range(3)  # Counts: of taps, of free slots, and of slots in all.
+_NO_KEY = 1 << 62
+
+
+class Sorted(NamedTuple):
+    """The rows of a table by route, and within that by step."""
+
+    rows: Any
+    order: Ints
+    starts: Ints  # (routes, steps + 1), into `order`.
+    farthest: float  # The longest distance of any that is heard.
+
+
+class Followed(NamedTuple):
+    """What the taps of one route do in some steps."""
+
+    segments: Any
+    changed: Ints  # The row behind each new target,
+    spots: Spots  # and where it comes from.
+    slots: int  # How many there are.
+
+
+class _Rules(NamedTuple):
+    route: int
+    rate: int
+    step: int
+    linger: int  # Steps for which a silent tap is kept, so that its filters ring out.
+    absorbs: bool
+
+
+def sort_rows(rows: Any, steps: int) -> Sorted:
+    """Keys keep their order."""
+    order = np.empty(len(rows), np.int64)
+    starts = np.zeros((ROUTES, steps + 1), np.int64)
+    return Sorted(rows, order, starts, _sort(rows, starts, order))
+
+
+@kernel
+def _sort(rows: Any, starts: Ints, order: Ints) -> float:
+    farthest = 0.0
+    for row in rows:
+        starts[row.route, row.step] += 1
+        farthest = max(farthest, row.distance if row.gain != 0.0 else 0.0)
+    total = 0
+    for route in range(ROUTES):
+        for step in range(starts.shape[1]):
+            total += starts[route, step]
+            starts[route, step] = total
+    for index in range(len(rows) - 1, -1, -1):
+        row = rows[index]
+        starts[row.route, row.step] -= 1
+        order[starts[row.route, row.step]] = index
+    return farthest
+
+
+class Taps:
+    """The taps of one route."""
+
+    def __init__(self, route: int, timing: Timing, memory: int, absorbs: bool) -> None:
+        """A tap's past sounds for `memory` frames."""
+        linger = -(-memory // timing.step)
+        self._rules = _Rules(route, timing.rate, timing.step, linger, absorbs)
+        self._taps = np.zeros((0, 2), _TAP)  # In the order of their keys. The columns take turns.
+        self._free = np.zeros(0, np.int64)
+        self._counts = np.zeros(3, np.int64)
+        self._segments = np.zeros(0, SEGMENT)
+
+    def follow(self, arrivals: Sorted, frame: int) -> Followed | None:
+        """The steps from `frame` on, or None if nothing sounds in them."""
+        rules = self._rules
+        starts = arrivals.starts[rules.route]
+        rows = int(starts[-1] - starts[0])
+        most = rows + int(self._counts[_ALIVE])
+        if not most:
+            return None
+        if most > len(self._free):
+            self._taps = with_room(self._taps, most)
+            self._free = with_room(self._free, most)
+        self._segments = with_room(self._segments, most * min(rules.linger + 2, len(starts) - 1))
+        changed = np.empty(rows, np.int64)
+        spots = Spots(np.empty((rows, 3)), np.empty(rows), np.empty(rows))
+        state = (self._taps, self._free, self._counts)
+        count, changes = _follow(
+            arrivals.rows,
+            arrivals.order,
+            starts,
+            frame,
+            rules,
+            state,
+            self._segments,
+            changed,
+            spots,
+        )
+        if not count:
+            return None
+        spots = Spots(spots.directions[:changes], spots.distances[:changes], spots.focus[:changes])
+        return Followed(self._segments[:count], changed[:changes], spots, int(self._counts[_SLOTS]))
+
+
+@inlined
+def _note_end(tap: Any, end: int, segment: Any) -> None:
+    segment.delay[end] = tap.delay
+    segment.gain[end] = tap.gain
+    segment.air[end] = tap.air
+    for band in range(BANDS):
+        segment.band_gains[end, band] = tap.band_gains[band]
+
+
+@inlined
+def _has_moved(tap: Any, row: Any, route: int) -> bool:
+    if route == EXTENT:
+        return bool(row.footprint != NO_FOOTPRINT)
+    if route == BED:
+        return quaternion(row.rotation) != quaternion(tap.rotation)
+    turned = vector(row.direction) != vector(tap.direction)
+    return bool(turned or row.distance != tap.distance or row.focus != tap.focus)
+
+
+@inlined
+def _take_row(row: Any, rules: _Rules, tap: Any) -> None:
+    tap.key = row.key
+    tap.source = row.source
+    tap.signal = row.signal
+    tap.jumped = row.jumped
+    tap.delay = row.delay * rules.rate
+    tap.gain = row.gain
+    if row.gain != 0.0:  # Out of range, there may be no filter for its distance.
+        tap.air = air_row(row.distance) if rules.absorbs else 0.0
+    put(tap.direction, vector(row.direction))
+    put_rotation(tap.rotation, quaternion(row.rotation))
+    tap.distance = row.distance
+    tap.focus = row.focus
+    for band in range(BANDS):
+        tap.band_gains[band] = row.band_gains[band]
+
+
+@inlined
+def _take_slot(free: Ints, counts: Ints) -> int:
+    if counts[_FREE]:
+        counts[_FREE] -= 1
+        return int(free[counts[_FREE]])
+    counts[_SLOTS] += 1
+    return int(counts[_SLOTS] - 1)
+
+
+@kernel
+def _follow(
+    rows: Any,
+    order: Ints,
+    starts: Ints,
+    first_frame: int,
+    rules: _Rules,
+    state: tuple[Any, Ints, Ints],
+    segments: Any,
+    changed: Ints,
+    spots: Spots,
+) -> tuple[int, int]:
+    """Merge each step's rows with the taps, both in the order of their keys."""
+    taps, free, counts = state
+    count, changes = 0, 0
+    for step in range(len(starts) - 1):
+        frame = first_frame + step * rules.step
+        column = frame // rules.step % 2
+        old, new, place = 0, 0, starts[step]
+        while old < counts[_ALIVE] or place < starts[step + 1]:
+            tap_key = taps[old, column].key if old < counts[_ALIVE] else _NO_KEY
+            row_key = rows[order[place]].key if place < starts[step + 1] else _NO_KEY
+            has_tap, has_row = tap_key <= row_key, row_key <= tap_key
+            index = order[place] if has_row else 0
+            place += has_row
+            if not has_tap and rows[index].gain == 0.0:
+                continue
+            tap = taps[new, 1 - column]
+            if has_tap:
+                taps[new, 1 - column] = taps[old, column]
+                old += 1
+            else:
+                _take_row(rows[index], rules, tap)
+                tap.gain = 0.0
+                tap.slot = _take_slot(free, counts)
+
+            was_silent = tap.gain == 0.0
+            stays_silent = was_silent and (not has_row or rows[index].gain == 0.0)
+            tap.silent_steps = tap.silent_steps + 1 if stays_silent else 0
+            if tap.silent_steps > rules.linger:
+                free[counts[_FREE]] = tap.slot
+                counts[_FREE] += 1
+                continue
+            new += 1
+
+            segment = segments[count]
+            count += 1
+            segment.step = step
+            segment.brief = rules.route == SHARED_BUS
+            segment.source, segment.signal = tap.source, tap.signal
+            segment.slot, segment.fresh = tap.slot, not has_tap
+            segment.target, segment.glide = UNCHANGED, 1
+            segment.crossfades, segment.onset = True, FOREVER
+            _note_end(tap, START, segment)
+            if has_row:
+                row = rows[index]
+                jumped = row.jumped != tap.jumped
+                segment.crossfades = jumped or was_silent
+                segment.onset = round(max(row.jumped * rules.rate, frame)) if jumped else frame
+                segment.bulge = row.bulge * rules.rate
+                if not has_tap or _has_moved(tap, row, rules.route):
+                    segment.target = changes
+                    segment.glide = 0 if not has_tap else row.glide if rules.route == EXTENT else 1
+                    changed[changes] = index
+                    put(spots.directions[changes], vector(row.direction))
+                    spots.distances[changes] = row.distance
+                    spots.focus[changes] = row.focus
+                    changes += 1
+                _take_row(row, rules, tap)
+            else:
+                tap.gain = 0.0
+            _note_end(tap, END, segment)
+        counts[_ALIVE] = new
+    return count, changes

@@ -1,0 +1,1 @@
+"""The sound of each source before it travels: decoded, decorrelated and split into bands."""

@@ -1,0 +1,205 @@
+"""One playing of a source: its audio, cut and faded, and the signals that are made from it."""
+
+import copy
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sonoform.dsp.arrays import Samples
+from sonoform.dsp.compiled.memory import address_of
+from sonoform.dsp.decorrelators import grain
+from sonoform.dsp.delays.tapes import (
+    FOREVER,
+    OCTAVE_BANDS,
+    PLAYING,
+    TAPE,
+    VOICE,
+    WHOLE,
+    copy_signals,
+)
+from sonoform.dsp.filters.bands import BANDS
+from sonoform.render.voices.feeds import Feed, Producer, Stage
+from sonoform.render.voices.preprocessing import Decorrelation, band_latency, band_splitter
+from sonoform.render.voices.readers import Opener
+from sonoform.render.voices.recipe import Recipe, end_of
+
+_RELEASE_SECONDS = 0.005
+_WARM_UP_GRAINS, _BAND_WARM_UP_GRAINS = 8, 2
+_GOLDEN = 0.6180339887
+_ONLY = np.zeros(1, np.int64)
+
+
+class Holding(NamedTuple):
+    """How much of a playing is kept, in frames."""
+
+    history: int  # Behind the frame that is being rendered.
+    ahead: int  # The most that is made beyond it.
+    least_audio: int  # The history of streamed audio, if that is longer.
+
+
+class Playing:
+    """It lasts from the frame `start` up to the frame `end`."""
+
+    def __init__(self, recipe: Recipe, opener: Opener, start: int) -> None:
+        self._recipe, self._opener = recipe, opener
+        self.start = start
+        self.end = end_of(recipe.asset, start, recipe.rate)
+        self.release = FOREVER
+        self._release_frames = max(round(_RELEASE_SECONDS * recipe.rate), 1)
+        self._feeds: list[Feed] = []
+        self._audio_feed: Feed | None = None
+        self._begun = False
+        self._wet = 0
+
+        source, clip = recipe.asset.source, recipe.clip
+        signals = max(recipe.asset.channels + recipe.needs.wet, recipe.needs.emitters.stop)
+        self._tapes = np.zeros((signals, 2), TAPE)
+        fades = (source.fade_in * recipe.rate, source.fade_out * recipe.rate)
+        place = (0.0, 0.0, 0.0)
+        if clip:
+            offset = getattr(recipe.asset.audio, "offset", 0.0)
+            place = (clip.position(offset), clip.loop_end, clip.loop_length)
+        channels = self._tapes[: recipe.asset.channels, WHOLE]
+        channels[:] = (0, 0, start, self.end, *fades, *place)
+        if clip:
+            channels["address"] = clip.addresses
+        # Its own stages read it as a voice with no other playing, and never released.
+        self._alone = np.array([self.row()], PLAYING)
+        self._as_voice = np.array([(address_of(self._alone), 1)], VOICE)
+
+    def row(self) -> tuple[int, int, int, int]:
+        """Its record. The playing must outlive it."""
+        return address_of(self._tapes), self.start, self.release, self._release_frames
+
+    @property
+    def silent_from(self) -> int:
+        """The frame by which all its signals have ended."""
+        return min(self.end + self._recipe.tail, self.release + self._release_frames)
+
+    def stop(self, frame: int) -> None:
+        """Fade out from `frame` on."""
+        self.release = min(self.release, frame)
+        self.end = min(self.end, self.silent_from)
+        for feed in self._feeds:
+            feed.last = min(feed.last, self.silent_from + self._recipe.lookahead)
+
+    def fill(self, now: int, until: int, holding: Holding, chunk: int, number: int) -> int:
+        """Make all its signals up to `until`, in chunks. Returns how far they all reach.
+
+        Stages and voices take turns by their `number`, so that no live block has all the work.
+        """
+        if until <= self.start - self._recipe.lookahead:
+            return self.start - self._recipe.lookahead
+        self._begin(now, holding)
+        for index in reversed(range(len(self._feeds))):
+            turn = int((number * _GOLDEN + index * _GOLDEN / 2) % 1 * chunk)
+            self._feeds[index].fill(until, chunk, turn)
+        return min((feed.written for feed in self._feeds), default=FOREVER)
+
+    def run_wet(self, count: int, now: int, holding: Holding) -> None:
+        """Run so many decorrelated signals, for taps that read them from the frame `now` on."""
+        recipe = self._recipe
+        self._begin(now, holding)
+        for outputs in recipe.wet_batches(count):
+            if outputs.start >= self._wet:
+                signals = range(
+                    recipe.asset.channels + outputs.start, recipe.asset.channels + outputs.stop
+                )
+                advance = recipe.needs.wet_advance
+                feed = self._decorrelate(recipe.wet(outputs), signals, advance, now, holding)
+                if recipe.needs.bands_for_direct:
+                    self._split(feed, signals, now, holding)
+                self._wet = outputs.stop
+
+    def lengthen(self, now: int, holding: Holding) -> None:
+        """Keep a longer history."""
+        for feed in self._feeds:
+            feed.lengthen(now - holding.history, self._frames(holding, feed is self._audio_feed))
+
+    def _begin(self, now: int, holding: Holding) -> None:
+        recipe, needs = self._recipe, self._recipe.needs
+        if self._begun:
+            return
+        self._begun = True
+        channels = range(recipe.asset.channels)
+        if not recipe.clip:
+            margin = (_WARM_UP_GRAINS + _BAND_WARM_UP_GRAINS + 2) * grain(recipe.rate)
+            stage = Stage(self._read, len(channels), margin=margin * (recipe.tail > 0))
+            tapes = self._tapes[: len(channels), WHOLE]
+            frames = self._frames(holding, True)
+            self._audio_feed = Feed(stage, tapes, None, now - holding.history, frames)
+            self._feeds.append(self._audio_feed)
+        if needs.bands_for_direct or (needs.bands_for_room and not recipe.emitters):
+            self._split(self._audio_feed, channels, now, holding)
+        if recipe.emitters:
+            feed = self._decorrelate(recipe.emitters, needs.emitters, 0, now, holding)
+            if needs.bands_for_room:
+                self._split(feed, needs.emitters, now, holding)
+
+    def _frames(self, holding: Holding, is_audio: bool) -> int:
+        return max(holding.history, holding.least_audio if is_audio else 0) + holding.ahead
+
+    def _read(self, frame: int) -> Producer:
+        read = self._opener(frame - self.start)
+        return lambda _, frames: read(frames)
+
+    def _decorrelate(
+        self, design: Decorrelation, signals: range, advance: int, now: int, holding: Holding
+    ) -> Feed:
+        size = grain(self._recipe.rate)
+        channels = range(self._recipe.asset.channels)
+        stage = Stage(
+            lambda _: self._producer(channels, copy.deepcopy(design)),
+            len(signals),
+            size,
+            design.latency + advance,
+            _WARM_UP_GRAINS * size,
+            (_BAND_WARM_UP_GRAINS + 1) * size,
+        )
+        span = (self.start, self.end + design.tail)
+        return self._add_feed(stage, signals, WHOLE, self._audio_feed, span, now, holding)
+
+    def _split(self, upstream: Feed | None, signals: range, now: int, holding: Holding) -> None:
+        rate = self._recipe.rate
+        stage = Stage(
+            lambda _: self._producer(signals, band_splitter(rate).fresh(len(signals))),
+            len(signals) * BANDS,
+            grain(rate),
+            band_latency(rate),
+            _BAND_WARM_UP_GRAINS * grain(rate),
+        )
+        whole = self._tapes[signals.start, WHOLE]
+        span = (int(whole["first"]), int(whole["last"]) + stage.latency)
+        self._add_feed(stage, signals, OCTAVE_BANDS, upstream, span, now, holding)
+
+    def _add_feed(
+        self,
+        stage: Stage,
+        signals: range,
+        kind: int,
+        upstream: Feed | None,
+        span: tuple[int, int],
+        now: int,
+        holding: Holding,
+    ) -> Feed:
+        """`span` runs from the first frame of the stage's input to the last of its output."""
+        tapes = self._tapes[signals.start : signals.stop, kind]
+        tapes["first"] = span[0] // stage.grain * stage.grain - stage.latency
+        tapes["last"] = span[1]
+        frames = self._frames(holding, False)
+        self._feeds.append(Feed(stage, tapes, upstream, now - holding.history, frames))
+        return self._feeds[-1]
+
+    def _producer(self, signals: range, process: Callable[[Samples], Samples]) -> Producer:
+        voice = self._as_voice
+
+        def produce(frame: int, frames: int) -> Samples:
+            return process(copy_signals(voice, _ONLY, np.array([frame]), signals, frames)[0])
+
+        return produce
+
+    def close(self) -> None:
+        """Let go of its rings and its file at once. Its stages refer back to it."""
+        self._feeds.clear()
+        self._audio_feed = None

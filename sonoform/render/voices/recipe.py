@@ -1,0 +1,91 @@
+"""What it takes to play a source: all that is decoded and designed before it sounds."""
+
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+from sonoform.dsp.decorrelators import grain
+from sonoform.dsp.delays.interpolation import REACH
+from sonoform.dsp.delays.tapes import FOREVER
+from sonoform.dsp.seeds import derive
+from sonoform.render.voices.clips import Clips
+from sonoform.render.voices.preprocessing import (
+    Decorrelation,
+    band_latency,
+    band_splitter,
+    make_decorrelator,
+)
+from sonoform.render.voices.readers import Opener, open_reader
+from sonoform.scene.assets import Asset
+from sonoform.scene.audio import LiveInput
+from sonoform.scene.source import decorrelator_of
+
+_BATCH_EDGES = (0, 3, 6, 10, 15)  # Decorrelated signals are started in these batches, as needed.
+
+
+class Needs(NamedTuple):
+    """What the engine asks of a voice."""
+
+    emitters: range  # The signals that stand for it in a room.
+    bands_for_room: bool  # Whether those are split into octaves.
+    bands_for_direct: bool  # The same for its channels and its decorrelated signals.
+    wet: int = 0  # How many decorrelated signals it may come to use.
+    wet_advance: int = 0  # Frames by which they are delayed more than the channels.
+    window: int = 0  # Frames round the time of emission from which its covariance is taken.
+
+
+class Recipe:
+    """A source's signals are numbered: its channels, the decorrelated ones, then any emitters."""
+
+    def __init__(self, asset: Asset, needs: Needs, rate: int, seed: int, clips: Clips) -> None:
+        self.asset, self.needs, self.rate = asset, needs, rate
+        self._seed = derive(seed, asset.name)
+        self.is_live = isinstance(asset.audio, LiveInput)
+        self.clip = None if asset.source.mute else clips.clip_of(asset)
+        self.open: Opener = partial(open_reader, asset, rate, self._seed)
+        """For a source that is streamed. A player puts its own in the place of this."""
+        self._wet: dict[range, Decorrelation] = {}
+        self.emitters: Decorrelation | None = None
+        if (count := len(needs.emitters)) > 1:
+            settings, seed = decorrelator_of(asset.source), derive(self._seed, "room")
+            decorrelator = make_decorrelator(settings, rate, seed, range(count - 1))
+            self.emitters = Decorrelation(decorrelator, asset.channels, rate, tree=count)
+
+        stages = [self.emitters] if self.emitters else []
+        stages += [self.wet(range(needs.wet - 1, needs.wet))] if needs.wet else []
+        latency = max(
+            (stage.latency + needs.wet_advance + grain(rate) for stage in stages), default=0
+        )
+        self.tail = max((stage.tail for stage in stages), default=0)
+        """Frames for which its signals ring on."""
+        if banded := needs.bands_for_direct or needs.bands_for_room:
+            band_splitter(rate)
+            latency += band_latency(rate) + grain(rate)
+            self.tail += band_latency(rate)
+        self.reach = REACH + 2 + needs.window // 2
+        """Frames by which a tap reads beyond the time of emission."""
+        self.lookahead = self.reach + latency
+        """The same for its audio."""
+        self.needs_rings = bool(stages or banded or not self.clip)
+
+    def wet_batches(self, count: int) -> list[range]:
+        """The batches that hold the first `count` decorrelated signals."""
+        edges = [edge for edge in _BATCH_EDGES if edge < self.needs.wet] + [self.needs.wet]
+        return [range(*pair) for pair in pairwise(edges) if pair[0] < count]
+
+    def wet(self, outputs: range) -> Decorrelation:
+        """Some of the decorrelated signals. Take a copy to use."""
+        if outputs not in self._wet:
+            settings = decorrelator_of(self.asset.source)
+            decorrelator = make_decorrelator(settings, self.rate, self._seed, outputs)
+            self._wet[outputs] = Decorrelation(decorrelator, self.asset.channels, self.rate)
+        return self._wet[outputs]
+
+
+def end_of(asset: Asset, start: int, rate: int) -> int:
+    """The frame at which a playing from `start` ends. One triggered after `end` plays out."""
+    source = asset.source
+    end = FOREVER if asset.frames is None else start + asset.frames
+    if source.end is not None and start <= round(source.end * rate):
+        end = min(end, round(source.end * rate))
+    return end

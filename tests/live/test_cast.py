@@ -1,0 +1,359 @@
+"""Sources that come and go, overlap and loop."""
+
+import gc
+import tracemalloc
+
+import numpy as np
+import pytest
+import soundfile
+
+from helpers import NOISE, RATE, above, heading, level, part, pitch, render, scene_of, tone
+from sonoform import Ambisonics, Binaural, InputError, Renderer, Scene, Source, Vbap, Wfs
+from sonoform.live import Player
+from sonoform.scene import AudioArray
+
+BALL = {"type": "sphere", "radius": 0.5}
+HALL = {"room": {"size": [8, 6, 3], "material": "brickwork"}, "listener": {"position": [2, 3, 1]}}
+PLAIN = {"spatialize": False}
+NOW = 10 * 512
+
+
+def empty(to=None, **keys):
+    return Renderer(scene_of(duration=None, **keys), to or Ambisonics(1))
+
+
+def noise(*shape):
+    return np.random.default_rng(shape).normal(0, 0.1, shape).astype(np.float32)
+
+
+@pytest.mark.parametrize("to", [Binaural(), Vbap("5.1"), Wfs("ring")], ids=type)
+@pytest.mark.parametrize("kind", ["point", "shape", "stereo shape", "bed", "plain", "riding"])
+def test_an_added_source_sounds_as_if_it_had_been_written(wav, to, kind):
+    source = {"name": "new", "audio": wav(noise(6000)), "position": [5, 4, 1.5]} | {
+        "point": {"directivity": "talker"},
+        "shape": {"shape": BALL},
+        "stereo shape": {"shape": BALL, "audio": wav(noise(6000, 2))},
+        "bed": {"audio": {"file": wav(noise(6000, 4)), "format": "ambix"}},
+        "plain": PLAIN,
+        "riding": {"parent": "listener", "position": [0, 1, 0]},
+    }[kind]
+    renderer = empty(to, **HALL)
+    assert level(renderer.process(NOW)) < -200
+    renderer.add_source(source)
+    found = renderer.process(RATE // 4)[renderer.latency :]
+    wanted = render(source | {"start": NOW / RATE}, to=to, duration=0.4, **HALL)[NOW:][: len(found)]
+    # A stereo shape's mix follows an estimate, which the written one begins a few steps sooner.
+    assert level(found - wanted) - level(wanted) < (-12 if kind == "stereo shape" else -45)
+
+
+def test_it_starts_now_or_later_or_waits():
+    renderer = empty()
+    renderer.process(NOW)
+    for name, start in (("past", 0.01), ("later", 0.2), ("waiting", None)):
+        renderer.add_source(Source(name=name, audio=AudioArray([0.5], RATE), start=start, **PLAIN))
+    clicks = np.flatnonzero(np.abs(renderer.process(NOW)[:, 0]) > 0.01)
+    assert (clicks + NOW).tolist() == [NOW, RATE // 5]
+    renderer.play("waiting")
+    assert renderer.process(512)[0, 0] == pytest.approx(0.5)
+
+
+def test_it_is_placed_in_the_scenes_axes_and_its_files_lie_beside_the_scene(saved, tmp_path):
+    soundfile.write(tmp_path / "hum.wav", noise(9000), RATE)
+    renderer = Renderer(
+        Scene.load(saved("a.json", {"axes": "unity", "sources": []})), Ambisonics(1)
+    )
+    renderer.add_source({"name": "hum", "audio": "hum.wav", "position": [2, 0, 2]})
+    assert heading(renderer.process(4096)) == pytest.approx((-45, 0), abs=0.01)
+
+
+@pytest.mark.parametrize("shape", [None, BALL])
+def test_a_removed_source_fades_and_its_tail_rings_on(shape):
+    source = {
+        "name": "it",
+        "audio": tone(500),
+        "position": [5, 3, 1],
+        "shape": shape,
+        "fade_in": 0.05,
+    }
+    keys = HALL | {"room": {"size": [8, 6, 3], "reverb": {"rt60": 1.0}}}
+    removed, stopped = (
+        Renderer(scene_of(source, duration=9, **keys), Binaural()) for _ in range(2)
+    )
+    before = removed.process(48 * 512)
+    stopped.process(48 * 512)
+    removed.remove_source("it")
+    stopped.stop("it")
+    after = removed.process(RATE)
+    assert after == pytest.approx(stopped.process(RATE), abs=1e-6)
+    assert level(part(after, 0.1, 0.4)) - level(part(after, 0.6, 0.9)) == pytest.approx(30, abs=5)
+    assert above(np.concatenate([before, after])) < -65
+    with pytest.raises(InputError, match='no source is named "it"'):
+        removed.play("it")
+
+
+def test_a_name_can_be_used_again_at_once_and_a_new_source_inherits_nothing():
+    renderer = empty()
+    for turn, azimuth in enumerate([0, 90, 180, -90] * 2):
+        place = [3 * np.cos(np.radians(azimuth)), 3 * np.sin(np.radians(azimuth)), 0]
+        shape = BALL if turn % 3 else None
+        renderer.add_source({"name": "it", "audio": NOISE, "position": place, "shape": shape})
+        audio = renderer.process(2 * NOW)[2048:]
+        assert (heading(audio)[0] - azimuth + 180) % 360 == pytest.approx(180, abs=1)
+        assert level(audio[:, 0]) == pytest.approx(-29.5, abs=0.3)
+        renderer.set_source("it", gain_db=-60)
+        renderer.remove_source("it")
+
+
+def test_the_whole_render_ignores_the_live_cast():
+    renderer = Renderer(
+        scene_of({"name": "it", "position": [1, 0, 0]}, duration=0.1), Ambisonics(0)
+    )
+    wanted = renderer.render()
+    renderer.remove_source("it")
+    renderer.add_source({"name": "other", "audio": tone(500)})
+    renderer.process(999)
+    assert np.array_equal(renderer.render(), wanted)
+
+
+def test_a_scene_without_a_duration_waits_for_an_added_sound(wav):
+    renderer = Renderer(scene_of({"end": 0.05, "gain_db": -120}, duration=None), Ambisonics(0))
+    renderer.process(NOW)
+    renderer.add_source({"name": "late", "audio": wav(np.ones(9600)), **PLAIN})
+    assert not renderer.finished
+    assert renderer.process(RATE // 2).sum() == pytest.approx(9600)
+    assert renderer.finished
+
+
+def test_a_live_input_can_join():
+    renderer = empty(Ambisonics(0))
+    renderer.add_source({"name": "chat", "audio": {"input": "voice"}, **PLAIN})
+    voice = noise(NOW)
+    heard = np.concatenate(
+        [renderer.process(256, {"voice": block}) for block in np.split(voice, 20)]
+    )
+    late = np.flatnonzero(heard)[0]
+    assert late <= 3 * 512
+    assert heard[late:, 0] == pytest.approx(voice[: NOW - late], abs=1e-6)
+
+
+def test_memory_stays_level_while_sounds_come_and_go():
+    renderer, shot, sizes = empty(**HALL), AudioArray(noise(3000), RATE), []
+    gc.disable()  # Nothing may wait for the collector.
+    try:
+        for number in range(150):
+            if number == 30:
+                tracemalloc.start()
+            renderer.add_source({"name": str(number), "audio": shot, "position": [5, 1, 1]})
+            renderer.process(2400)
+            renderer.set_source(str(number), (5, 1.1, 1))
+            renderer.remove_source(str(number))
+            sizes.append(tracemalloc.get_traced_memory()[0])
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert max(sizes[-40:]) - max(sizes[40:80]) < 250_000  # One sound alone takes a megabyte.
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda r: r.add_source({"audio": NOISE}), "source: name: this key is required"),
+        (
+            lambda r: r.add_source({"name": "car", "audio": NOISE}),
+            '"car": name: it already names a source',
+        ),
+        (lambda r: r.add_source({"name": "listener", "audio": NOISE}), "names the listener"),
+        (
+            lambda r: r.add_source({"name": "a", "audio": NOISE, "posiiton": 1}),
+            '"a": posiiton: .*"position"',
+        ),
+        (
+            lambda r: r.add_source({"name": "a", "audio": "no.wav"}),
+            '"a".audio: no.wav: file not found',
+        ),
+        (
+            lambda r: r.add_source({"name": "a", "audio": NOISE, "parent": "cra"}),
+            'parent: .*did you mean "car"',
+        ),
+        (lambda r: r.add_source("a.wav"), "should be a Source or a dictionary"),
+        (lambda r: r.remove_source("cra"), 'did you mean "car"'),
+        (lambda r: r.remove_source("car"), 'it is the parent of "horn"; remove that first'),
+        (
+            lambda r: r.set_obstacle("dor", (0, 0, 0)),
+            'no obstacle is named "dor"; did you mean "door"',
+        ),
+        (lambda r: r.set_obstacle("door", (0, np.inf, 0)), r'"door": position\[1\]'),
+        (
+            lambda r: r.set_obstacle("post", (0, 0, 0)),
+            r'obstacles\[1\] and obstacles\[2\] are both named "post"',
+        ),
+    ],
+)
+@pytest.mark.parametrize("kind", [Renderer, Player])
+def test_a_bad_command_is_explained_and_changes_nothing(kind, call, message):
+    obstacles = [
+        {"name": name, "shape": BALL, "position": [0, 9, 0]} for name in ("door", "post", "post")
+    ]
+    scene = scene_of({"name": "car"}, {"name": "horn", "parent": "car"}, obstacles=obstacles)
+    live = kind(scene, Ambisonics(0))
+    with pytest.raises(InputError, match=message):
+        call(live)
+    live.add_source({"name": "a", "audio": NOISE})
+    live.play("car")
+
+
+@pytest.mark.parametrize("voices", [1, 2, 3])
+@pytest.mark.parametrize("streamed", [False, True])
+def test_so_many_playings_overlap_and_one_more_fades_out_the_oldest(wav, voices, streamed):
+    rising = np.arange(RATE) / RATE
+    audio = wav(np.tile(rising[:, None], 48 if streamed else 1))
+    source = {"name": "it", "audio": audio, "voices": voices, "start": None, **PLAIN}
+    renderer = Renderer(scene_of(source, duration=9), Ambisonics(0))
+    for count in range(1, 5):
+        renderer.play("it")
+        found = renderer.process(2048)[:, 0]
+        ages = np.arange(min(count, voices))[:, None] * 2048 + np.arange(2048)
+        assert found[256:] == pytest.approx(rising[ages].sum(axis=0)[256:], abs=1e-6)
+    renderer.stop("it")
+    assert not renderer.process(2048)[256:].any()
+
+
+def test_overlapping_playings_of_a_shape_add_up(wav):
+    source = {"name": "it", "audio": wav(noise(9000)), "shape": BALL, "position": [3, 3, 1]}
+    renderer = Renderer(scene_of(source | {"voices": 2}, **HALL), Binaural())
+    first = renderer.process(NOW)
+    renderer.play("it")
+    found = np.concatenate([first, renderer.process(RATE // 4)])[renderer.latency :]
+    apart = (render(source | {"start": start}, to=Binaural(), **HALL) for start in (0, NOW / RATE))
+    wanted = sum(apart)[: len(found)]
+    assert level(found - wanted) - level(wanted) < -45
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+@pytest.mark.parametrize("offset", [0, 300, 950, 2500])
+def test_loop_points(wav, streamed, offset):
+    samples = np.r_[np.arange(1000) / 1000, np.zeros(2_100_000 * streamed)]
+    audio = {
+        "file": wav(samples),
+        "loop_start": 200 / RATE,
+        "loop_end": 900 / RATE,
+        "offset": offset / RATE,
+    }
+    found = render({"audio": audio, "loop": True, **PLAIN}, duration=0.5)[:, 0]
+    frames = np.r_[np.arange(200), np.tile(np.arange(200, 900), 40)][offset:]
+    assert found == pytest.approx(samples[frames[: RATE // 2]], abs=1e-6)
+
+
+@pytest.mark.parametrize(("frames", "cycles"), [(1000, 10), (101, 1)])
+def test_a_resampled_loop_of_no_whole_length_keeps_its_pitch_and_phase(wav, frames, cycles):
+    hertz = 44100 * cycles / frames
+    file = wav(np.sin(2 * np.pi * cycles * np.arange(2 * frames + 37) / frames), 44100)
+    audio = {"file": file, "loop_start": frames / 44100, "loop_end": 2 * frames / 44100}
+    found = render({"audio": audio, "loop": True, **PLAIN}, duration=5)[:, 0]
+    wanted = np.sin(2 * np.pi * hertz * np.arange(5 * RATE) / RATE)
+    assert np.abs(part(found - wanted, 0.05)).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("keys", "loop", "message"),
+    [
+        ({"loop_start": 0.01}, False, r'sources\[0\]: "audio.loop_start" needs "loop": true'),
+        ({"loop_start": 0.02, "loop_end": 0.01}, True, 'must come after "loop_start"'),
+        (
+            {"loop_end": 9},
+            True,
+            r'sources\[0\].audio: "loop_end" lies past the end of .* \(0.100 s\)',
+        ),
+        ({"loop_start": 0.1}, True, '"loop_start" lies past the end'),
+        ({"loop_start": 0.01, "loop_end": 0.010001}, True, "less than one frame"),
+    ],
+)
+def test_bad_loop_points_are_refused(wav, keys, loop, message):
+    with pytest.raises(InputError, match=message):
+        render({"audio": {"file": wav(np.zeros(4800)), **keys}, "loop": loop})
+
+
+@pytest.mark.parametrize("rate", [RATE, 22050])
+@pytest.mark.parametrize("keys", [{}, {"loop": True}, {"shape": BALL}, PLAIN])
+def test_an_array_sounds_like_the_same_samples_from_a_file(wav, rate, keys):
+    samples = noise(3000, 2)
+    array = AudioArray(samples, rate)
+    source = {"position": [2, 1, 0], **keys}
+    wanted = render({"audio": wav(samples, rate), **source}, duration=0.3)
+    samples[:] = 0  # It has its own copy.
+    assert np.array_equal(render({"audio": array, **source}, duration=0.3), wanted)
+
+
+@pytest.mark.parametrize(
+    ("samples", "rate", "message"),
+    [
+        ([], RATE, "should be shaped"),
+        (np.zeros((2, 3, 4)), RATE, "should be shaped"),
+        (np.zeros((2, 9000)), RATE, "transpose it"),
+        ([0.0, np.nan], RATE, "frame 1 is nan"),
+        (np.array([0, 32767], np.int16), RATE, "full scale is 1"),
+        (["a"], RATE, "real numbers"),
+        ([0.0], 44.1, "sample_rate: should be a whole number"),
+    ],
+)
+def test_a_bad_array_is_refused(samples, rate, message):
+    with pytest.raises(InputError, match=message):
+        AudioArray(samples, rate)
+
+
+def test_a_scene_with_an_array_is_not_saved_without_it(tmp_path):
+    with pytest.raises(
+        InputError, match=r"sources\[0\].audio: a scene file cannot hold an AudioArray"
+    ):
+        scene_of({"audio": AudioArray([1.0], RATE)}).save(tmp_path / "scene.json")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_short_file_is_decoded_once_for_all_its_sources_and_again_if_it_changes(wav, monkeypatch):
+    file, frames, read = wav(noise(9000), 44100), [], soundfile.SoundFile.read
+
+    def counting(*arguments, **keys):
+        frames.append(len(block := read(*arguments, **keys)))
+        return block
+
+    monkeypatch.setattr(soundfile.SoundFile, "read", counting)
+    sources = [
+        {"audio": {"file": file, "offset": n / 100}, "position": [n, 1, 0]} for n in range(9)
+    ]
+    render(*sources, duration=0.1)
+    assert sum(frames) == 9000
+    soundfile.write(file, np.full(8000, 0.5), RATE)
+    assert render({"audio": file, **PLAIN}, duration=0.1)[:, 0] == pytest.approx(0.5)
+
+
+def test_a_players_cast_changes_and_stays_changed_through_a_reload(tmp_path, until):
+    door = {"name": "door", "shape": {"type": "box", "size": [1, 1, 1]}, "position": [0, 0, 9]}
+    sources = [
+        {"audio": tone(300), "position": [2, 0, 0]},
+        {"audio": tone(700), "position": [0, 0, -2]},
+    ]
+    scene, marks = scene_of(*sources, duration=900, obstacles=[door]), []
+    with Player(scene, Ambisonics(1), device="null", record=tmp_path / "take.wav") as player:
+
+        def listen():
+            marks.append(player.status.time + 0.15)
+            until(lambda: player.wait(0) or player.status.time > marks[-1] + 0.1)
+
+        player.remove_source("0")
+        player.add_source(
+            {"name": "new", "audio": tone(500), "position": [0, -2, 0], "fade_in": 0.02}
+        )
+        player.set_source("new", (0, 2, 0))
+        player.set_obstacle("door", (0, 0, -2))
+        listen()
+        player.load(scene.model_copy(update={"seed": 1}))
+        listen()
+        player.remove_source("new")
+        player.set_obstacle("door", (0, 0, 9))
+        player.set_source("1", gain_db=-6)
+        listen()
+    audio = soundfile.read(tmp_path / "take.wav")[0]
+    pieces = [part(audio, mark, mark + 0.1) for mark in marks]
+    assert [pitch(piece[:, 0]) for piece in pieces] == pytest.approx([500, 500, 700], abs=0.5)
+    assert [level(piece[:, 0]) for piece in pieces] == pytest.approx([-26, -26, -32], abs=0.2)
+    assert heading(pieces[1]) == pytest.approx((90, 0), abs=0.1)
