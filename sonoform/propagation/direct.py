@@ -78,13 +78,16 @@ class DirectSound:
         )
         self._projector = Projector(world)
 
-    def reset(self, handle: int) -> None:
-        """Begin or end the following of a source."""
+    def add(self, handle: int) -> None:
+        """Begin to follow a source."""
         if handle >= len(self._states.paths):
             self._states = _States(*(with_room(table, handle + 1) for table in self._states))
-        for table in self._states:
-            table[handle] = 0
         self._states.paths["delay"][handle] = math.inf  # Its sound may be on its way from anywhere.
+
+    def remove(self, handle: int) -> None:
+        """Stop following a source."""
+        for table in self._states:
+            table[handle : handle + 1].view(np.uint8).fill(0)
         self._projector.forget(handle)
 
     def is_awake(self, handle: int) -> bool:

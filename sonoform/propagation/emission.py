@@ -24,6 +24,7 @@ from sonoform.geometry.vectors import (
 )
 
 _SETTLED_SECONDS = 1e-8
+_SECANT_SECONDS = 2e-7  # A secant step this small leaves an error that is smaller still.
 _MOST_ROUNDS = 60
 _SAME_NEAREST_SECONDS = 2e-5  # A shape moves too little in this time to have another nearest point.
 _MOST_SHAPE_ROUNDS = 8
@@ -66,6 +67,8 @@ def travel_time(
         better = delay + miss
         if rounds and miss != last_miss:
             better = delay - miss * (delay - last_delay) / (miss - last_miss)
+            if abs(better - delay) < _SECANT_SECONDS and abs(miss) < _SECANT_SECONDS:
+                return better, origin, jumped
         if not low <= better <= high:
             better = 0.5 * (low + high) if high < math.inf else delay + miss
         last_delay, last_miss, delay = delay, miss, better

@@ -86,7 +86,7 @@ class Occlusion:
         self._pace = _Pace(period, checks, 10 ** (_GENTLE_DB_PER_SECOND * step_seconds / 20))
         self._states = np.zeros(0, _STATE)
 
-    def reset(self, handle: int) -> None:
+    def add(self, handle: int) -> None:
         """Begin to follow a source."""
         self._states = with_room(self._states, handle + 1)
         self._states["jumped"][handle] = math.inf

@@ -154,9 +154,9 @@ class Reflections:
         self._table[handle] = 0
         self._arrays.pop(handle, None)
 
-    def most_rows(self, handles: Ints) -> int:
-        """In one step."""
-        return int(self._table["count"][handles].sum()) * (len(self._orders) + 1)
+    def most_rows(self, handles: Ints) -> Ints:
+        """For each source, in one step."""
+        return np.asarray(self._table["count"][handles] * (len(self._orders) + 1))
 
     def may_exceed(self, budget: Budget) -> bool:
         """Whether there are more images than the budget has room for, heard or not."""

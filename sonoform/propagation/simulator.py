@@ -76,16 +76,16 @@ class Simulator:
         settings = self._settings[handle]
         settings["occluded"] = around.occludes
         settings["lingers"] = self.echo_seconds(handle) + _LINGER_STEPS * self._step_seconds
-        self._direct.reset(handle)
+        self._direct.add(handle)
         if self._occlusion:
-            self._occlusion.reset(handle)
+            self._occlusion.add(handle)
         if self._reflections:
             self._reflections.add(handle, source)
 
     def remove(self, handle: int) -> None:
         """Forget a source that no longer sounds."""
         del self.sources[handle]
-        self._direct.reset(handle)
+        self._direct.remove(handle)
         if self._reflections:
             self._reflections.remove(handle)
         self.world.remove(handle)
@@ -163,9 +163,10 @@ class Simulator:
             time += miss * (1.0 if attempt < 3 else 0.1)  # Fast sources make full steps overshoot.
         return time
 
-    def most_rows(self, handles: Ints) -> int:
-        """How many arrivals some sources can have in one step."""
-        return len(handles) + (self._reflections.most_rows(handles) if self._reflections else 0)
+    def most_rows(self, handles: Ints) -> Ints:
+        """How many arrivals each of some sources can have in one step."""
+        direct = np.ones(len(handles), np.int64)
+        return direct + self._reflections.most_rows(handles) if self._reflections else direct
 
     def steps_until_ranking(self, first: int) -> float:
         """How many steps from the number `first` on may be found together."""
@@ -200,7 +201,7 @@ class Simulator:
         handles, out = np.array([handle]), Arrivals()
         moments = Moments(np.array(times, np.float64), 0, self._step_seconds)
         standing = self._solids.standing(moments.times)
-        out.clear(len(times) * (self.most_rows(handles) if among_solids else 1))
+        out.clear(len(times) * (self.most_rows(handles)[0] if among_solids else 1))
         self._direct.find(self._settings, handles, moments, standing.changes, out, apart=True)
         if among_solids:
             self._meet_solids(moments, standing, out)

@@ -1,8 +1,7 @@
 """The engine: the simulator writes arrivals, the voices are filled, and the mixer reads both."""
 
 import math
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from sonoform.propagation.prepared import PreparedScene
 from sonoform.propagation.simulator import Simulator
 from sonoform.propagation.sources import PreparedSource
 from sonoform.render.backend import Panner
+from sonoform.render.crew import ALONE, Crew
 from sonoform.render.extent import estimate_window, kind_of
 from sonoform.render.mixer import BUS_ORDER, Mixer
 from sonoform.render.reverberator import RoomTail
@@ -30,10 +30,12 @@ from sonoform.render.voices.inputs import Inputs
 from sonoform.render.voices.pool import Voices
 from sonoform.render.voices.recipe import Needs, Recipe
 
-_MOST_ROWS = 2048  # That a section works on at once, unless one step has more.
-_SHAPE_COST, _REFLECTION_COST = 16, 0.25  # Work is counted in point sources.
+_MOST_ROWS = 1024  # That a section works on at once, unless one step has more.
+# Work is counted in point sources that are panned by gains.
+_COSTLY_POINT_COST, _SHAPE_COST, _REFLECTION_COST = 2, 16, 0.25
 _SECTION_COST, _MOST_SECTIONS = 128, 16
 _RUN_UP_STEPS = 3
+_USUAL_DELAY_SECONDS = 0.1  # What a voice is ready for at first.
 
 
 class Part(NamedTuple):
@@ -102,7 +104,8 @@ class Engine:
         for index, (handle, part) in enumerate(
             zip(self.simulator.handles, self.parts, strict=True)
         ):
-            delay = self.simulator.delay_bound(handle) if part.recipe.needs_rings else 0.0
+            needs_rings = part.recipe.needs_rings
+            delay = self.simulator.delay_bound(handle) if needs_rings else _USUAL_DELAY_SECONDS
             self._take_on(handle, part, self._sections[shares[index]], delay)
             start = part.source.asset.source.start
             if start is not None and options.solo in (None, index):
@@ -119,17 +122,14 @@ class Engine:
 
     def _shares(self) -> list[int]:
         """Each part's section. They depend on the scene alone, so threads change no bit."""
-        costs = np.zeros(len(self.parts))
-        for index, (handle, part) in enumerate(
-            zip(self.simulator.handles, self.parts, strict=True)
-        ):
-            reflections = self.simulator.most_rows(np.array([handle])) - 1
-            costs[index] = (
-                _SHAPE_COST if part.source.shape else 1
-            ) + _REFLECTION_COST * reflections
-        count = (
-            1 if self.timing.live else min(math.ceil(costs.sum() / _SECTION_COST), _MOST_SECTIONS)
-        )
+        if self.timing.live:
+            return [0] * len(self.parts)
+        point_cost = _COSTLY_POINT_COST if self._spatializer.points_are_costly else 1
+        costs = np.array([_SHAPE_COST if part.source.shape else point_cost for part in self.parts])
+        reflections = self.simulator.most_rows(np.array(self.simulator.handles, np.int64)) - 1
+        costs = costs + _REFLECTION_COST * reflections
+        doublings = math.ceil(math.log2(max(costs.sum() / _SECTION_COST, 1)))
+        count = min(2**doublings, _MOST_SECTIONS)
         shares = (np.cumsum(costs) - costs) * count // max(costs.sum(), 1)
         return list(np.unique(shares, return_inverse=True)[1])
 
@@ -173,7 +173,7 @@ class Engine:
     def add(self, part: Part, parent: int | None) -> int:
         """A new source, silent until it is played. Returns its handle."""
         handle = self.simulator.add(part.source, parent, self.frame / self.timing.rate)
-        self._take_on(handle, part, self._sections[0], 0.0)
+        self._take_on(handle, part, self._sections[0], _USUAL_DELAY_SECONDS)
         self._regroup(self._sections[0])
         return handle
 
@@ -194,7 +194,7 @@ class Engine:
 
     def _regroup(self, section: _Section) -> None:
         section.handles = handles_of(section.members)
-        section.rows = self.simulator.most_rows(section.handles)
+        section.rows = int(self.simulator.most_rows(section.handles).sum())
 
     def remove(self, handle: int) -> None:
         """Stop a source, and forget it once its sound has arrived."""
@@ -223,15 +223,14 @@ class Engine:
 
     def run(self, total: int, threads: int = 1) -> Iterator[Samples]:
         """`total` frames from scene time 0, in blocks, with the latency taken out."""
-        with ThreadPoolExecutor(threads) as pool:
-            each = pool.map if threads > 1 and len(self._sections) > 1 else map
+        with Crew(min(threads, len(self._sections))) as crew:
             while total > 0:
                 skip = max(self.panner.latency - self.frame, 0)
-                if len(block := self.render(skip + total, each)[skip : skip + total]):
+                if len(block := self.render(skip + total, crew)[skip : skip + total]):
                     total -= len(block)
                     yield block
 
-    def render(self, wanted: int, each: Callable[..., Iterator[None]] = map) -> Samples:
+    def render(self, wanted: int, crew: Crew = ALONE) -> Samples:
         """At least one step and no more than `wanted` frames need, as (frames, channels)."""
         rate, step, _ = self.timing
         first = self.frame // step
@@ -242,8 +241,7 @@ class Engine:
         moments = Moments(np.arange(self.frame + step, until + 1, step) / rate, first, step / rate)
         standing = self.simulator.begin(moments)
 
-        for _ in each(lambda section: self._mix(section, moments, standing), self._sections):
-            pass
+        crew.share(lambda section: self._mix(section, moments, standing), self._sections)
         mixers = [section.mixer for section in self._sections]
         if self._tail:
             self._tail.play([mixer.sends for mixer in mixers if mixer.sends is not None], steps)

@@ -128,6 +128,19 @@ def _count(_: Any) -> Any:
     return _LANES(), lambda *_: ir.Constant(_VECTOR, [float(lane) for lane in range(WIDTH)])
 
 
+def _count_within(_: Any, value: Any, limit: Any) -> Any:
+    """`count_within(lanes, limit)`: how many lanes come before the first that is beyond ±limit."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        bound = _as_lanes(context, builder, values[1], limit)
+        above = builder.fcmp_ordered(">", values[0], bound)
+        below = builder.fcmp_ordered("<", values[0], builder.fneg(bound))
+        beyond = builder.bitcast(builder.or_(above, below), ir.IntType(WIDTH))
+        return builder.zext(builder.cttz(beyond, cgutils.false_bit), cgutils.intp_t)
+
+    return types.intp(_LANES, limit), build
+
+
 def _prefetch(_: Any, array: Any, index: Any) -> Any:
     """`prefetch(array, index)`: start to bring that vector from memory. Any index is safe."""
 
@@ -190,6 +203,7 @@ load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 fill: Any = intrinsic(_fill)
 count: Any = intrinsic(_count)
+count_within: Any = intrinsic(_count_within)
 prefetch: Any = intrinsic(_prefetch)
 transpose: Any = intrinsic(_transpose)
 

@@ -50,7 +50,18 @@ def _array_at(_: Any, address: Any, shape: Any, dtype: Any) -> Any:
     return kind(types.int64, shape, dtype), build
 
 
+def _address_in_kernel(_: Any, array: Any) -> Any:
+    """`address_in_kernel(array)`: what `address_of` is to Python."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.ptrtoint(data, cgutils.intp_t)
+
+    return types.int64(array), build
+
+
 array_at: Any = intrinsic(_array_at)
+address_in_kernel: Any = intrinsic(_address_in_kernel)
 
 
 def with_room(table: Array, rows: int) -> Array:

@@ -9,7 +9,7 @@ from sonoform.dsp.arrays import Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import helper, kernel
 from sonoform.dsp.compiled.memory import with_room
-from sonoform.dsp.delays.interpolation import REACH, interpolate
+from sonoform.dsp.delays.interpolation import REACH, Sweep, interpolate
 from sonoform.dsp.mixing.glides import Ends
 
 _SPARE = (
@@ -69,7 +69,7 @@ def _add_tap(
             gain = gain + slope * lanes.WIDTH
         heard = True
     if heard:
-        interpolate(mixed, start - earliest, rate, 0.0, step, swept)
+        interpolate(mixed, Sweep(start - earliest, rate, 0.0, 1.0, 1.0), step, swept)
         for index in range(0, step, lanes.WIDTH):
             lanes.store(out, index, lanes.load(out, index) + lanes.load(swept, index))
 

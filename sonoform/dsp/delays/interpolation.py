@@ -2,17 +2,29 @@
 
 import math
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sonoform.dsp.arrays import Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import helper
+from sonoform.dsp.compiled.jit import helper, inlined
 
 REACH = 8
 """The most samples that are used on each side of a position."""
 
-Interpolator = Callable[[Samples, float, float, float, int, Samples], None]
+
+class Sweep(NamedTuple):
+    """Frame n is read at the position start + rate n + bend n², with a gain that ramps."""
+
+    start: float
+    rate: float
+    bend: float
+    first_gain: float
+    last_gain: float
+
+
+Interpolator = Callable[[Samples, Sweep, int, Samples], None]
 
 
 def _farrow_weights(pairs: tuple[int, int, int, int], passband: float) -> Samples:
@@ -43,49 +55,61 @@ def _farrow_weights(pairs: tuple[int, int, int, int], passband: float) -> Sample
 def _interpolator(pairs: tuple[int, int, int, int], passband: float) -> Interpolator:
     weights = _farrow_weights(pairs, passband)
 
+    @inlined
+    def between(signal: Samples, whole: int, m: Any) -> Any:
+        """A vector of samples, each a fraction m + 1/2 past its own place from `whole` on."""
+        before, after = lanes.load(signal, whole), lanes.load(signal, whole + 1)
+        power0 = (after + before) * weights[0, 0]
+        power1 = (after - before) * weights[1, 0]
+        power2 = (after + before) * weights[2, 0]
+        power3 = (after - before) * weights[3, 0]
+        for pair in range(1, pairs[0]):
+            early, late = lanes.load(signal, whole - pair), lanes.load(signal, whole + 1 + pair)
+            power0 = power0 + (late + early) * weights[0, pair]
+            if pair < pairs[1]:
+                power1 = power1 + (late - early) * weights[1, pair]
+            if pair < pairs[2]:
+                power2 = power2 + (late + early) * weights[2, pair]
+            if pair < pairs[3]:
+                power3 = power3 + (late - early) * weights[3, pair]
+        cubic = power0 + m * (power1 + m * (power2 + m * power3))
+        linear = before + (after - before) * (m + 0.5)
+        return linear + (m * m - 0.25) * cubic
+
     @helper
-    def interpolate(
-        signal: Samples, start: float, rate: float, bend: float, frames: int, out: Samples
-    ) -> None:
+    def interpolate(signal: Samples, sweep: Sweep, frames: int, out: Samples) -> None:
+        start, rate, bend, first_gain, last_gain = sweep
+        slope = (last_gain - first_gain) / frames
         frame = 0
-        while frame < frames:
+        while frame < frames:  # A run of vectors, in which the whole delay stays the same.
             position = start + frame * (rate + frame * bend)
             whole = math.floor(position)
             fraction = position - whole
             drift = rate + bend * (2 * frame + lanes.WIDTH - 1) - 1.0
-            m = lanes.count() * drift + (fraction - 0.5)
-            before, after = lanes.load(signal, whole), lanes.load(signal, whole + 1)
-            power0 = (after + before) * weights[0, 0]
-            power1 = (after - before) * weights[1, 0]
-            power2 = (after + before) * weights[2, 0]
-            power3 = (after - before) * weights[3, 0]
-            for pair in range(1, pairs[0]):
-                early, late = lanes.load(signal, whole - pair), lanes.load(signal, whole + 1 + pair)
-                power0 = power0 + (late + early) * weights[0, pair]
-                if pair < pairs[1]:
-                    power1 = power1 + (late - early) * weights[1, pair]
-                if pair < pairs[2]:
-                    power2 = power2 + (late + early) * weights[2, pair]
-                if pair < pairs[3]:
-                    power3 = power3 + (late - early) * weights[3, pair]
-            cubic = power0 + m * (power1 + m * (power2 + m * power3))
-            linear = before + (after - before) * (m + 0.5)
-            lanes.store(out, frame, linear + (m * m - 0.25) * cubic)
-            # Lanes past a change of the whole delay are wrong, and the next round overwrites them.
-            last = fraction + drift * (lanes.WIDTH - 1)
-            if last > 1.0:
-                frame += int((1.0 - fraction) / drift) + 1
-            elif last < 0.0:
-                frame += int(-fraction / drift) + 1
-            else:
+            lane = lanes.count()
+            m = lane * drift + (fraction - 0.5)
+            m_stride = lane * (2 * bend * lanes.WIDTH) + (drift + bend) * lanes.WIDTH
+            gain = lane * slope + (first_gain + frame * slope)
+            while frame < frames:
+                lanes.store(out, frame, gain * between(signal, whole, m))
+                lanes.prefetch(signal, whole + frames)  # For the next step.
+                # Lanes past a change of the whole delay are wrong. The next run overwrites them.
+                right = lanes.count_within(m, 0.5)
+                if right < lanes.WIDTH:
+                    frame += right
+                    break
                 frame += lanes.WIDTH
+                whole += lanes.WIDTH
+                gain = gain + slope * lanes.WIDTH
+                m = m + m_stride
+                m_stride = m_stride + 2 * bend * lanes.WIDTH**2
 
     return interpolate
 
 
 interpolate = _interpolator((REACH, 6, 4, 2), 0.84)
-"""`interpolate(signal, start, rate, bend, frames, out)` sets out[n] to `signal` at the position
-start + rate n + bend n², and spills one vector past `frames`. It is flat to 20 kHz at 48 kHz."""
+"""`interpolate(signal, sweep, frames, out)` sets `out`, and spills one vector past `frames`.
+It is flat to 20 kHz at 48 kHz."""
 
 interpolate_briefly = _interpolator((4, 2, 1, 0), 0.65)
 """The same at half the cost, and flat to 15 kHz."""

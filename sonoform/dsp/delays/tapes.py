@@ -14,8 +14,8 @@ import numpy as np
 from sonoform.dsp.arrays import Ints, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import helper, inlined, kernel
-from sonoform.dsp.compiled.memory import address_of, array_at, record
-from sonoform.dsp.delays.interpolation import REACH, interpolate
+from sonoform.dsp.compiled.memory import address_in_kernel, address_of, array_at, record
+from sonoform.dsp.delays.interpolation import REACH, Sweep, interpolate
 from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
 
 FOREVER = 1 << 60
@@ -30,6 +30,7 @@ Gains = tuple[Samples, Samples]
 WHOLE, OCTAVE_BANDS = range(2)  # A signal's two tapes.
 
 _RING_GAP = 17 * lanes.WIDTH  # Keeps rings from competing for the same sets of the cache.
+_SAMPLE_BYTES = 4
 _WHOLE_FRAME = 1e-6  # A position this near a sample is taken as on it.
 
 TAPE = record(
@@ -121,20 +122,39 @@ def _from_bands(tape: Any, frame: int, frames: int, gains: Gains, out: Samples) 
 
 
 @inlined
+def _clip_position(tape: Any, frame: int) -> float:
+    position: float = tape.origin + (frame - tape.first)
+    if position >= tape.loop_end:
+        passes = math.floor((position - tape.loop_end) / tape.loop_length) + 1
+        position -= passes * tape.loop_length
+    return position
+
+
+@inlined
+def _in_place(tape: Any, frame: int, frames: int) -> int:
+    """The address of some frames, if they lie on the tape in one piece. Otherwise 0."""
+    if tape.ring_length:
+        index = frame & (tape.ring_length - 1)
+        in_one_piece = index + frames <= tape.ring_length
+    else:
+        position = _clip_position(tape, frame)
+        index = math.floor(position + 0.5)
+        in_one_piece = abs(position - index) < _WHOLE_FRAME and position + frames <= tape.loop_end
+    return int(tape.address + index * _SAMPLE_BYTES) if in_one_piece else 0
+
+
+@inlined
 def _from_clip(tape: Any, frame: int, start: int, stop: int, out: Samples) -> None:
     """Fill out[start:stop], where out[0] is `frame`. Spills one vector."""
     while start < stop:
-        position = tape.origin + (frame + start - tape.first)
-        if position >= tape.loop_end:
-            passes = math.floor((position - tape.loop_end) / tape.loop_length) + 1
-            position -= passes * tape.loop_length
+        position = _clip_position(tape, frame + start)
         run = max(math.ceil(min(tape.loop_end - position, stop - start)), 1)
         clip = array_at(tape.address, 0, np.float32)
         nearest = math.floor(position + 0.5)
         if abs(position - nearest) < _WHOLE_FRAME:
             lanes.copy(clip, nearest, out, start, run)
         else:  # A resampled loop seldom lasts a whole number of frames.
-            interpolate(clip, position, 1.0, 0.0, run, out[start:])
+            interpolate(clip, Sweep(position, 1.0, 0.0, 1.0, 1.0), run, out[start:])
         for index in range(run, 2 * run, lanes.WIDTH):  # The next step is likely to want these.
             lanes.prefetch(clip, nearest + index)
         start += run
@@ -161,34 +181,39 @@ def _is_flat(gains: Gains) -> bool:
 
 
 @helper
-def _fetch(playing: Any, signal: int, frame: int, frames: int, gains: Gains, out: Samples) -> bool:
-    """Set `out` to one playing's share, unless that is silence."""
+def _fetch(playing: Any, signal: int, frame: int, frames: int, gains: Gains, out: Samples) -> int:
+    """The address of one playing's share, or 0 for silence. It is made in `out` if need be."""
     tapes = array_at(playing.tapes, (signal + 1, 2), TAPE)[signal]
     by_band = tapes[OCTAVE_BANDS].address != 0 and not _is_flat(gains)
     tape = tapes[OCTAVE_BANDS if by_band else WHOLE]
     start = max(tape.first - frame, 0)
     stop = min(min(tape.last, playing.release + playing.release_frames) - frame, frames)
     if tape.address == 0 or start >= stop:
-        return False
+        return 0
+    fades_from = min(tape.last - tape.fade_out, playing.release)
+    is_faded = frame < tape.first + tape.fade_in or frame + frames > fades_from
+    first, last = gains[0][MIDDLE_BAND], gains[1][MIDDLE_BAND]
+    is_scaled = not by_band and (first != 1.0 or last != 1.0)
+    address = 0 if by_band or is_faded or is_scaled else _in_place(tape, frame, frames)
+    if address:
+        return address
+
     if by_band:
         _from_bands(tape, frame, frames, gains, out)
     elif tape.ring_length:
         _from_ring(tape, frame, frames, out)
     else:
         _from_clip(tape, frame, start, stop, out)
-    if frame < tape.first + tape.fade_in or frame + frames > min(
-        tape.last - tape.fade_out, playing.release
-    ):
+    if is_faded:
         out[:start] = 0.0
         out[stop:frames] = 0.0
         _fade(playing, tape, frame + start, out[start:stop])
-    first, last = gains[0][MIDDLE_BAND], gains[1][MIDDLE_BAND]
-    if not by_band and (first != 1.0 or last != 1.0):
+    if is_scaled:
         slope = (last - first) / frames
         for index in range(0, frames, lanes.WIDTH):
             gain = (lanes.count() + index) * slope + first
             lanes.store(out, index, gain * lanes.load(out, index))
-    return True
+    return address_in_kernel(out)
 
 
 @helper
@@ -201,21 +226,24 @@ def gather(
     gains: Gains,
     spare: Samples,
     out: Samples,
-) -> bool:
-    """Set `out` to a signal of the playings that began within `starts`, unless that is silence.
+) -> int:
+    """The address of a signal of the playings that began within `starts`, or 0 for silence.
 
-    `frame` and `frames` are multiples of 16.
+    It lies on a tape, or else in `out`. `frame` and `frames` are multiples of 16.
     """
-    heard = False
+    total = 0
     for playing in array_at(voice.playings, voice.count, PLAYING):
         if not starts[0] <= playing.start < starts[1]:
             continue
-        if not heard:
-            heard = _fetch(playing, signal, frame, frames, gains, out)
-        elif _fetch(playing, signal, frame, frames, gains, spare):
+        share = _fetch(playing, signal, frame, frames, gains, spare if total else out)
+        if share and total:
+            so_far, more = array_at(total, 0, np.float32), array_at(share, 0, np.float32)
             for index in range(0, frames, lanes.WIDTH):
-                lanes.store(out, index, lanes.load(out, index) + lanes.load(spare, index))
-    return heard
+                lanes.store(out, index, lanes.load(so_far, index) + lanes.load(more, index))
+            total = address_in_kernel(out)
+        elif share:
+            total = share
+    return total
 
 
 _UNIT_GAINS = (np.ones(BANDS, np.float32),) * 2
@@ -250,9 +278,10 @@ def _copy_signals(
         for index in range(out.shape[1]):
             ever = (-FOREVER, FOREVER)
             frame = firsts[row] - lead
-            if gather(
-                voice, first_signal + index, ever, frame, frames, gains, scratch[1], scratch[0]
-            ):
-                lanes.copy(scratch[0], lead, out[row, index], 0, out.shape[2])
+            signal = first_signal + index
+            address = gather(voice, signal, ever, frame, frames, gains, scratch[1], scratch[0])
+            if address:
+                samples = array_at(address, frames, np.float32)
+                lanes.copy(samples, lead, out[row, index], 0, out.shape[2])
             else:
                 lanes.clear(out[row, index], 0, out.shape[2])

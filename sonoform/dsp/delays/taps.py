@@ -3,10 +3,13 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from sonoform.dsp.arrays import Ints, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import helper, inlined, kernel
-from sonoform.dsp.delays.interpolation import REACH, interpolate, interpolate_briefly
+from sonoform.dsp.compiled.memory import array_at
+from sonoform.dsp.delays.interpolation import REACH, Sweep, interpolate, interpolate_briefly
 from sonoform.dsp.delays.segments import END, START
 from sonoform.dsp.delays.tapes import FOREVER, gather
 from sonoform.dsp.filters.air import AirFilters, absorb
@@ -33,7 +36,7 @@ class TapReader:
 
         A crossfade that turns out to have nothing to fade from has its `glide` set to 0.
         """
-        signals = self._signals.shaped(len(segments), self._step)
+        signals = self._signals.shaped(len(segments) + 1, self._step)[:-1]  # Reading spills.
         _read(voices, segments, frame, self._reading, signals)
         return signals
 
@@ -45,10 +48,14 @@ def _sweep(
     ends: tuple[int, int],
     starts: tuple[int, int],
     frame: int,
-    step: int,
     reading: _Reading,
+    out: Samples,
 ) -> bool:
-    """Read one step along the parabola from one end's delay to the other's, unless it is silent."""
+    """Read one step along the parabola from one end's delay to the other's, unless it is silent.
+
+    It spills one vector past `out`.
+    """
+    step = len(out)
     air_taps, air_reaches, scratch = reading
     first, last = segment.delay[ends[0]], segment.delay[ends[1]]
     bulge = min(max(segment.bulge, -step / 8), step / 8) if ends[0] != ends[1] else 0.0
@@ -59,14 +66,13 @@ def _sweep(
     latest = frame + math.floor(max(-first, step - last) + abs(bulge)) + REACH + 2
     gathered_from = (earliest - air_reach) & -lanes.WIDTH
     gathered = (latest + air_reach - gathered_from + lanes.WIDTH - 1) & -lanes.WIDTH
-    source = scratch[_GATHERED]
     gains = (segment.band_gains[ends[0]], segment.band_gains[ends[1]])
-    if not gather(
-        voice, segment.signal, starts, gathered_from, gathered, gains, scratch[_SPARE], source
-    ):
+    spare, room = scratch[_SPARE], scratch[_GATHERED]
+    address = gather(voice, segment.signal, starts, gathered_from, gathered, gains, spare, room)
+    if not address:
         return False
 
-    source_from = gathered_from
+    source, source_from = array_at(address, gathered, np.float32), gathered_from
     if air_reach:
         lead = earliest - gathered_from
         absorbed = scratch[_ABSORBED]
@@ -75,19 +81,20 @@ def _sweep(
     rate = 1.0 - (last - first + 4.0 * bulge) / step
     bend = 4.0 * bulge / step**2
     start = (frame - source_from) - first
+    sweep = Sweep(start, rate, bend, np.float64(segment.gain[ends[0]]), np.float64(segment.gain[ends[1]]))
     if segment.brief:
-        interpolate_briefly(source, start, rate, bend, step, scratch[_SWEPT])
+        interpolate_briefly(source, sweep, step, out)
     else:
-        interpolate(source, start, rate, bend, step, scratch[_SWEPT])
+        interpolate(source, sweep, step, out)
     return True
 
 
 @inlined
-def _add_faded(swept: Samples, gain: float, first: float, last: float, out: Samples) -> None:
+def _add_faded(swept: Samples, first: float, last: float, out: Samples) -> None:
     """Add with a smooth fade that goes from the share `first` to the share `last`."""
     for index in range(0, len(out), lanes.WIDTH):
         way = (lanes.count() + index) * ((last - first) / len(out)) + first
-        fade = way * way * (3.0 - way * 2.0) * gain
+        fade = way * way * (3.0 - way * 2.0)
         lanes.store(out, index, lanes.load(out, index) + fade * lanes.load(swept, index))
 
 
@@ -99,6 +106,7 @@ def _crossfade(voice: Any, segment: Any, frame: int, reading: _Reading, out: Sam
     """
     older, newer = (-FOREVER, segment.onset), (segment.onset, FOREVER)
     _, _, scratch = reading
+    swept = scratch[_SWEPT, : len(out)]
     lanes.clear(out, 0, len(out))
     faded_out = False
     for end, starts, first, last in (
@@ -106,9 +114,9 @@ def _crossfade(voice: Any, segment: Any, frame: int, reading: _Reading, out: Sam
         (END, older, 0.0, 1.0),
         (END, newer, 1.0, 1.0),
     ):
-        gain = segment.gain[end]
-        if gain != 0.0 and _sweep(voice, segment, (end, end), starts, frame, len(out), reading):
-            _add_faded(scratch[_SWEPT], gain, first, last, out)
+        is_heard = segment.gain[end] != 0.0
+        if is_heard and _sweep(voice, segment, (end, end), starts, frame, reading, swept):
+            _add_faded(swept, first, last, out)
             faded_out |= end == START
     if not faded_out:
         segment.glide = 0
@@ -117,8 +125,7 @@ def _crossfade(voice: Any, segment: Any, frame: int, reading: _Reading, out: Sam
 @kernel
 def _read(voices: Any, segments: Any, first_frame: int, reading: _Reading, out: Samples) -> None:
     step = out.shape[1]
-    _, _, scratch = reading
-    swept = scratch[_SWEPT]
+    ever = (-FOREVER, FOREVER)
     for index in range(len(segments)):
         segment = segments[index]
         voice = voices[segment.source]
@@ -129,11 +136,5 @@ def _read(voices: Any, segments: Any, first_frame: int, reading: _Reading, out: 
             lanes.clear(out[index], 0, step)
         elif segment.crossfades or too_fast:
             _crossfade(voice, segment, frame, reading, out[index])
-        elif _sweep(voice, segment, (START, END), (-FOREVER, FOREVER), frame, step, reading):
-            slope = (last - first) / step
-            gain = lanes.count() * slope + first
-            for at in range(0, step, lanes.WIDTH):
-                lanes.store(out[index], at, gain * lanes.load(swept, at))
-                gain = gain + slope * lanes.WIDTH
-        else:
+        elif not _sweep(voice, segment, (START, END), ever, frame, reading, out[index]):
             lanes.clear(out[index], 0, step)

@@ -134,6 +134,7 @@ def absorb(
         far_weight, far_stride = _weight_ramp(table, rows, far, float(far - near), pace)
         for index in range(0, frames, lanes.WIDTH):
             at = start + index
+            lanes.prefetch(signal, at + frames)  # For the next step.
             total = lanes.load(out, index) if near else lanes.fill(0.0)
             near_pair = lanes.load(signal, at - near) + lanes.load(signal, at + near)
             far_pair = lanes.load(signal, at - far) + lanes.load(signal, at + far)

@@ -17,7 +17,7 @@ from sonoform.dsp.mixing.matrices import adjoint, diagonalise, multiply, power, 
 
 _WEAKEST_INPUT = 0.2  # Input components are boosted as if they were at least this, of the largest.
 _TINY = 1e-30
-_FIRST_ROUNDS = 12
+_FIRST_ROUNDS = 48
 _FAINT, _CLEAR = 3e-3, 1e-2  # Shares of the power between which a decorrelated signal fades in.
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints
+from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import helper, inlined, kernel
 from sonoform.dsp.compiled.memory import address_of, array_at, record
 from sonoform.geometry.vectors import Rotation, from_angles
@@ -119,6 +120,8 @@ def _key_before(curve: Any, keys: Any, time: float) -> int:
             high = middle - 1
     if low != curve.recent:  # Threads share the listener's curves, so write only what is new.
         curve.recent = low
+        lanes.prefetch(keys, low + 2)
+        lanes.prefetch(keys, low + 3)
     return int(low)
 
 

@@ -65,7 +65,7 @@ class Voices:
         holding = Holding(0, ahead, round(LIVE_HISTORY_SECONDS * timing.rate) if kept else 0)
         self._voices[handle] = _Voice(recipe, echo_seconds, holding, lag)
         self._hold(handle, min(delay, LONGEST_DELAY_SECONDS))
-        self._publish(handle)
+        self._due["frame"][handle] = FOREVER
 
     def remove(self, handle: int) -> None:
         """Forget a voice that no tap reads."""
