@@ -34,9 +34,8 @@ class _Steer:
     target: Target
     stream: Stream | None  # That for which `parts` were checked.
     arguments: dict[str, Any] = field(default_factory=dict)
-    parts: dict[int, tuple[tuple[float, ...], float]] = field(
-        default_factory=dict
-    )  # With their frames.
+    parts: dict[int, tuple[tuple[float, ...], float]] = field(default_factory=dict)
+    """By curve: the value, and the frame at which it was asked for."""
 
 
 class _Trigger(NamedTuple):

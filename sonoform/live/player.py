@@ -19,6 +19,7 @@ from sonoform.errors import InputError, OutputError, located
 from sonoform.geometry.motion.animation import POSITION
 from sonoform.io.files import refuse_overwrite
 from sonoform.live.controls import Controls, Held, ObstacleName, Target, check
+from sonoform.live.crossfader import Crossfader
 from sonoform.live.devices import NULL, Clock, Format, SoundCard
 from sonoform.live.priority import SWITCH_SECONDS, Priority
 from sonoform.live.reading import ReadAhead
@@ -37,7 +38,6 @@ from sonoform.scene.source import Source
 _BLOCK = 256  # Frames.
 _LATEST_COMMAND_SECONDS = 0.1  # After the last block, however long the device has stalled.
 _LEAST_BUFFER_SECONDS = 0.02
-_CROSSFADE_SECONDS = 0.05
 _LEAST_LEAD_SECONDS = 0.1  # A new scene is made ready for a moment at least this far ahead.
 _LOAD_SECONDS = 0.5  # Over which the load is averaged.
 _WALK_SECONDS = 0.02
@@ -112,13 +112,9 @@ class Player:
         self._changing = threading.Lock()  # Held while the cast or the scene changes.
         self._ended = False  # Whether the stream was finished after its last block.
         self._last_block = (0, math.inf)  # The stream's position after it, and the clock before it.
-        self._heard: Stream | None = None
-        self._leaving: Stream | None = None
+        self._fader = Crossfader(scene.sample_rate, block)
         self._cue: _Cue | None = None
         self._lead = _LEAST_LEAD_SECONDS
-        fade = max(round(_CROSSFADE_SECONDS * scene.sample_rate / block), 1) * block
-        self._fade = np.sin(np.linspace(0, np.pi / 2, fade, dtype=np.float32))[:, None] ** 2
-        self._faded = fade
         self._played = self._dropouts = self._clipped = 0
         self._load = 0.0
         self._limit = math.inf if duration is None else round(duration * scene.sample_rate)
@@ -153,7 +149,7 @@ class Player:
             if self._start is not None:
                 self.controls.catch_up(self.controls.restore(self.stream))
                 self._begin(self.stream, self._frame_at(self._start))
-                self._heard, self._faded = self.stream, 0 if self._start else self._faded
+                self._fader.switch(self.stream, at_once=not self._start)
             gc.freeze()  # A full collection of all that is loaded by now would take many blocks.
             stack.callback(gc.unfreeze)
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
@@ -166,7 +162,7 @@ class Player:
         with self._stack:
             if not self._error:
                 self.pause()
-            while self._faded < len(self._fade) and self._is_running():
+            while self._fader.is_fading and self._is_running():
                 time.sleep(_POLL_SECONDS)
         if kind is None:
             self._raise_failure()
@@ -285,7 +281,7 @@ class Player:
     def pause(self) -> None:
         """Fade out, until the next `seek`."""
         with self._changing:
-            if self._heard:
+            if self._fader.heard:
                 self._hand_over(_Cue(None, {}, False))
 
     def change(self, target: Target, **given: Any) -> None:
@@ -359,7 +355,7 @@ class Player:
                 if triggered != scene or stream.position:  # Or it came too late, and is made anew.
                     stream = self._open(triggered)
                 restored, began = self.controls.restore(stream), time.monotonic()
-                if frame is None and not self._heard:
+                if frame is None and not self._fader.heard:
                     self.stream, self._ended = stream, False
                     break
                 ahead = self.stream.position + self._frame_at(self._lead)
@@ -394,13 +390,13 @@ class Player:
         return out
 
     def _take_cue(self) -> None:
-        if not (cue := self._cue) or self._faded < len(self._fade):
+        if not (cue := self._cue) or self._fader.is_fading:
             return
         early = cue.stream.position - self.stream.position if cue.stream and cue.in_time else 0
         if early > 0 and not self.finished:
             return
         if early >= 0:
-            self._leaving, self._heard, self._faded = self._heard, cue.stream, 0
+            self._fader.switch(cue.stream)
             if cue.stream:
                 self.stream, self._ended = cue.stream, False
                 self._last_block = (cue.stream.position, math.inf)
@@ -408,25 +404,18 @@ class Player:
         self._cue = None
 
     def _render(self, out: Samples, heard: Samples, ran_dry: bool) -> None:
-        block, sounding = len(out), False
-        rising = self._fade[self._faded :][:block] if self._faded < len(self._fade) else None
-        self._faded += block * (rising is not None)
         if self.spent:
+            self._fader.skip(len(out))
             return
-        if stream := self._heard:
+        if stream := self._fader.heard:
             self.controls.apply(stream)
-            if sounding := not stream.finished:
+            if not stream.finished:
                 self._note_pose(stream)
-                out += _advance(stream, heard)
-            self._ended = stream.finished
-        if rising is not None:
-            out *= rising
-            if self._leaving and not self._leaving.finished:
-                out += _advance(self._leaving, heard) * (1 - rising)
-                sounding = True
-        if sounding:
+        if self._fader.render(heard, out):
             self._dropouts += ran_dry
             self._emit(out)
+        if stream:
+            self._ended = stream.finished
 
     def _emit(self, out: Samples) -> None:
         frames = int(min(len(out), self._limit - self._played))
@@ -447,15 +436,6 @@ class Player:
 
 def _inputs_of(stream: Stream) -> int:
     return sum(stream.engine.inputs.channels.values())
-
-
-def _advance(stream: Stream, heard: Samples) -> Samples:
-    """The next block. The live inputs take the channels of `heard` in order."""
-    inputs, first = {}, 0
-    for name, count in stream.engine.inputs.channels.items():
-        inputs[name] = heard[:, first : first + count]
-        first += count
-    return stream.process(len(heard), inputs)
 
 
 def _check_seconds(key: str, seconds: float) -> None:

@@ -1,7 +1,6 @@
 """The path finder for a room: a row for each image source, and one that feeds the tail.
 
-A source sounds in the room from its emitters: a point is one, and a shape is a few that carry
-incoherent signals. Visibility is tested 50 times a second, and a change fades in as long again.
+Visibility is tested 50 times a second, and a change fades in as long again.
 """
 
 import math
@@ -11,82 +10,53 @@ import numpy as np
 
 from sonoform.dsp.arrays import Bools, Floats, Ints, Samples
 from sonoform.dsp.compiled.jit import helper, inlined, kernel
-from sonoform.dsp.compiled.memory import address_of, array_at, record, with_room
+from sonoform.dsp.compiled.memory import address_of, array_at, with_room
 from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
-from sonoform.geometry.motion.poses import Motion, gain_at, output_pose, point_at, pose_at, scale_at
+from sonoform.geometry.motion.poses import Motion, gain_at, output_pose, pose_at
 from sonoform.geometry.surfaces.solids import Solids, escaping
 from sonoform.geometry.vectors import (
-    ORIGIN,
-    UNTURNED,
-    Rotation,
     Vector,
     add,
     direction_of,
     distance_between,
-    ease,
-    from_angles,
     inverse,
     length,
     put,
     rotate,
-    stretch,
     subtract,
     times,
     vector,
 )
 from sonoform.geometry.world import World
 from sonoform.propagation.arrivals import (
-    NO_FOOTPRINT,
-    REFLECTIONS,
     REVERBERATOR,
     SHARED_BUS,
     Arrivals,
     Moments,
     is_due,
-    key_of,
     steps_in,
 )
 from sonoform.propagation.budget import Budget, Thresholds, route_for, thresholds_for
 from sonoform.propagation.directivity import radiate
 from sonoform.propagation.emission import travel_time
+from sonoform.propagation.emitters import (
+    EMITTER,
+    EMITTERS,
+    IMAGE,
+    EmitterStep,
+    begin_row,
+    delay_for,
+    locate,
+)
 from sonoform.propagation.obstruction import CHECK_SECONDS, Standing
-from sonoform.propagation.sources import WITH_DOPPLER, PreparedSource, distance_gain, range_fade
+from sonoform.propagation.sends import write_send
+from sonoform.propagation.sources import PreparedSource, distance_gain
 from sonoform.propagation.surroundings import Diffusion, Surroundings
 from sonoform.propagation.visibility import Walls, is_visible, mirrored_listener, turned_to_image
 
 _NUDGE = (1.13e-5, 0.71e-5, 1.37e-5)  # Keeps rays off seams and corners.
-_AFTER_DIRECT_METRES = 0.7
 _NEAREST_METRES = 0.2
 _PASSED_STEPS = 3  # After a sound's end, by which no tap reads any of it.
-
-_EMITTERS = record(("address", "i8"), ("count", "i8"))
-_EMITTER = record(
-    ("place", "f8", 3),  # In the unit shape.
-    ("angular", "?"),  # If so, it swings round the listener by the share place[1] of the width.
-    ("signal", "i4"),
-    ("banded", "?"),  # Whether that comes in octave bands.
-    ("reflected", "f8"),  # Its gain for the reflections,
-    ("sent", "f8"),  # and for the tail.
-    ("images", "i8"),  # Their address.
-    ("number", "i8"),  # Of the last step in which it was followed.
-    ("jumped", "f8"),
-    ("checked_from", "f8", 3),  # Where it was when visibility was last tested,
-    ("checked_to", "f8", 3),  # the listener,
-    ("solids", "i8"),  # and how often the solids had changed.
-    ("inside", "f8"),  # What the walls let through to the tail,
-    ("inside_fade", "f8"),  # and how far the send has followed that.
-    ("folded", "f8", BANDS),  # The energy of the images that the tail stands in for.
-)
-_IMAGE = record(
-    ("delay", "f8"),
-    ("fade", "f4"),
-    ("power", "f4"),  # As last ranked.
-    ("visible", "?"),
-    ("folded", "?"),  # Whether it has joined the tail.
-    ("route", "i2"),
-    ("band_gains", "f4", BANDS),
-    ("air_gains", "f4", BANDS),  # As last ranked.
-)
 
 
 class _Rules(NamedTuple):
@@ -94,18 +64,6 @@ class _Rules(NamedTuple):
     period: int  # Steps between tests.
     fade: float  # How far a fade goes in a step.
     own_order: int  # Up to this order, a reflection is placed on its own if the budget allows.
-
-
-class _Moment(NamedTuple):
-    """One emitter in one step."""
-
-    now: float
-    listener: Vector
-    to_output: Rotation
-    point: Vector  # In the body's frame.
-    swing: Rotation  # About the listener.
-    straight: float  # Metres to the listener.
-    settle: bool  # Whether changes happen at once.
 
 
 class Reflections:
@@ -118,7 +76,7 @@ class Reflections:
         period = steps_in(CHECK_SECONDS, step_seconds)
         fade = min(step_seconds / CHECK_SECONDS, 1.0)
         self._rules = _Rules(surroundings.speed_of_sound, period, fade, own_order)
-        self._table = np.zeros(0, _EMITTERS)
+        self._table = np.zeros(0, EMITTERS)
         self._arrays: dict[int, tuple[Any, Any]] = {}
         self._orders = surroundings.walls.orders
         self._own_images = int(np.count_nonzero(self._orders <= own_order))
@@ -134,8 +92,8 @@ class Reflections:
             return
         model = source.asset.source
         send = 10 ** (model.reverb_gain_db / 20) if self._surroundings.tail else 0.0
-        images = np.zeros((count, len(self._orders)), _IMAGE)
-        emitters = np.zeros(count, _EMITTER)
+        images = np.zeros((count, len(self._orders)), IMAGE)
+        emitters = np.zeros(count, EMITTER)
         emitters["place"] = source.emitters
         emitters["angular"] = source.is_angular
         emitters["banded"] = source.coloured_in_room
@@ -199,10 +157,10 @@ class Reflections:
 def _collect(table: Any, number: int, own: Bools, powers: Floats, wants_own: Bools) -> int:
     count = 0
     for entry in table:
-        for emitter in array_at(entry.address, entry.count, _EMITTER):
+        for emitter in array_at(entry.address, entry.count, EMITTER):
             if emitter.number != number:
                 continue
-            for index, image in enumerate(array_at(emitter.images, len(own), _IMAGE)):
+            for index, image in enumerate(array_at(emitter.images, len(own), IMAGE)):
                 if image.visible and image.power > 0.0:
                     powers[count] = image.power
                     wants_own[count] = own[index]
@@ -230,7 +188,7 @@ def _check(
     listener = add(subtract(listener, inward), _NUDGE)
     poses = standing.poses[step]
     count = len(walls.orders) if emitter.reflected else 0
-    for index, image in enumerate(array_at(emitter.images, count, _IMAGE)):
+    for index, image in enumerate(array_at(emitter.images, count, IMAGE)):
         image.visible = is_visible(walls, solids, poses, index, source, listener, stack, gains)
         for band in range(BANDS if image.visible else 0):
             image.band_gains[band] = gains[band]
@@ -246,29 +204,14 @@ def _faded(fade: float, goal: float, pace: float, settle: bool) -> float:
 
 
 @inlined
-def _begin_row(direct: Any, emitter: Any, path: int, row: Any) -> None:
-    row.key = key_of(REFLECTIONS, direct.source, path)
-    row.step = direct.step
-    row.source = direct.source
-    row.signal = emitter.signal
-    row.jumped = direct.jumped
-    row.bulge = 0.0
-    row.focus = 1.0
-    row.footprint = NO_FOOTPRINT
-    row.glide = 1
-
-
-@inlined
-def _delay_for(source: Any, metres: float, straight: float, speed: float) -> float:
-    """Without Doppler, a path keeps only its lag behind the direct sound."""
-    if source.held_delay == WITH_DOPPLER:
-        return metres / speed
-    return float(max(metres - straight, 0.0) / speed + source.held_delay)
-
-
-@inlined
 def _trace(
-    motion: Motion, source: Any, at: _Moment, transform: Floats, speed: float, image: Any, row: Any
+    motion: Motion,
+    source: Any,
+    at: EmitterStep,
+    transform: Floats,
+    speed: float,
+    image: Any,
+    row: Any,
 ) -> None:
     """Fill in the row of one image, at the gain of a lone point source."""
     mirrored = subtract(mirrored_listener(transform, at.listener), at.listener)
@@ -282,7 +225,7 @@ def _trace(
     distance = length(offset)
     put(row.origin, origin)
     put(row.direction, direction_of(rotate(at.to_output, turned_to_image(transform, offset))))
-    row.delay = _delay_for(source, distance, at.straight, speed)
+    row.delay = delay_for(source, distance, at.straight, speed)
     row.distance = max(distance, _NEAREST_METRES)
     row.gain = gain_at(motion, row.source, emitted, at.now) * distance_gain(source, distance)
     row.band_gains[:] = 1.0
@@ -322,52 +265,6 @@ def _rank(
             emitter.folded[band] += (gain * row.band_gains[band] * image.air_gains[band]) ** 2
 
 
-@helper
-def _send(
-    motion: Motion,
-    source: Any,
-    at: _Moment,
-    diffusion: Diffusion,
-    speed: float,
-    emitter: Any,
-    row: Any,
-) -> None:
-    """Fill in the row that feeds the tail, which starts on time unless the direct sound is later."""
-    late = at.straight + _AFTER_DIRECT_METRES - diffusion.onset
-    late *= ease(late)
-    metres = diffusion.onset + late
-    gain = emitter.sent * emitter.inside_fade * math.exp(-diffusion.loss * late)
-    gain *= diffusion.mean_free_path ** (1.0 - source.rolloff) * range_fade(source, at.straight)
-    row.route = REVERBERATOR
-    row.delay = _delay_for(source, metres, at.straight, speed)
-    row.distance = 0.0
-    row.gain = gain_at(motion, row.source, at.now - metres / speed, at.now)
-    put(row.origin, vector(emitter.checked_from))
-    put(row.direction, ORIGIN)
-    for band in range(BANDS):
-        folded = emitter.folded[band] * diffusion.stand_in[band]
-        row.band_gains[band] = math.sqrt((gain * source.diffuse[band]) ** 2 + folded)
-    if row.band_gains.sum() == 0.0:
-        row.gain = 0.0
-
-
-@helper
-def _locate(
-    motion: Motion, handle: int, emitter: Any, listener: Vector, now: float
-) -> tuple[Vector, Rotation, Vector]:
-    """An emitter's point in its body's frame, its swing, and where in the world it is now."""
-    point, swing = ORIGIN, UNTURNED
-    if emitter.angular:
-        width = scale_at(motion, handle, now, now)[0][0]
-        swing = from_angles(emitter.place[1] * width, 0.0, 0.0)
-    elif motion.bodies[handle].shape:
-        point = stretch(vector(emitter.place), scale_at(motion, handle, now, now)[0])
-    position = point_at(motion, handle, point, now, now)[0]
-    if emitter.angular:
-        position = add(listener, rotate(swing, subtract(position, listener)))
-    return point, swing, position
-
-
 @kernel
 def _find(
     motion: Motion,
@@ -392,13 +289,15 @@ def _find(
         number = moments.first + direct.step
         now = moments.times[direct.step]
         listener, output_rotation, _jumped = output_pose(motion, now)
-        for which, emitter in enumerate(array_at(entry.address, entry.count, _EMITTER)):
+        for which, emitter in enumerate(array_at(entry.address, entry.count, EMITTER)):
             settle = emitter.number != number - 1 or emitter.jumped != direct.jumped
             emitter.number = number
             emitter.jumped = direct.jumped
-            point, swing, position = _locate(motion, handle, emitter, listener, now)
+            point, swing, position = locate(motion, handle, emitter, listener, now)
             straight = distance_between(position, listener)
-            at = _Moment(now, listener, inverse(output_rotation), point, swing, straight, settle)
+            at = EmitterStep(
+                now, listener, inverse(output_rotation), point, swing, straight, settle
+            )
 
             tick = settle or is_due(number, rules.period, handle + which)
             if tick:
@@ -409,12 +308,12 @@ def _find(
                 emitter.folded[:] = 0.0
 
             first_path = which * (images + 1)
-            for index, image in enumerate(array_at(emitter.images, images, _IMAGE)):
+            for index, image in enumerate(array_at(emitter.images, images, IMAGE)):
                 wanted = image.visible and (tick or not image.folded)
                 if image.fade == 0.0 and not wanted:
                     continue
                 row = rows[count]
-                _begin_row(direct, emitter, first_path + index, row)
+                begin_row(direct, emitter, first_path + index, row)
                 _trace(motion, source, at, walls.transforms[index], speed, image, row)
                 if tick:
                     wants_own = walls.orders[index] <= rules.own_order
@@ -434,7 +333,7 @@ def _find(
                 count += (was_heard or image.fade > 0.0) and not has_passed
 
             emitter.inside_fade = _faded(emitter.inside_fade, emitter.inside, rules.fade, settle)
-            _begin_row(direct, emitter, first_path + images, rows[count])
-            _send(motion, source, at, diffusion, speed, emitter, rows[count])
+            begin_row(direct, emitter, first_path + images, rows[count])
+            write_send(motion, source, at, diffusion, speed, emitter, rows[count])
             count += 1
     return count

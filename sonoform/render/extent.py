@@ -103,7 +103,7 @@ class _Group:
         self.player, self._timing, self._voices, self._reader = player, timing, voices, reader
         self._channels = player.kind.channels
         self._slots = Slots()
-        self._member_of = np.zeros(0, np.int64)  # By handle, like the next two.
+        self._member_of = np.zeros(0, np.int64)  # By handle, as are the next two.
         self._wet = np.zeros(0, np.int64)  # How many decorrelated signals run.
         self._coherence = np.zeros((0, BANDS))
         self._changing: dict[int, PreparedSource] = {}  # Those whose coherence has keyframes.

@@ -11,7 +11,7 @@ from helpers import RATE, band, db, level
 from sonoform.dsp.compiled.jit import kernel
 from sonoform.dsp.decorrelators import METHODS
 from sonoform.dsp.delays.fanout import FanOut
-from sonoform.dsp.delays.interpolation import interpolate, interpolate_briefly
+from sonoform.dsp.delays.interpolation import Sweep, interpolate, interpolate_briefly
 from sonoform.dsp.delays.segments import UNCHANGED, steady, steps_of
 from sonoform.dsp.filters import fft
 from sonoform.dsp.filters.convolution import Analyser, add_blended, add_filtered, crossfaded
@@ -67,7 +67,7 @@ def test_a_glide_is_a_straight_line_that_ends_on_its_target():
 )
 def test_reading_a_tone_along_a_parabola(read, hertz, error):
     def sweep(signal, out):
-        read(signal, 20.3, 1.01, 2e-8, 992, out)
+        read(signal, Sweep(20.3, 1.01, 2e-8, 1.0, 1.0), 992, out)
 
     radians, out = 2 * np.pi * hertz / RATE, np.zeros(1024, np.float32)
     kernel(sweep)(np.sin(radians * np.arange(1100)).astype(np.float32), out)

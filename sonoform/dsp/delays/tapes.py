@@ -213,7 +213,7 @@ def _fetch(playing: Any, signal: int, frame: int, frames: int, gains: Gains, out
         for index in range(0, frames, lanes.WIDTH):
             gain = (lanes.count() + index) * slope + first
             lanes.store(out, index, gain * lanes.load(out, index))
-    return address_in_kernel(out)
+    return int(address_in_kernel(out))
 
 
 @helper

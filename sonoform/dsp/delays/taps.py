@@ -81,7 +81,9 @@ def _sweep(
     rate = 1.0 - (last - first + 4.0 * bulge) / step
     bend = 4.0 * bulge / step**2
     start = (frame - source_from) - first
-    sweep = Sweep(start, rate, bend, np.float64(segment.gain[ends[0]]), np.float64(segment.gain[ends[1]]))
+    sweep = Sweep(
+        start, rate, bend, np.float64(segment.gain[ends[0]]), np.float64(segment.gain[ends[1]])
+    )
     if segment.brief:
         interpolate_briefly(source, sweep, step, out)
     else:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
 from sonoform.dsp.arrays import Samples, Spectra
 
@@ -15,6 +14,15 @@ def scaled_size(size: int, sample_rate: int) -> int:
 def sine_window(size: int) -> Samples:
     """The square root of a Hann window."""
     return np.sin(np.pi * (np.arange(size) + 0.5) / size).astype(np.float32)
+
+
+def _windows(signals: Samples, size: int, hop: int) -> Samples:
+    """(..., frames) seen as (..., hops, size). numpy's own function costs more than a short FFT."""
+    signals = np.ascontiguousarray(signals)
+    hops = (signals.shape[-1] - size) // hop + 1
+    shape = (*signals.shape[:-1], hops, size)
+    strides = (*signals.strides[:-1], hop * signals.itemsize, signals.itemsize)
+    return np.ndarray(shape, signals.dtype, signals, strides=strides)
 
 
 class Delay:
@@ -47,8 +55,8 @@ class Stft:
 
     def analyse(self, signals: Samples) -> Spectra:
         """(..., frames) becomes (..., hops, bins)."""
-        windows = sliding_window_view(self._past.extend(signals), self.size, axis=-1)
-        return np.asarray(scipy.fft.rfft(windows[..., :: self.hop, :] * self._window))
+        windows = _windows(self._past.extend(signals), self.size, self.hop)
+        return np.asarray(scipy.fft.rfft(windows * self._window))
 
     def synthesise(self, spectra: Spectra) -> Samples:
         """(..., hops, bins) becomes (..., frames)."""
@@ -85,7 +93,7 @@ class Convolver:
         joined = np.concatenate(
             [recent, np.zeros((len(recent), -frames % hop), np.float32)], axis=1
         )
-        spectra = scipy.fft.rfft(sliding_window_view(joined, size, axis=1)[:, ::hop])
+        spectra = scipy.fft.rfft(_windows(joined, size, hop))
         responses = self._spectra[size][:, :, None]
         total = responses[:, 0] * spectra[0]
         for index in range(1, len(signals)):

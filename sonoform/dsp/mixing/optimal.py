@@ -33,7 +33,7 @@ def mix_for(
 ) -> Array:
     """The gains (signals, outputs) of the inputs and then of the decorrelated signals.
 
-    `basis` takes the residuals and the targets' powers, and gives the probes for `deflate`.
+    `basis` takes the residuals and the targets' powers, and gives the basis for `deflate`.
     """
     dry, residuals = optimal_mix(
         targets, inputs if np.iscomplexobj(targets) else inputs.real, prototypes
@@ -90,15 +90,15 @@ def optimal_mix(targets: Array, inputs: Array, prototypes: Array) -> tuple[Array
     return mixing.reshape(*targets.shape[:-1], count), residual.reshape(targets.shape)
 
 
-def deflate(residuals: Array, probes: Array) -> Array:
-    """Factor each residual into columns, one for each probe: (probes, outputs).
+def deflate(residuals: Array, basis: Array) -> Array:
+    """Factor each residual into columns, one for each vector of a basis: (vectors, outputs).
 
-    Each column is all of what remains that is correlated with its probe, times the probe's length.
+    Each column is all of what remains that is correlated with its vector, times that one's length.
     """
-    columns = _stack(probes, residuals)
+    columns = _stack(basis, residuals)
     scratch = np.empty(residuals.shape[-1], residuals.dtype)
     _deflate(_stack(residuals, residuals), columns, scratch)
-    return columns.reshape(*residuals.shape[:-2], *probes.shape[-2:])
+    return columns.reshape(*residuals.shape[:-2], *basis.shape[-2:])
 
 
 class Tracker:
@@ -107,35 +107,35 @@ class Tracker:
     One power iteration per update never flips or swaps them, as a fresh eigendecomposition would.
     """
 
-    def __init__(self, probes: int, outputs: int) -> None:
-        self._directions = np.zeros((0, probes, outputs))
+    def __init__(self, vectors: int, outputs: int) -> None:
+        self._directions = np.zeros((0, vectors, outputs))
 
     def reset(self, member: int) -> None:
         """Begin a member."""
         self._directions = with_room(self._directions, member + 1)
         self._directions[member] = 0
 
-    def probes(self, members: Ints, residuals: Floats) -> Floats:
-        """(updates, probes, outputs), for residuals that are shares of the whole power.
+    def basis(self, members: Ints, residuals: Floats) -> Floats:
+        """(updates, vectors, outputs), for residuals that are shares of the whole power.
 
-        A probe's length fades to 0 with its component.
+        A vector's length fades to 0 with its component.
         """
-        probes = np.zeros((len(members), *self._directions.shape[1:]))
-        _track(members, residuals.copy(), self._directions, probes, np.empty(probes.shape[2]))
-        return probes
+        basis = np.zeros((len(members), *self._directions.shape[1:]))
+        _track(members, residuals.copy(), self._directions, basis, np.empty(basis.shape[2]))
+        return basis
 
 
 @helper
-def _project(matrix: Array, probe: Array, column: Array) -> float:
-    """Set `column` to the part of `matrix` that is correlated with `probe`. Returns its power."""
+def _project(matrix: Array, vector: Array, column: Array) -> float:
+    """Set `column` to the part of `matrix` that is correlated with `vector`. Returns its power."""
     along, length = 0.0, 0.0
     for row in range(len(matrix)):
-        total = matrix[row, 0] * probe[0]
+        total = matrix[row, 0] * vector[0]
         for inner in range(1, len(matrix)):
-            total += matrix[row, inner] * probe[inner]
+            total += matrix[row, inner] * vector[inner]
         column[row] = total
-        along += (np.conj(probe[row]) * total).real
-        length += power(probe[row])
+        along += (np.conj(vector[row]) * total).real
+        length += power(vector[row])
     scale = 1.0 / math.sqrt(max(along, 0.0) + 1e-9 * length * abs(trace(matrix)) + _TINY)
     strength = 0.0
     for row in range(len(matrix)):
@@ -211,48 +211,48 @@ def _mix_many(
 
 
 @kernel
-def _deflate(residuals: Array, probes: Array, column: Array) -> None:
+def _deflate(residuals: Array, basis: Array, column: Array) -> None:
     for case in range(len(residuals)):
-        for slot in range(probes.shape[1]):
-            probe, length = probes[case, slot], 0.0
-            for row in range(len(probe)):
-                length += power(probe[row])
+        for slot in range(basis.shape[1]):
+            vector, length = basis[case, slot], 0.0
+            for row in range(len(vector)):
+                length += power(vector[row])
             if length > 0.0:
-                _project(residuals[case], probe, column)
+                _project(residuals[case], vector, column)
                 _remove(residuals[case], column)
-                for row in range(len(probe)):
-                    probe[row] = column[row] * math.sqrt(length)
+                for row in range(len(vector)):
+                    vector[row] = column[row] * math.sqrt(length)
 
 
 @helper
-def _follow(rest: Floats, direction: Floats, probe: Floats, column: Floats, rounds: int) -> bool:
+def _follow(rest: Floats, direction: Floats, vector: Floats, column: Floats, rounds: int) -> bool:
     """Move `direction` toward the strongest part of `rest` and take that part, if it matters."""
     strength = 0.0
     for _ in range(rounds):
-        for row in range(len(probe)):
-            probe[row] = direction[row]
-        strength = _project(rest, probe, column)
-        for row in range(len(probe)):
+        for row in range(len(vector)):
+            vector[row] = direction[row]
+        strength = _project(rest, vector, column)
+        for row in range(len(vector)):
             direction[row] = column[row] / math.sqrt(strength + _TINY)
     if strength < _FAINT:
         direction[:] = 0.0
-        probe[:] = 0.0
+        vector[:] = 0.0
         return False
     _remove(rest, column)
     fade = min((strength - _FAINT) / (_CLEAR - _FAINT), 1.0)
-    for row in range(len(probe)):
-        probe[row] *= fade
+    for row in range(len(vector)):
+        vector[row] *= fade
     return True
 
 
 @kernel
-def _track(members: Ints, residuals: Floats, state: Floats, probes: Floats, column: Floats) -> None:
+def _track(members: Ints, residuals: Floats, state: Floats, basis: Floats, column: Floats) -> None:
     for update, member in enumerate(members):
         rest, directions = residuals[update], state[member]
         # Components keep their signals. Only then do free signals take up what is new.
         for slot, direction in enumerate(directions):
             if direction.any():
-                _follow(rest, direction, probes[update, slot], column, 1)
+                _follow(rest, direction, basis[update, slot], column, 1)
         for slot, direction in enumerate(directions):
             if direction.any():
                 continue
@@ -263,5 +263,5 @@ def _track(members: Ints, residuals: Floats, state: Floats, probes: Floats, colu
                 if rest[row, row] > rest[loudest, loudest] * 1.0001:
                     loudest = row
             direction[loudest] = 1.0
-            if not _follow(rest, direction, probes[update, slot], column, _FIRST_ROUNDS):
+            if not _follow(rest, direction, basis[update, slot], column, _FIRST_ROUNDS):
                 break

@@ -48,10 +48,3 @@ def decay_time(curve: Floats, sample_rate: float, start_db: float, end_db: float
         return None
     slope = np.polyfit(frames / sample_rate, curve[frames], 1)[0]
     return float(-60 / slope) if slope < 0 else None
-
-
-def t30(response: Array, sample_rate: int, centre: float | None = None) -> float | None:
-    """The decay time from -5 to -35 dB, or None if the response does not fall that far."""
-    return decay_time(
-        decay_curve(band_energy(response, sample_rate, centre), sample_rate), sample_rate, -5, -35
-    )

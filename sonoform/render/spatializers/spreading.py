@@ -133,7 +133,7 @@ class RealExtent(ExtentPlayer):
     ) -> Array:
         """The same in every band, so that a signal does not cancel where two bands overlap."""
         shares = np.mean(residuals / (powers[..., None, None] + 1e-300), axis=1)
-        return self._tracker.probes(members, shares)[:, None]
+        return self._tracker.basis(members, shares)[:, None]
 
     def _add_lines(
         self, voicing: Voicing, mixing: Array | None, places: Ints, out: Samples

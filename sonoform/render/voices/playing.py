@@ -19,10 +19,10 @@ from sonoform.dsp.delays.tapes import (
     copy_signals,
 )
 from sonoform.dsp.filters.bands import BANDS
-from sonoform.render.voices.feeds import Feed, Producer, Stage
 from sonoform.render.voices.preprocessing import Decorrelation, band_latency, band_splitter
 from sonoform.render.voices.readers import Opener
 from sonoform.render.voices.recipe import Recipe, end_of
+from sonoform.render.voices.stages import Producer, RingFiller, Stage
 
 _RELEASE_SECONDS = 0.005
 _WARM_UP_GRAINS, _BAND_WARM_UP_GRAINS = 8, 2
@@ -47,8 +47,8 @@ class Playing:
         self.end = end_of(recipe.asset, start, recipe.rate)
         self.release = FOREVER
         self._release_frames = max(round(_RELEASE_SECONDS * recipe.rate), 1)
-        self._feeds: list[Feed] = []
-        self._audio_feed: Feed | None = None
+        self._fillers: list[RingFiller] = []
+        self._audio_filler: RingFiller | None = None
         self._begun = False
         self._wet = 0
 
@@ -81,8 +81,8 @@ class Playing:
         """Fade out from `frame` on."""
         self.release = min(self.release, frame)
         self.end = min(self.end, self.silent_from)
-        for feed in self._feeds:
-            feed.last = min(feed.last, self.silent_from + self._recipe.lookahead)
+        for filler in self._fillers:
+            filler.last = min(filler.last, self.silent_from + self._recipe.lookahead)
 
     def fill(self, now: int, until: int, holding: Holding, chunk: int, number: int) -> int:
         """Make all its signals up to `until`, in chunks. Returns how far they all reach.
@@ -92,10 +92,10 @@ class Playing:
         if until <= self.start - self._recipe.lookahead:
             return self.start - self._recipe.lookahead
         self._begin(now, holding)
-        for index in reversed(range(len(self._feeds))):
-            turn = int((number * _GOLDEN + index * _GOLDEN / 2) % 1 * chunk)
-            self._feeds[index].fill(until, chunk, turn)
-        return min((feed.written for feed in self._feeds), default=FOREVER)
+        for index in reversed(range(len(self._fillers))):
+            turn = (number * _GOLDEN + index * _GOLDEN / 2) % 1
+            self._fillers[index].fill(until, chunk, turn)
+        return min((filler.written for filler in self._fillers), default=FOREVER)
 
     def run_wet(self, count: int, now: int, holding: Holding) -> None:
         """Run so many decorrelated signals, for taps that read them from the frame `now` on."""
@@ -107,15 +107,17 @@ class Playing:
                     recipe.asset.channels + outputs.start, recipe.asset.channels + outputs.stop
                 )
                 advance = recipe.needs.wet_advance
-                feed = self._decorrelate(recipe.wet(outputs), signals, advance, now, holding)
+                filler = self._decorrelate(recipe.wet(outputs), signals, advance, now, holding)
                 if recipe.needs.bands_for_direct:
-                    self._split(feed, signals, now, holding)
+                    self._split(filler, signals, now, holding)
                 self._wet = outputs.stop
 
     def lengthen(self, now: int, holding: Holding) -> None:
         """Keep a longer history."""
-        for feed in self._feeds:
-            feed.lengthen(now - holding.history, self._frames(holding, feed is self._audio_feed))
+        for filler in self._fillers:
+            filler.lengthen(
+                now - holding.history, self._frames(holding, filler is self._audio_filler)
+            )
 
     def _begin(self, now: int, holding: Holding) -> None:
         recipe, needs = self._recipe, self._recipe.needs
@@ -128,14 +130,14 @@ class Playing:
             stage = Stage(self._read, len(channels), margin=margin * (recipe.tail > 0))
             tapes = self._tapes[: len(channels), WHOLE]
             frames = self._frames(holding, True)
-            self._audio_feed = Feed(stage, tapes, None, now - holding.history, frames)
-            self._feeds.append(self._audio_feed)
+            self._audio_filler = RingFiller(stage, tapes, None, now - holding.history, frames)
+            self._fillers.append(self._audio_filler)
         if needs.bands_for_direct or (needs.bands_for_room and not recipe.emitters):
-            self._split(self._audio_feed, channels, now, holding)
+            self._split(self._audio_filler, channels, now, holding)
         if recipe.emitters:
-            feed = self._decorrelate(recipe.emitters, needs.emitters, 0, now, holding)
+            filler = self._decorrelate(recipe.emitters, needs.emitters, 0, now, holding)
             if needs.bands_for_room:
-                self._split(feed, needs.emitters, now, holding)
+                self._split(filler, needs.emitters, now, holding)
 
     def _frames(self, holding: Holding, is_audio: bool) -> int:
         return max(holding.history, holding.least_audio if is_audio else 0) + holding.ahead
@@ -146,7 +148,7 @@ class Playing:
 
     def _decorrelate(
         self, design: Decorrelation, signals: range, advance: int, now: int, holding: Holding
-    ) -> Feed:
+    ) -> RingFiller:
         size = grain(self._recipe.rate)
         channels = range(self._recipe.asset.channels)
         stage = Stage(
@@ -158,9 +160,11 @@ class Playing:
             (_BAND_WARM_UP_GRAINS + 1) * size,
         )
         span = (self.start, self.end + design.tail)
-        return self._add_feed(stage, signals, WHOLE, self._audio_feed, span, now, holding)
+        return self._add_filler(stage, signals, WHOLE, self._audio_filler, span, now, holding)
 
-    def _split(self, upstream: Feed | None, signals: range, now: int, holding: Holding) -> None:
+    def _split(
+        self, upstream: RingFiller | None, signals: range, now: int, holding: Holding
+    ) -> None:
         rate = self._recipe.rate
         stage = Stage(
             lambda _: self._producer(signals, band_splitter(rate).fresh(len(signals))),
@@ -168,28 +172,29 @@ class Playing:
             grain(rate),
             band_latency(rate),
             _BAND_WARM_UP_GRAINS * grain(rate),
+            chunks=1 if upstream else 2,
         )
         whole = self._tapes[signals.start, WHOLE]
         span = (int(whole["first"]), int(whole["last"]) + stage.latency)
-        self._add_feed(stage, signals, OCTAVE_BANDS, upstream, span, now, holding)
+        self._add_filler(stage, signals, OCTAVE_BANDS, upstream, span, now, holding)
 
-    def _add_feed(
+    def _add_filler(
         self,
         stage: Stage,
         signals: range,
         kind: int,
-        upstream: Feed | None,
+        upstream: RingFiller | None,
         span: tuple[int, int],
         now: int,
         holding: Holding,
-    ) -> Feed:
+    ) -> RingFiller:
         """`span` runs from the first frame of the stage's input to the last of its output."""
         tapes = self._tapes[signals.start : signals.stop, kind]
         tapes["first"] = span[0] // stage.grain * stage.grain - stage.latency
         tapes["last"] = span[1]
         frames = self._frames(holding, False)
-        self._feeds.append(Feed(stage, tapes, upstream, now - holding.history, frames))
-        return self._feeds[-1]
+        self._fillers.append(RingFiller(stage, tapes, upstream, now - holding.history, frames))
+        return self._fillers[-1]
 
     def _producer(self, signals: range, process: Callable[[Samples], Samples]) -> Producer:
         voice = self._as_voice
@@ -201,5 +206,5 @@ class Playing:
 
     def close(self) -> None:
         """Let go of its rings and its file at once. Its stages refer back to it."""
-        self._feeds.clear()
-        self._audio_feed = None
+        self._fillers.clear()
+        self._audio_filler = None

@@ -122,10 +122,6 @@ class Voices:
                 voice.playings.remove(playing)
                 playing.close()
 
-    def running_wet(self, handle: int) -> int:
-        """How many decorrelated signals a voice has."""
-        return self._voices[handle].wet
-
     def run_wet(self, handle: int, count: int, now: int, until: int) -> int:
         """Run at least so many decorrelated signals from `now` on. Returns how many run."""
         voice = self._voices[handle]

@@ -21,13 +21,14 @@ class Stage(NamedTuple):
     latency: int = 0
     warm_up: int = 0  # Frames that it needs before it is right, if it starts in mid-sound.
     margin: int = 0  # How much further back than any tap the stages after it may read.
+    chunks: int = 1  # How many it makes at once. A cheap stage spends less on being called.
 
 
-class Feed:
+class RingFiller:
     """One stage of one playing. It owns its `tapes`, whose span must be set."""
 
     def __init__(
-        self, stage: Stage, tapes: Any, upstream: "Feed | None", oldest: int, frames: int
+        self, stage: Stage, tapes: Any, upstream: "RingFiller | None", oldest: int, frames: int
     ) -> None:
         """No tap reads before the frame `oldest`, nor needs more than so many `frames` held."""
         self._stage, self._tapes, self._upstream = stage, tapes, upstream
@@ -44,13 +45,14 @@ class Feed:
         written = self._fed - self._stage.latency
         return written if written < self.last else FOREVER
 
-    def fill(self, until: int, chunk: int = 1, turn: int = 0) -> None:
-        """Fill the rings up to `until`, and on to the next frame that is `turn` modulo `chunk`."""
+    def fill(self, until: int, chunk: int = 1, turn: float = 0.0) -> None:
+        """Fill the rings up to `until`, and on to the next frame that is a `turn` into a `chunk`."""
         if self.written >= until:
             return
         stage = self._stage
         goal = until + stage.latency
-        goal = min(goal + (turn - goal) % chunk, self.last + stage.latency)
+        chunk *= stage.chunks
+        goal = min(goal + (int(turn * chunk) - goal) % chunk, self.last + stage.latency)
         goal += -goal % stage.grain
         if self._upstream:
             self._upstream.fill(goal)

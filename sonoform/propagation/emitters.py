@@ -1,0 +1,109 @@
+"""Where a source sounds from in a room, and what is kept of each place from step to step.
+
+A point is one emitter, and a shape is a few that carry incoherent signals.
+"""
+
+from typing import Any, NamedTuple
+
+from sonoform.dsp.compiled.jit import helper, inlined
+from sonoform.dsp.compiled.memory import record
+from sonoform.dsp.filters.bands import BANDS
+from sonoform.geometry.motion.poses import Motion, point_at, scale_at
+from sonoform.geometry.vectors import (
+    ORIGIN,
+    UNTURNED,
+    Rotation,
+    Vector,
+    add,
+    from_angles,
+    rotate,
+    stretch,
+    subtract,
+    vector,
+)
+from sonoform.propagation.arrivals import (
+    NO_FOOTPRINT,
+    REFLECTIONS,
+    key_of,
+)
+from sonoform.propagation.sources import WITH_DOPPLER
+
+EMITTERS = record(("address", "i8"), ("count", "i8"))
+EMITTER = record(
+    ("place", "f8", 3),  # In the unit shape.
+    ("angular", "?"),  # If so, it swings round the listener by the share place[1] of the width.
+    ("signal", "i4"),
+    ("banded", "?"),  # Whether that comes in octave bands.
+    ("reflected", "f8"),  # Its gain for the reflections,
+    ("sent", "f8"),  # and for the tail.
+    ("images", "i8"),  # Their address.
+    ("number", "i8"),  # Of the last step in which it was followed.
+    ("jumped", "f8"),
+    ("checked_from", "f8", 3),  # Where it was when visibility was last tested,
+    ("checked_to", "f8", 3),  # the listener,
+    ("solids", "i8"),  # and how often the solids had changed.
+    ("inside", "f8"),  # What the walls let through to the tail,
+    ("inside_fade", "f8"),  # and how far the send has followed that.
+    ("folded", "f8", BANDS),  # The energy of the images that the tail stands in for.
+)
+IMAGE = record(
+    ("delay", "f8"),
+    ("fade", "f4"),
+    ("power", "f4"),  # As last ranked.
+    ("visible", "?"),
+    ("folded", "?"),  # Whether it has joined the tail.
+    ("route", "i2"),
+    ("band_gains", "f4", BANDS),
+    ("air_gains", "f4", BANDS),  # As last ranked.
+)
+
+
+class EmitterStep(NamedTuple):
+    """One emitter in one step."""
+
+    now: float
+    listener: Vector
+    to_output: Rotation
+    point: Vector  # In the body's frame.
+    swing: Rotation  # About the listener.
+    straight: float  # Metres to the listener.
+    settle: bool  # Whether changes happen at once.
+
+
+@helper
+def locate(
+    motion: Motion, handle: int, emitter: Any, listener: Vector, now: float
+) -> tuple[Vector, Rotation, Vector]:
+    """An emitter's point in its body's frame, its swing, and where in the world it is now."""
+    point, swing = ORIGIN, UNTURNED
+    if emitter.angular:
+        width = scale_at(motion, handle, now, now)[0][0]
+        swing = from_angles(emitter.place[1] * width, 0.0, 0.0)
+    elif motion.bodies[handle].shape:
+        point = stretch(vector(emitter.place), scale_at(motion, handle, now, now)[0])
+    position = point_at(motion, handle, point, now, now)[0]
+    if emitter.angular:
+        position = add(listener, rotate(swing, subtract(position, listener)))
+    return point, swing, position
+
+
+@inlined
+def begin_row(direct: Any, emitter: Any, path: int, row: Any) -> None:
+    """Fill in what all the paths of an emitter share with its source's `direct` row."""
+    row.key = key_of(REFLECTIONS, direct.source, path)
+    row.step = direct.step
+    row.source = direct.source
+    row.signal = emitter.signal
+    row.jumped = direct.jumped
+    row.bulge = 0.0
+    row.focus = 1.0
+    row.footprint = NO_FOOTPRINT
+    row.glide = 1
+
+
+@inlined
+def delay_for(source: Any, metres: float, straight: float, speed: float) -> float:
+    """Without Doppler, a path keeps only its lag behind the direct sound."""
+    if source.held_delay == WITH_DOPPLER:
+        return metres / speed
+    return float(max(metres - straight, 0.0) / speed + source.held_delay)
