@@ -29,16 +29,19 @@ class Ambisonics(Backend):
             raise InputError(f"order: should be a whole number from 0 to 7, not {order!r}")
         if normalization == "fuma" and order > 3:
             raise InputError(f"order: FuMa stops at order 3, not {order}; use sn3d or n3d")
-        self.order, self.normalization = int(order), normalization
+        self.order = int(order)
+        self.normalization = normalization
 
     def prepare(self, sample_rate: int, speed_of_sound: float) -> GainPanner:
-        panner, count = _Encoder(self.order), (self.order + 1) ** 2
+        panner = _Encoder(self.order)
+        count = (self.order + 1) ** 2
         # The engine mixes in SN3D, so that every convention holds the same sound field.
         if self.normalization == "n3d":
             scale = np.sqrt(2 * degrees_of(self.order) + 1, dtype=np.float32)[:, None]
             panner.stages.append(lambda mix: mix * scale)
         elif self.normalization == "fuma":
-            order, gains = FUMA_CHANNELS[:count], FUMA_GAINS[:count, None].astype(np.float32)
+            order = FUMA_CHANNELS[:count]
+            gains = FUMA_GAINS[:count, None].astype(np.float32)
             panner.stages.append(lambda mix: mix[order] * gains)
             panner.labels = tuple("WXYZRSTUVKLMNOPQ"[:count])
         return panner
@@ -47,7 +50,8 @@ class Ambisonics(Backend):
 class _Encoder(GainPanner):
     def __init__(self, order: int) -> None:
         super().__init__([f"ACN{channel}" for channel in range((order + 1) ** 2)])
-        self._order, self.pressure = order, np.eye(self.width)[0]
+        self._order = order
+        self.pressure = np.eye(self.width)[0]
 
     def gains(self, directions: Floats, distances: Floats) -> Array:
         return spherical_harmonics(self._order, directions)

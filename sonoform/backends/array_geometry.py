@@ -22,7 +22,8 @@ def spacing(positions: Floats) -> float:
 
 def describe_array(wiring: Wiring) -> Array3d:
     """Normals and areas that the layout gives are kept. A horizontal array is brought to z = 0."""
-    positions, name = wiring.positions.copy(), wiring.name
+    positions = wiring.positions.copy()
+    name = wiring.name
     if len(positions) < 3:
         raise InputError(
             f"{name}: a wave field needs at least 3 loudspeakers, not {len(positions)}"
@@ -92,7 +93,8 @@ def _neighbour_offsets(positions: Floats) -> Floats:
 
 def _surface_normals(positions: Floats) -> Floats:
     """The normal of the smallest flat neighbourhood, or else the way to the origin."""
-    normals, distances = -unit(positions), np.linalg.norm(positions, axis=1)
+    normals = -unit(positions)
+    distances = np.linalg.norm(positions, axis=1)
     if np.ptp(distances) > 0.02 * distances.max():  # On a sphere that way is already right.
         for index, offsets in enumerate(_neighbour_offsets(positions)):
             for count in range(min(8, len(offsets)), len(offsets) + 1):
@@ -111,10 +113,12 @@ def _cell_areas(positions: Floats, normals: Floats) -> Floats:
     for index, offsets in enumerate(_neighbour_offsets(positions)):
         axes = np.linalg.svd(normals[index : index + 1])[2][1:]
         flat = offsets @ axes.T
-        angles, gaps = np.arctan2(flat[:, 1], flat[:, 0]), np.linalg.norm(offsets, axis=1)
+        angles = np.arctan2(flat[:, 1], flat[:, 0])
+        gaps = np.linalg.norm(offsets, axis=1)
         opposed = (np.cos(angles[:, None] - angles) < -0.75) & (gaps < _OPENING * gaps[:, None])
         lone = ~opposed.any(axis=1)
-        angles, gaps = np.r_[angles, angles[lone] + np.pi], np.r_[gaps, gaps[lone]]
+        angles = np.r_[angles, angles[lone] + np.pi]
+        gaps = np.r_[gaps, gaps[lone]]
         nearness = np.max(2 * np.cos(turns[:, None] - angles) / gaps, axis=1)
         areas[index] = np.pi * np.mean(np.maximum(nearness, 1 / gaps.max()) ** -2)
     return areas

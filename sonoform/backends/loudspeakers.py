@@ -21,7 +21,8 @@ class LoudspeakerBackend(Backend):
     def connect(self, panner: Panner, gains: Floats, waits: Ints) -> None:
         """Wire a panner that has a channel for each loudspeaker to the layout's channels."""
         wiring = self.wiring
-        panner.labels, panner.channel_mask = wiring.labels, wiring.channel_mask
+        panner.labels = wiring.labels
+        panner.channel_mask = wiring.channel_mask
         panner.files += [wiring.file] if wiring.file else []
         panner.notices += wiring.notices
         panner.tail += int(waits.max())
@@ -35,11 +36,14 @@ class _Patchbay:
     """Puts each loudspeaker's feed on its channel, with a gain and a delay in frames."""
 
     def __init__(self, wiring: Wiring, gains: Floats, waits: Ints) -> None:
-        self._wiring, self._gains = wiring, gains.astype(np.float32)[:, None]
-        self._past, self._starts = Delay(int(waits.max())), waits.max() - waits
+        self._wiring = wiring
+        self._gains = gains.astype(np.float32)[:, None]
+        self._past = Delay(int(waits.max()))
+        self._starts = waits.max() - waits
 
     def __call__(self, feeds: Samples) -> Samples:
-        frames, count = feeds.shape[1], len(self._gains)
+        frames = feeds.shape[1]
+        count = len(self._gains)
         feeds, low = feeds[:count], feeds[count:]
         if self._starts.any():
             windows = np.lib.stride_tricks.sliding_window_view(self._past.extend(feeds), frames, 1)

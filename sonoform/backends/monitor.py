@@ -39,8 +39,10 @@ class Monitor(Backend):
             raise InputError(
                 f"seat: should be x, y and z within 1000 m, and a finite yaw, not {seat}"
             )
-        self._loudspeakers, self._head = loudspeakers, Binaural(hrtf, hrtf_eq)
-        self._seat, self._yaw = np.array(seat, float), yaw
+        self._loudspeakers = loudspeakers
+        self._head = Binaural(hrtf, hrtf_eq)
+        self._seat = np.array(seat, float)
+        self._yaw = yaw
 
     def prepare(self, sample_rate: int, speed_of_sound: float) -> Panner:
         backend = self._loudspeakers
@@ -57,7 +59,8 @@ class Monitor(Backend):
         filters[:, backend.wiring.channels] = responses.swapaxes(0, 1)
         filters[:, list(backend.wiring.subwoofers), ears.lead + early] = 1
         panner.stages.append(Convolver(filters))
-        panner.labels, panner.channel_mask = ears.labels, ears.channel_mask
+        panner.labels = ears.labels
+        panner.channel_mask = ears.channel_mask
         panner.latency += ears.lead + early
         panner.tail += responses.shape[2] - ears.lead - early
         panner.files += ears.files

@@ -22,10 +22,12 @@ class Vbap(LoudspeakerBackend):
     def __init__(self, layout: LayoutLike) -> None:
         self.wiring = open_layout(layout)
         self.triangles = Triangles(self.wiring)
-        self.positions, self.reference = self.wiring.positions, float(self.wiring.distances.max())
+        self.positions = self.wiring.positions
+        self.reference = float(self.wiring.distances.max())
 
     def prepare(self, sample_rate: int, speed_of_sound: float) -> GainPanner:
-        panner, distances = _Panner(self.triangles, self.positions), self.wiring.distances
+        panner = _Panner(self.triangles, self.positions)
+        distances = self.wiring.distances
         # Nearer loudspeakers wait and are turned down, so that all seem as far as the farthest.
         waits = np.round((distances.max() - distances) / speed_of_sound * sample_rate).astype(int)
         self.connect(panner, distances / distances.max(), waits)
@@ -52,7 +54,8 @@ class Triangles:
         self.mesh = triangulate(directions, _WIDEST_GAP_DEGREES, split_polygons=True)
         stand_ins = self.mesh.stand_ins(len(real))
         shared = stand_ins / np.sqrt(stand_ins.sum(axis=1, keepdims=True))
-        self._real, feeds = len(real), np.vstack([np.eye(len(real)), shared]).astype(np.float32)
+        self._real = len(real)
+        feeds = np.vstack([np.eye(len(real)), shared]).astype(np.float32)
         self._feeds = np.pad(feeds, ((0, 0), (0, lanes.padded(len(real)) - len(real))))
 
     def gains(self, directions: Floats) -> Samples:
@@ -65,7 +68,8 @@ class Triangles:
 class _Panner(GainPanner):
     def __init__(self, triangles: Triangles, positions: Floats) -> None:
         super().__init__([""] * len(positions))
-        self._triangles, self._positions = triangles, positions
+        self._triangles = triangles
+        self._positions = positions
 
     def gains(self, directions: Floats, distances: Floats) -> Array:
         return self._triangles.gains(directions)

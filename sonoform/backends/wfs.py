@@ -30,16 +30,19 @@ class Wfs(LoudspeakerBackend):
     def __init__(self, layout: LayoutLike, spatial_precision: float = 0.0) -> None:
         if not isinstance(spatial_precision, int | float) or not 0 <= spatial_precision <= 1:
             raise InputError(f"spatial_precision: should be from 0 to 1, not {spatial_precision!r}")
-        self.wiring, self.spatial_precision = open_layout(layout), float(spatial_precision)
+        self.wiring = open_layout(layout)
+        self.spatial_precision = float(spatial_precision)
         self.array = describe_array(self.wiring)
-        self.positions, self.reference = self.array.positions, None
+        self.positions = self.array.positions
+        self.reference = None
 
     def aliasing_frequency(self, speed_of_sound: float = 343.0) -> float:
         """Hertz above which the loudspeakers are too far apart to rebuild every wave."""
         return speed_of_sound / (2 * spacing(self.positions))
 
     def prepare(self, sample_rate: int, speed_of_sound: float) -> WavePanner:
-        panner, count = _Panner(self, sample_rate, speed_of_sound), len(self.positions)
+        panner = _Panner(self, sample_rate, speed_of_sound)
+        count = len(self.positions)
         self.connect(panner, np.ones(count), np.zeros(count, np.int64))
         panner.notices.append(
             f"{'2.5D' if self.array.horizontal else '3D'} wave field synthesis, aliasing above"
@@ -55,8 +58,10 @@ class Wfs(LoudspeakerBackend):
 
 class _Panner(WavePanner):
     def __init__(self, backend: Wfs, sample_rate: int, speed_of_sound: float) -> None:
-        self._array, self._precision = backend.array, backend.spatial_precision
-        self._speed, self._aliasing = speed_of_sound, backend.aliasing_frequency(speed_of_sound)
+        self._array = backend.array
+        self._precision = backend.spatial_precision
+        self._speed = speed_of_sound
+        self._aliasing = backend.aliasing_frequency(speed_of_sound)
         self._frames_per_metre = sample_rate / speed_of_sound
         farthest = self._array.distances.max() * self._frames_per_metre
         # A focused source's feeds lead its sound at the origin by up to √2 times their distance.
@@ -111,10 +116,12 @@ class _Panner(WavePanner):
         equaliser = self._equaliser(found)
         # Filters and gains are crossfaded apart, so a huge filter must not make up for tiny gains.
         levels = np.exp(np.log(equaliser).mean(axis=1, keepdims=True))
-        equaliser, gains = equaliser / levels, found.gains * levels[..., None]
+        equaliser = equaliser / levels
+        gains = found.gains * levels[..., None]
         filters = np.zeros((len(distances), 2, 3, len(OCTAVES)), np.float32)
         filters[:, 0, 1] = equaliser * found.focused[:, None]
-        filters[:, 0, 0], filters[:, 1, 2] = equaliser - filters[:, 0, 1], equaliser
+        filters[:, 0, 0] = equaliser - filters[:, 0, 1]
+        filters[:, 1, 2] = equaliser
         delays = self.pre_delay + found.paths * self._frames_per_metre
         delays = delays.clip(REACH + 1, self.longest_delay)
         return Drive(filters.reshape(len(distances), 2, -1), gains, delays)

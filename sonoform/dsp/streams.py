@@ -22,7 +22,8 @@ def aligned(
         whole, left = np.split(joined, [joined.shape[1] // grain * grain], axis=1)
         if whole.size:
             out = process(np.ascontiguousarray(whole)).T[skip : skip + owed]
-            owed, skip = owed - len(out), max(skip - whole.shape[1], 0)
+            owed -= len(out)
+            skip = max(skip - whole.shape[1], 0)
             yield out
 
     for block in blocks:
@@ -38,7 +39,8 @@ def on_demand(blocks: Iterator[Samples], channels: int) -> Callable[[int], Sampl
 
     def read(frames: int) -> Samples:
         nonlocal ready
-        parts, count = [ready], len(ready)
+        parts = [ready]
+        count = len(ready)
         while count < frames and (block := next(blocks, None)) is not None:
             parts.append(block)
             count += len(block)

@@ -117,7 +117,9 @@ def angle_between(p: Rotation, q: Rotation) -> float:
 @helper
 def from_angles(yaw: float, pitch: float, roll: float) -> Rotation:
     """Degrees. With y to the left, lifting the nose is a negative turn about y."""
-    a, b, c = math.radians(yaw) / 2, -math.radians(pitch) / 2, math.radians(roll) / 2
+    a = math.radians(yaw) / 2
+    b = -math.radians(pitch) / 2
+    c = math.radians(roll) / 2
     turned = compose((math.cos(a), 0.0, 0.0, math.sin(a)), (math.cos(b), 0.0, math.sin(b), 0.0))
     return compose(turned, (math.cos(c), math.sin(c), 0.0, 0.0))
 

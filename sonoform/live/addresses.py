@@ -48,8 +48,10 @@ class Addresses:
     def __init__(self, player: Player, invert: Collection[str]) -> None:
         for angle in set(invert) - set(ANGLES):
             raise InputError(f'invert: unknown angle "{angle}"; {suggestion(angle, ANGLES)}')
-        self._player, self._signs = player, {a: -1 if a in invert else 1 for a in ANGLES}
-        self._head, self._ahead = dict.fromkeys(ANGLES, 0.0), 0.0
+        self._player = player
+        self._signs = {a: -1 if a in invert else 1 for a in ANGLES}
+        self._head = dict.fromkeys(ANGLES, 0.0)
+        self._ahead = 0.0
         self._objects: dict[str, _Object] = {}
         self._muted: dict[str, float] = {}  # With the gain to come back to.
 
@@ -58,7 +60,8 @@ class Addresses:
         with located(address[:80]):
             if not all(isinstance(v, int | float) and math.isfinite(v) for v in values):
                 raise InputError("every argument should be a finite number")
-            numbers, (*route, verb) = [float(value) for value in values], address.split("/")[1:]
+            numbers = [float(value) for value in values]
+            *route, verb = address.split("/")[1:]
             match route or [""]:
                 case ["listener"]:
                     self._listener(verb, numbers)
@@ -180,10 +183,12 @@ class Addresses:
             moved.metres = max(_one(numbers), 0.0)
         elif verb in _POLAR:
             moved.polar[_POLAR[verb]] = _counted(numbers, len(_POLAR[verb]))
-            low, high = (-math.inf, -90, 0), (math.inf, 90, 1 if 2 in _POLAR[verb] else math.inf)
+            low = (-math.inf, -90, 0)
+            high = (math.inf, 90, 1 if 2 in _POLAR[verb] else math.inf)
             moved.polar = moved.polar.clip(low, high)
         else:
-            place, axes = _FROM_ADM.T @ known.offset, _CARTESIAN[verb]
+            place = _FROM_ADM.T @ known.offset
+            axes = _CARTESIAN[verb]
             place[axes] = np.clip(_counted(numbers, len(axes)), -1, 1)
             moved.polar = _polar(_FROM_ADM @ place)
         if verb == "dmax" and name not in self._objects and moved.metres > 1e-9:

@@ -169,7 +169,8 @@ class Controls:
         with self._lock:
             self._held.pop(target, None)
             if steer := self._waiting.pop(target, None):
-                steer.arguments, steer.parts = {}, {}
+                steer.arguments = {}
+                steer.parts = {}
 
     def carry_over(self, old: Scene, new: Scene, same_time: bool) -> Scene:
         """Forget the changes to whatever was edited, and return the scene as the rest leave it."""

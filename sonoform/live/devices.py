@@ -51,7 +51,8 @@ def list_devices() -> list[tuple[int, str, str, int, int]]:
 
 def _find(wanted: str | int | None, kind: str, channels: int) -> Any:
     """The device with this number, name or part of a name; or the system's default."""
-    portaudio, key = _portaudio(), f"max_{kind}_channels"
+    portaudio = _portaudio()
+    key = f"max_{kind}_channels"
     known = [entry for entry in portaudio.query_devices() if entry[key]]
     if not known:
         raise OutputError(f"no sound {kind} was found; connect one, {_WITHOUT}")
@@ -87,7 +88,8 @@ class SoundCard:
     def __init__(
         self, output: str | int | None, input: str | int | None, format: Format, pull: Pull
     ) -> None:
-        portaudio, speakers = _portaudio(), _find(output, "output", format.outputs)
+        portaudio = _portaudio()
+        speakers = _find(output, "output", format.outputs)
         self.name: str = speakers["name"]
         silence = np.zeros((format.block, 0), np.float32)
 
@@ -140,7 +142,9 @@ class Clock:
     name = NULL
 
     def __init__(self, format: Format, pull: Pull) -> None:
-        self._format, self._pull, self.latency = format, pull, format.buffer
+        self._format = format
+        self._pull = pull
+        self.latency = format.buffer
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="sonoform clock", daemon=True)
 
@@ -150,7 +154,9 @@ class Clock:
 
     def _run(self) -> None:
         rate, block, _, inputs, buffer = self._format
-        silence, due, dry = np.zeros((block, inputs), np.float32), time.monotonic(), False
+        silence = np.zeros((block, inputs), np.float32)
+        due = time.monotonic()
+        dry = False
         while not self._closing.wait(due - time.monotonic()):
             self._pull(silence, dry)
             dry = time.monotonic() > due + max(buffer, block / rate)

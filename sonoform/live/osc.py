@@ -31,7 +31,8 @@ class OscServer:
         self, player: Player, port: int, host: str = LOOPBACK, *, invert: Collection[str] = ()
     ) -> None:
         self._parser = require("pythonosc.osc_message", "live")
-        self._addresses, self._priority = Addresses(player, invert), player.priority
+        self._addresses = Addresses(player, invert)
+        self._priority = player.priority
         self._socket = bind(host, port, socket.SOCK_DGRAM)
         self._socket.settimeout(_WINDOW_SECONDS)
         self.address: tuple[str, int] = self._socket.getsockname()[:2]
@@ -55,7 +56,8 @@ class OscServer:
         self._socket.close()
 
     def _run(self) -> None:
-        counts, renewal = Counter[Any](), 0.0
+        counts = Counter[Any]()
+        renewal = 0.0
         with self._priority.giving_way():
             while not self._closing.is_set():
                 try:
@@ -63,7 +65,8 @@ class OscServer:
                 except (TimeoutError, ConnectionResetError):
                     continue
                 if time.monotonic() > renewal:
-                    counts, renewal = Counter(), time.monotonic() + _WINDOW_SECONDS
+                    counts = Counter()
+                    renewal = time.monotonic() + _WINDOW_SECONDS
                 self._receive(packet, sender, counts)
 
     def _receive(self, packet: bytes, sender: Any, counts: Counter[Any]) -> None:
@@ -91,7 +94,8 @@ class OscServer:
         raise InputError("not an OSC message of numbers and text")
 
     def _drop(self, cause: str, count: int = 1) -> None:
-        self.last_drop, self.dropped = cause, self.dropped + count
+        self.last_drop = cause
+        self.dropped += count
 
 
 def _unbundled(bundle: bytes) -> list[bytes]:

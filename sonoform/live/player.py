@@ -97,8 +97,10 @@ class Player:
             buffer = max(_LEAST_BUFFER_SECONDS, 3 * block / scene.sample_rate)
         if block % lanes.WIDTH:
             raise InputError(f"block: should be a multiple of {lanes.WIDTH} frames, not {block}")
-        self.backend, self.follow = backend, follow
-        self.priority, self.controls = Priority(), Controls()
+        self.backend = backend
+        self.follow = follow
+        self.priority = Priority()
+        self.controls = Controls()
         self._options = Options(max_reflections, rereads=False)
         self.stream = Stream(scene, backend, follow, block, self._options)
         """The latest, heard or not. Like the four above, it is for the package's own parts."""
@@ -106,7 +108,8 @@ class Player:
         channels = len(self.stream.engine.panner.labels)
         self._format = Format(scene.sample_rate, block, channels, _inputs_of(self.stream), buffer)
         self._devices = (device, input_device)
-        self._start, self._files = start, (record, walk)
+        self._start = start
+        self._files = (record, walk)
         self._reader = ReadAhead(self.priority)
         self._rehearsals = Rehearsals(backend, follow, block)
         self._changing = threading.Lock()  # Held while the cast or the scene changes.
@@ -155,7 +158,8 @@ class Player:
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(SWITCH_SECONDS)
             device.start()
-            self._device, self._stack = device, stack.pop_all()
+            self._device = device
+            self._stack = stack.pop_all()
         return self
 
     def __exit__(self, kind: object, *_: object) -> None:
@@ -354,9 +358,11 @@ class Player:
             while self._is_running():
                 if triggered != scene or stream.position:  # Or it came too late, and is made anew.
                     stream = self._open(triggered)
-                restored, began = self.controls.restore(stream), time.monotonic()
+                restored = self.controls.restore(stream)
+                began = time.monotonic()
                 if frame is None and not self._fader.heard:
-                    self.stream, self._ended = stream, False
+                    self.stream = stream
+                    self._ended = False
                     break
                 ahead = self.stream.position + self._frame_at(self._lead)
                 self._begin(stream, ahead if frame is None else frame)
@@ -373,7 +379,8 @@ class Player:
 
     def _pull(self, heard: Samples, ran_dry: bool) -> Samples:
         """The audio thread's work for one block."""
-        began, (rate, block, channels, _, _) = time.perf_counter(), self._format
+        began = time.perf_counter()
+        rate, block, channels, _, _ = self._format
         if self._load < 1:  # Or else the block is late anyway, and nothing else would ever run.
             self.priority.claim()
         out = np.zeros((block, channels), np.float32)
@@ -398,7 +405,8 @@ class Player:
         if early >= 0:
             self._fader.switch(cue.stream)
             if cue.stream:
-                self.stream, self._ended = cue.stream, False
+                self.stream = cue.stream
+                self._ended = False
                 self._last_block = (cue.stream.position, math.inf)
                 self.controls.catch_up(cue.restored)
         self._cue = None

@@ -26,7 +26,8 @@ class Priority:
 
     def release(self) -> None:
         """The block is done, or must itself wait for another thread."""
-        claim, self._claim = self._claim, None
+        claim = self._claim
+        self._claim = None
         if claim:
             claim.set()
 

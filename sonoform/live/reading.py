@@ -48,7 +48,8 @@ class _Buffer:
     """One playing's audio. `fill` adds to it on one thread, and calls take from it on another."""
 
     def __init__(self, opener: Opener, skip: int, thread: ReadAhead) -> None:
-        self._begin, self._thread = partial(opener, skip), thread
+        self._begin = partial(opener, skip)
+        self._thread = thread
         self._read: Reader | None = None
         self._chunks: queue.SimpleQueue[Samples | Exception] = queue.SimpleQueue()
         self._held: Samples | None = None
@@ -85,7 +86,8 @@ class _Buffer:
                 raise chunk
             self._held = chunk if self._held is None else np.concatenate([self._held, chunk], 1)
             self.ask(min(self._asked + 2, _CHUNKS_AHEAD))
-        block, self._held = self._held[:, :frames], self._held[:, frames:]
+        block = self._held[:, :frames]
+        self._held = self._held[:, frames:]
         return block
 
 
@@ -93,7 +95,8 @@ class _Supply:
     """The playings of one source. The beginning of the next is always at hand."""
 
     def __init__(self, opener: Opener, thread: ReadAhead) -> None:
-        self._opener, self._thread = opener, thread
+        self._opener = opener
+        self._thread = thread
         self._spare = _Buffer(opener, 0, thread).primed()
 
     def __call__(self, skip: int) -> Reader:

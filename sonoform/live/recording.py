@@ -27,7 +27,8 @@ class Recorder:
     ) -> None:
         """The file is opened now, so that a bad name is refused before the sound starts."""
         self.error: Exception | None = None
-        self._path, self._opened = path, threading.Event()
+        self._path = path
+        self._opened = threading.Event()
         self._items: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._run, args=(write, priority), daemon=True)
         self._thread.start()
@@ -73,7 +74,9 @@ class _UnusedError(Exception):
 def sound_recorder(path: Path, stream: Stream, priority: Priority) -> Recorder:
     """Takes blocks of audio."""
     panner = stream.engine.panner
-    rate, channels, mask = stream.sample_rate, len(panner.labels), panner.channel_mask
+    rate = stream.sample_rate
+    channels = len(panner.labels)
+    mask = panner.channel_mask
 
     def write(blocks: Iterator[Samples]) -> None:
         room = _LARGEST_WAV if path.suffix.lower() == ".wav" else float("inf")

@@ -24,7 +24,9 @@ class Rehearsals:
     """Remembers what has been rehearsed."""
 
     def __init__(self, backend: Backend, follow: Follow, block: int) -> None:
-        self._backend, self._follow, self._block = backend, follow, block
+        self._backend = backend
+        self._follow = follow
+        self._block = block
         self._outline = ""
         self._kinds: set[Any] = set()
 

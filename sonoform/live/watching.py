@@ -16,7 +16,8 @@ class Watcher:
 
     def changed(self) -> bool:
         """Whether a file has changed and then stayed so for one look: editors save in steps."""
-        before, self._seen = self._seen, {file: _stamp(file) for file in self._seen}
+        before = self._seen
+        self._seen = {file: _stamp(file) for file in self._seen}
         if self._seen != before or self._seen == self._told:
             return False
         self._told = self._seen

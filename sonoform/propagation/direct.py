@@ -279,7 +279,9 @@ def _find(
             _begin_row(source, handle, step, row)
 
             if not goes_on:
-                path.delay, path.drift, path.rehold = 0.0, 0.0, NEVER
+                path.delay = 0.0
+                path.drift = 0.0
+                path.rehold = NEVER
             nearest = states.nearest[handle]
             if source.held_delay != WITH_DOPPLER:
                 _hold(motion, source, handle, now, speed, stack, states)
@@ -308,7 +310,9 @@ def _find(
 
             if motion.bodies[handle].shape:
                 view, watch = views[viewed], states.watches[handle]
-                view.source, view.step, view.solids = handle, step, solid_changes[step]
+                view.source = handle
+                view.step = step
+                view.solids = solid_changes[step]
                 put(view.seat, listener)
                 _view_shape(motion, source, output_rotation, now, stack, nearest, view, row)
                 watch.valid &= goes_on and row.jumped == path.jumped and row.gain != 0.0

@@ -188,7 +188,8 @@ def _project(
         _place_anchors(source, view, by_angle, anchors)
         rotation = quaternion(view.rotation)
         walked = subtract(vector(view.listener), vector(view.sampled_from))
-        first, last = points.starts[number], points.starts[number + 1]
+        first = points.starts[number]
+        last = points.starts[number + 1]
         total = 1e-300
         for point in range(first, last):
             total += points.weights[point]

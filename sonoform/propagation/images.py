@@ -32,14 +32,15 @@ def find_images(room: Enclosure, order: int) -> Images:
     )
     walls = np.argsort(-areas * kept, kind="stable")[:_MOST_MIRRORS]
     walls = walls[kept[walls] > 1e-6]
-    weights, mirrors, follows = (
-        (areas * kept)[walls],
-        _mirrors(room.planes[walls]),
-        _facing(room, walls),
-    )
+    weights = (areas * kept)[walls]
+    mirrors = _mirrors(room.planes[walls])
+    follows = _facing(room, walls)
     whole = float(np.sum(room.areas * (1 - room.absorption.min(axis=1)))) + 1e-30
-    transforms, strengths, masks = np.eye(4)[None], np.ones(1), np.zeros(1, np.int64)
-    allowed, seen = np.ones((1, len(walls)), bool), {_keys(transforms)[0]}
+    transforms = np.eye(4)[None]
+    strengths = np.ones(1)
+    masks = np.zeros(1, np.int64)
+    allowed = np.ones((1, len(walls)), bool)
+    seen = {_keys(transforms)[0]}
     found: list[tuple[Floats, Ints, Ints]] = [(np.zeros((0, 3, 4)), masks[:0], masks[:0])]
     covered, reach = 1.0, 0.0
     for bounces in range(1, order + 1):
@@ -58,7 +59,8 @@ def find_images(room: Enclosure, order: int) -> Images:
         if not fresh:
             break
         covered *= (1 - lost / scores.sum()) * min(weights.sum() / whole, 1)
-        reach, seen = reach + covered, seen | fresh.keys()
+        reach += covered
+        seen |= fresh.keys()
         ways = [best[indices] for indices in fresh.values()]
         transforms = products[[indices[0] for indices in fresh.values()]]
         strengths = np.array([scores[way].sum() for way in ways])

@@ -79,7 +79,8 @@ class Occlusion:
     """Dims the rows of the direct sound, bends them round edges, and trims their footprints."""
 
     def __init__(self, world: World, surroundings: Surroundings, step_seconds: float) -> None:
-        self._world, self._surroundings = world, surroundings
+        self._world = world
+        self._surroundings = surroundings
         period = steps_in(CHECK_SECONDS, step_seconds)
         checks = max(int(_MEAN_SECONDS / (period * step_seconds)), 1)
         checks = min(checks, _MOST_CHECKS) if surroundings.diffracts else 1
@@ -127,7 +128,8 @@ def _trim(
     for ray in rays:
         heading = rotate(rotation, vector(footprints.directions[ray]))
         offset = times(heading, footprints.distances[ray])
-        start, end = add(listener, times(offset, 1e-4)), add(listener, times(offset, 0.999))
+        start = add(listener, times(offset, 1e-4))
+        end = add(listener, times(offset, 0.999))
         hidden[ray] = not is_clear(solids, poses, start, end, -1, work.stack)
         weight = footprints.weights[ray].sum()
         if hidden[ray]:
@@ -236,7 +238,8 @@ def _follow(
             for band in range(BANDS):
                 state.latest[band] = shape_gains[row.footprint, 0, band]
         if settle or is_due(number, pace.period, row.source):
-            origin, changes = vector(row.origin), standing.changes[step]
+            origin = vector(row.origin)
+            changes = standing.changes[step]
             moved = origin != vector(state.origin) or listener != vector(state.listener)
             if not source.projected and (settle or moved or changes != state.solids):
                 poses = standing.poses[step]

@@ -24,7 +24,8 @@ class PreparedScene:
     """The sources and the surroundings. `scene` must have been validated."""
 
     def __init__(self, scene: Scene, assets: list[Asset], follow: str = "pose") -> None:
-        self.scene, self.follow = scene, follow
+        self.scene = scene
+        self.follow = follow
         self.surroundings = Surroundings(scene)
         self.sources = [self.prepare(asset) for asset in assets]
         self._listener = body_curves(scene.listener)

@@ -72,7 +72,8 @@ class Reflections:
     def __init__(
         self, world: World, surroundings: Surroundings, step_seconds: float, own_order: int
     ) -> None:
-        self._world, self._surroundings = world, surroundings
+        self._world = world
+        self._surroundings = surroundings
         period = steps_in(CHECK_SECONDS, step_seconds)
         fade = min(step_seconds / CHECK_SECONDS, 1.0)
         self._rules = _Rules(surroundings.speed_of_sound, period, fade, own_order)

@@ -83,7 +83,8 @@ def _frame(
     corners: Floats, bend: Vector, scale: Vector, u: float, v: float, du: float, dv: float
 ) -> tuple[Vector, Vector, Vector]:
     """A point of a patch, and the sides of the piece `du` by `dv` round it."""
-    point, nudge = _on_patch(corners, bend, scale, u, v), 1e-3 if bend[1] else 1.0
+    point = _on_patch(corners, bend, scale, u, v)
+    nudge = 1e-3 if bend[1] else 1.0
     first = subtract(_on_patch(corners, bend, scale, u + nudge * du, v), point)
     second = subtract(_on_patch(corners, bend, scale, u, v + nudge * dv), point)
     return point, times(first, 1.0 / nudge), times(second, 1.0 / nudge)
@@ -94,7 +95,8 @@ def _scatter(index: int, u: float, v: float) -> tuple[float, float]:
     """Two numbers from 0 to 1 that depend only on the piece."""
     mixed = index * 0.6180339887 + u * 917.3137 + v * 613.7391
     mixed -= math.floor(mixed)
-    first, second = mixed * (mixed + 37.31) * 71.17, mixed * (mixed + 91.73) * 53.39
+    first = mixed * (mixed + 37.31) * 71.17
+    second = mixed * (mixed + 91.73) * 53.39
     return first - math.floor(first), second - math.floor(second)
 
 
@@ -113,8 +115,10 @@ def _facing(first: Vector, second: Vector, offset: Vector, is_line: bool) -> tup
 @inlined
 def _set_piece(piece: Any, node: int, u: float, v: float, du: float, dv: float) -> None:
     piece.node = node
-    piece.u, piece.v = u, v
-    piece.du, piece.dv = du, dv
+    piece.u = u
+    piece.v = v
+    piece.du = du
+    piece.dv = dv
 
 
 @helper
@@ -134,7 +138,8 @@ def _cut(
     and the shape's gain, distance and span.
     """
     shape = table.shapes[0]
-    kind, bend = shape["kind"], vector(shape["bend"])
+    kind = shape["kind"]
+    bend = vector(shape["bend"])
     listener, scale = vector(view.listener), vector(view.scale)
     is_line = rim or kind == kinds.LINE
     convex = kind >= kinds.BOX
@@ -159,7 +164,8 @@ def _cut(
             facing, along_u, must_split = 0.5, True, not may_group
         else:
             point, first, second = _frame(corners, bend, scale, u, v, du, dv)
-            offset, size = subtract(point, listener), max(length(first), length(second))
+            offset = subtract(point, listener)
+            size = max(length(first), length(second))
             measure, facing = _facing(first, second, offset, is_line)
             measure = max(measure, 1e-40 * du * dv)  # Even a piece of no size must shrink.
             along_u = is_line or length(first) >= 0.999 * length(second)
@@ -198,7 +204,8 @@ def _cut(
             point, first, second = _frame(corners, bend, scale, x, y, du, dv)
             offset = subtract(point, listener)
             own, facing = _facing(first, second, offset, is_line)
-            measure, shown = measure if grouped else max(own, 1e-40), abs(facing)
+            measure = measure if grouped else max(own, 1e-40)
+            shown = abs(facing)
             distance = max(length(offset), _FINEST_METRES)
             spread = 1.0 / distance if is_line else 1.0 / (distance * distance)
         if convex and shown == 0.0 and count:
@@ -229,7 +236,9 @@ def angular_axes(view: Any) -> tuple[Vector, Vector, Vector]:
 @helper
 def _fan_out(view: Any, detail: float, offsets: Floats, weights: Floats) -> int:
     """A grid over an angular shape."""
-    width, height, distance = view.scale[0], view.scale[1], length(vector(view.listener))
+    width = view.scale[0]
+    height = view.scale[1]
+    distance = length(vector(view.listener))
     forward, left, up = angular_axes(view)
     pitch = max(math.sqrt(width * height / (2 * _POINTS)), _FINEST_DEGREES) / detail
     columns, rows = math.ceil(width / pitch), math.ceil(height / pitch)

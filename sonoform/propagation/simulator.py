@@ -198,7 +198,8 @@ class Simulator:
 
         If `among_solids`, it is occluded and followed by its reflections. This disturbs `find`.
         """
-        handles, out = np.array([handle]), Arrivals()
+        handles = np.array([handle])
+        out = Arrivals()
         moments = Moments(np.array(times, np.float64), 0, self._step_seconds)
         standing = self._solids.standing(moments.times)
         out.clear(len(times) * (self.most_rows(handles)[0] if among_solids else 1))

@@ -75,7 +75,8 @@ def _next_wall(
         if height < -1e-4:
             return _NO_TRIANGLE, 0.0
         if closing > 0.0 and height < reach * closing:
-            triangle, reach = walls.plain[wall], height / closing
+            triangle = walls.plain[wall]
+            reach = height / closing
     return triangle, reach
 
 
@@ -93,7 +94,9 @@ def is_visible(
     """If so, `gains` are what its walls, and any obstacles on its way, leave of each band."""
     transform = walls.transforms[image]
     offset = turned_to_image(transform, subtract(source, mirrored_listener(transform, listener)))
-    start, way, reach = listener, direction_of(offset), length(offset)
+    start = listener
+    way = direction_of(offset)
+    reach = length(offset)
     wall = _NO_WALL
     gains[:] = 1.0
     for bounce in range(walls.orders[image] + 1):

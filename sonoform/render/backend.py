@@ -70,8 +70,11 @@ class FilterPanner(Panner):
 
     def __init__(self, labels: Sequence[str], filters: Samples, delays: Floats, lead: int) -> None:
         super().__init__(labels)
-        self.filters, self.delays, self.lead = filters, delays, lead
-        self.latency, self.tail = lead, filters.shape[2] - lead
+        self.filters = filters
+        self.delays = delays
+        self.lead = lead
+        self.latency = lead
+        self.tail = filters.shape[2] - lead
         self.receivers: Floats | None = None
         """Each channel's offset in metres, (channels, 3), if it should change with a source within 1 m."""
         self.derived: dict[Any, Any] = {}
@@ -108,8 +111,11 @@ class WavePanner(Panner):
         self, labels: Sequence[str], bases: Samples, lead: int, longest_delay: int
     ) -> None:
         super().__init__(labels)
-        self.bases, self.lead, self.longest_delay = bases, lead, longest_delay
-        self.latency, self.tail = lead, longest_delay + bases.shape[1] - lead
+        self.bases = bases
+        self.lead = lead
+        self.longest_delay = longest_delay
+        self.latency = lead
+        self.tail = longest_delay + bases.shape[1] - lead
 
     @abstractmethod
     def drive(self, directions: Floats, distances: Floats, focus: Floats) -> Drive:

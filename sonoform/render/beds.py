@@ -24,8 +24,10 @@ class BedRenderer:
     ) -> None:
         """`field` gives the block of the Ambisonic bus of an order."""
         assert asset.bed is not None
-        self._bed, self._channels = asset.bed, asset.channels
-        self._spatializer, self._field = spatializer, field
+        self._bed = asset.bed
+        self._channels = asset.channels
+        self._spatializer = spatializer
+        self._field = field
         self._turning = Glides(asset.channels)
         self._play_points = spatializer.point_player()
 

@@ -53,7 +53,8 @@ class Commands:
     def __init__(self, written: Scene, prepared: PreparedScene, engine: Engine) -> None:
         """`written` is the scene in its own axes."""
         self._written = written.model_copy(update={"sources": []})
-        self._prepared, self._engine = prepared, engine
+        self._prepared = prepared
+        self._engine = engine
         self.axes = written.axes
         self._frame = FRAMES[written.axes]
         self.sources: dict[str, Source] = {}

@@ -58,7 +58,8 @@ class _Section:
     """Sources that share a table and a mixer, and that one thread renders."""
 
     def __init__(self, mixer: Mixer) -> None:
-        self.mixer, self.arrivals = mixer, Arrivals()
+        self.mixer = mixer
+        self.arrivals = Arrivals()
         self.members: set[int] = set()
         self.handles = handles_of(self.members)
         self.rows = 0  # The most that a step has.
@@ -77,7 +78,9 @@ class Engine:
     ) -> None:
         """`parts` are those of another engine for the same scene, backend and step."""
         scene, around = prepared.scene, prepared.surroundings
-        self.panner, self.timing, self._seed = panner, timing, scene.seed
+        self.panner = panner
+        self.timing = timing
+        self._seed = scene.seed
         panner.notices += [notice for notice in around.notices if notice not in panner.notices]
         self._spatializer = spatializer_for(panner, timing)
         costly = self._spatializer.points_are_costly
@@ -145,10 +148,8 @@ class Engine:
         self.inputs.check(asset)
         coloured = bool(source.pattern and source.pattern.coloured)
         hidden = bool(source.settings["placed"]) and around.colours_direct_sound
-        needs, detail = (
-            Needs(source.emitter_signals, source.coloured_in_room, coloured or hidden),
-            1.0,
-        )
+        needs = Needs(source.emitter_signals, source.coloured_in_room, coloured or hidden)
+        detail = 1.0
         if source.settings["route"] == EXTENT:
             kind = kind_of(asset, spatializer)
             player = spatializer.design(kind, lambda: spatializer.extent_player(kind))

@@ -60,7 +60,9 @@ class ExtentRenderer:
     """All the shapes of one mixer, in groups of a kind."""
 
     def __init__(self, spatializer: Spatializer, voices: Voices, reader: TapReader) -> None:
-        self._spatializer, self._voices, self._reader = spatializer, voices, reader
+        self._spatializer = spatializer
+        self._voices = voices
+        self._reader = reader
         self._numbers: dict[ExtentKind, int] = {}
         self._groups: list[_Group] = []
         self._group_of = np.zeros(0, np.int64)  # By handle.
@@ -100,7 +102,10 @@ class _Group:
     def __init__(
         self, player: ExtentPlayer, timing: Timing, voices: Voices, reader: TapReader
     ) -> None:
-        self.player, self._timing, self._voices, self._reader = player, timing, voices, reader
+        self.player = player
+        self._timing = timing
+        self._voices = voices
+        self._reader = reader
         self._channels = player.kind.channels
         self._slots = Slots()
         self._member_of = np.zeros(0, np.int64)  # By handle, as are the next two.

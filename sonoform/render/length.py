@@ -15,7 +15,8 @@ class Length:
     """The scene's length in frames as written, and as live changes have made it."""
 
     def __init__(self, scene: Scene, engine: Engine) -> None:
-        self._scene, self._engine = scene, engine
+        self._scene = scene
+        self._engine = engine
         self._awaited: set[int] = set()
         simulator, rate = engine.simulator, scene.sample_rate
         ends = []

@@ -44,7 +44,9 @@ class Mixer:
     """Mixes some of a scene's sources. One thread uses it at a time."""
 
     def __init__(self, spatializer: Spatializer, voices: Voices, air: AirFilters) -> None:
-        self.spatializer, self._voices, self._air = spatializer, voices, air
+        self.spatializer = spatializer
+        self._voices = voices
+        self._air = air
         self._timing = timing = spatializer.timing
         self._reader = TapReader(timing.step, air)
         self._players = {
@@ -77,7 +79,8 @@ class Mixer:
 
     def add(self, handle: int, source: PreparedSource, send: int) -> None:
         """Get ready for a source's rows. Sends of different numbers give incoherent tails."""
-        asset, route = source.asset, int(source.settings["route"])
+        asset = source.asset
+        route = int(source.settings["route"])
         routes = [route]
         if route == EXTENT:
             self._extents.add(handle, source)
@@ -109,7 +112,9 @@ class Mixer:
 
     def mix(self, arrivals: Arrivals, frame: int, steps: int) -> None:
         """Give the spatializer so many steps from `frame` on. The voices must be filled."""
-        self._arrivals, self._frame, self._steps = arrivals, frame, steps
+        self._arrivals = arrivals
+        self._frame = frame
+        self._steps = steps
         self.spatializer.begin(steps)
         self.sends = None
         self._field_blocks.clear()

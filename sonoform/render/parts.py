@@ -32,7 +32,8 @@ _CORNERS = unit(
 
 def open_parts(scene: Scene) -> list[Asset]:
     """An asset for each source, then one for each further part. Parts share their source's name."""
-    assets, further = open_assets(scene), []
+    assets = open_assets(scene)
+    further = []
     for index, asset in enumerate(assets):
         assets[index], *rest = parts_of(asset, scene.sample_rate)
         further += rest
@@ -71,7 +72,8 @@ def _split(asset: Asset, format: str, rate: int) -> list[Asset]:
             counts = "1, 4, 9 or 16" if format == "fuma" else "1, 4, 9, ... or 64"
             raise InputError(f"{format} has {counts} channels, and {asset.file} gives {count}")
         mix = np.eye(count) if format == "ambix" else fuma_to_ambix(count)
-        bed, aims = Bed(order=order), _AXES if order < 3 else _CORNERS
+        bed = Bed(order=order)
+        aims = _AXES if order < 3 else _CORNERS
         outside = beams(order, aims).T @ mix
     else:
         wiring = open_layout(format)
@@ -80,8 +82,10 @@ def _split(asset: Asset, format: str, rate: int) -> list[Asset]:
                 f"{format} has {len(wiring.labels)} channels, and {asset.file} gives {count}"
             )
         subwoofers = np.delete(np.arange(count), wiring.channels)
-        mix, aims = np.eye(count)[[*wiring.channels, *subwoofers]], unit(wiring.positions)
-        bed, outside = Bed(directions=aims), mix[: len(aims)] * math.sqrt(len(aims))
+        mix = np.eye(count)[[*wiring.channels, *subwoofers]]
+        aims = unit(wiring.positions)
+        bed = Bed(directions=aims)
+        outside = mix[: len(aims)] * math.sqrt(len(aims))
     if asset.source.shape is None:
         return [_surrounding(asset, mix, bed)]
     if len(outside) > MOST_CHANNELS:

@@ -45,7 +45,8 @@ class Renderer:
     ) -> None:
         if not isinstance(threads, int) or threads < 1:
             raise InputError(f"threads: should be a whole number, 1 or more, not {threads!r}")
-        self._backend, self._threads = backend, threads
+        self._backend = backend
+        self._threads = threads
         self._options = Options(max_reflections)
         self._stream = Stream(scene, backend, follow, control_frames, self._options)
         self._commands = self._stream.commands
@@ -93,7 +94,8 @@ class Renderer:
 
     def render(self) -> Samples:
         """The whole scene from time 0, as (frames, channels)."""
-        audio, done = np.empty((self._stream.length.required(), self.channels), np.float32), 0
+        audio = np.empty((self._stream.length.required(), self.channels), np.float32)
+        done = 0
         for block in self.blocks():
             audio[done : done + len(block)] = block
             done += len(block)
@@ -112,10 +114,8 @@ class Renderer:
         `subtype` is float by default, and pcm24 for FLAC. `progress` gets the frames done and
         the total after each block.
         """
-        shape, gain = (
-            (self._stream.length.required(), self.channels),
-            np.float32(10 ** (gain_db / 20)),
-        )
+        shape = (self._stream.length.required(), self.channels)
+        gain = np.float32(10 ** (gain_db / 20))
         refuse_overwrite(Path(path), [*files_of(self._stream.prepared.scene), *self._panner.files])
         blocks = (block * gain if gain_db else block for block in self.blocks(progress))
         return write_audio(
@@ -124,7 +124,8 @@ class Renderer:
 
     def blocks(self, progress: Progress | None = None) -> Iterator[Samples]:
         """The whole scene from time 0 in blocks, leaving the stream of `process` as it is."""
-        total, done = self._stream.length.required(), 0
+        total = self._stream.length.required()
+        done = 0
         prepared, live = self._stream.prepared, self._stream.engine
         panner = self._backend.prepare(self.sample_rate, prepared.scene.speed_of_sound)
         panner.notices = self._panner.notices

@@ -46,7 +46,8 @@ def _near_field(receivers: Floats, spots: Spots) -> tuple[Floats, Floats]:
     A receiver looks through the source to where a source at 1 m would be. Its level follows its
     own distance, as if it stood 1.4 times as far out, which is how a rigid sphere bends the way.
     """
-    toward, size = spots.directions[:, None], np.linalg.norm(receivers, axis=1).max()
+    toward = spots.directions[:, None]
+    size = np.linalg.norm(receivers, axis=1).max()
     distances = spots.distances.clip(2 * size, _NEAR_METRES)[:, None, None]
     rays = unit(toward * distances - receivers)
     along = np.sum(rays * receivers, axis=-1, keepdims=True)
@@ -75,7 +76,9 @@ class GainResponses:
         gains = np.asarray(self.panner.gains(spots.directions, spots.distances), np.float32)
         if spots.focus.min() < 1:
             near = spots.focus < 1
-            focus, sharp, blurred = spots.focus[near, None], gains[near], np.asarray(self._blurred)
+            focus = spots.focus[near, None]
+            sharp = gains[near]
+            blurred = np.asarray(self._blurred)
             mixed = focus * sharp + (1 - focus) * blurred
             if self.panner.pressure is None:
                 wanted = focus[:, 0] * np.sum(sharp**2, 1) + (1 - focus[:, 0]) * np.sum(blurred**2)
@@ -115,7 +118,8 @@ class FilterResponses:
 
     def blends(self, spots: Spots) -> Samples:
         """For flat spots, a row each: for each channel, rows of `filters`, their weights and a delay."""
-        panner, count = self.panner, len(spots.focus)
+        panner = self.panner
+        count = len(spots.focus)
         blends = np.empty((count, panner.width * BLEND_COLUMNS), np.float32)
         if not count:
             return blends
@@ -150,7 +154,8 @@ class FilterResponses:
 
         Also the share to give its centre instead, which undoes the blur of the table's cells.
         """
-        table, width = self.covariance_table(), self.panner.width
+        table = self.covariance_table()
+        width = self.panner.width
         sums = table_sums(
             table, _CELLS, footprints.directions, footprints.weights, footprints.starts
         )
@@ -165,7 +170,8 @@ class FilterResponses:
 
     def _tabulate(self) -> Samples:
         """Half the sum of a Hermitian matrix's two parts holds all of it."""
-        nodes, size = cube_nodes(_CELLS), len(self.radians) * self.panner.width**2
+        nodes = cube_nodes(_CELLS)
+        size = len(self.radians) * self.panner.width**2
         table = np.zeros((len(nodes), lanes.padded(size)), np.float32)
         for start in range(0, len(nodes), 512):
             part = nodes[start : start + 512]
@@ -227,7 +233,8 @@ def _blend_spectra(table: Spectra, blends: Samples, out: Spectra) -> None:
         for channel in range(channels):
             blend = blends[spot, channel * BLEND_COLUMNS :]
             radians = -math.pi * blend[BLEND_DELAY] / (bins - 1)
-            turn, phase = complex(math.cos(radians), math.sin(radians)), 1.0 + 0.0j
+            turn = complex(math.cos(radians), math.sin(radians))
+            phase = 1.0 + 0.0j
             for index in range(bins):
                 aligned = 0.0j
                 for corner in range(CORNERS):

@@ -62,7 +62,8 @@ class Stream:
         """Frames by which it is later than the scene."""
         self.position = 0
         """The frame that `process` returns next."""
-        self._simulator, self._world = self.engine.simulator, self.engine.simulator.world
+        self._simulator = self.engine.simulator
+        self._world = self.engine.simulator.world
         self._notices = [text for asset in assets for text in asset.notices]
         self._handles: dict[str, list[int]] = {}  # A recording may be played in several parts.
         for handle, asset in zip(self._simulator.handles, assets, strict=True):
@@ -104,7 +105,8 @@ class Stream:
             if not len(self._ready):
                 skip = max(-engine.input_latency - engine.frame, 0)
                 self._ready = engine.render(skip + frames - done)[skip:]
-            block, self._ready = self._ready[: frames - done], self._ready[frames - done :]
+            block = self._ready[: frames - done]
+            self._ready = self._ready[frames - done :]
             out[done : done + len(block)] = block
             done += len(block)
         self.position += frames

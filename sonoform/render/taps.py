@@ -230,10 +230,14 @@ def _follow(
             count += 1
             segment.step = step
             segment.brief = rules.route == SHARED_BUS
-            segment.source, segment.signal = tap.source, tap.signal
-            segment.slot, segment.fresh = tap.slot, not has_tap
-            segment.target, segment.glide = UNCHANGED, 1
-            segment.crossfades, segment.onset = True, FOREVER
+            segment.source = tap.source
+            segment.signal = tap.signal
+            segment.slot = tap.slot
+            segment.fresh = not has_tap
+            segment.target = UNCHANGED
+            segment.glide = 1
+            segment.crossfades = True
+            segment.onset = FOREVER
             _note_end(tap, START, segment)
             if has_row:
                 row = rows[index]

@@ -96,7 +96,9 @@ class CellStream:
             cell = self._cell(self._number)
             canvas = cell.levelled(self._make(cell))
             whole = (canvas[: cell.frames] + self._ringing).astype(np.float32)
-            self._ready, self._ringing = np.concatenate([self._ready, whole]), canvas[cell.frames :]
+            self._ready = np.concatenate([self._ready, whole])
+            self._ringing = canvas[cell.frames :]
             self._number += 1
-        block, self._ready = self._ready[:frames], self._ready[frames:]
+        block = self._ready[:frames]
+        self._ready = self._ready[frames:]
         return block

@@ -33,7 +33,8 @@ def _scramble(value: np.uint32) -> np.uint32:
 
 @kernel
 def _white(first: int, key: int, other_key: int, out: Samples) -> None:
-    start, mask = np.uint32(first + key), np.uint32(other_key)
+    start = np.uint32(first + key)
+    mask = np.uint32(other_key)
     for index in range(len(out)):
         bits = _scramble(np.uint32(_scramble(np.uint32(start + np.uint32(index))) ^ mask))
         # The sum of four bytes is close to Gaussian, and never exceeds 3.5 times its RMS.

@@ -8,7 +8,8 @@ from sonoform.signals.cells import CELL_SECONDS, Cell, band
 
 def _bubbles(cell: Cell, per_second: float, lowest: float, highest: float) -> Floats:
     """Damped tones that rise in pitch, as bubbles do near the surface."""
-    canvas, random = cell.silence(), cell.random
+    canvas = cell.silence()
+    random = cell.random
     count = round(per_second * CELL_SECONDS)
     highest = min(highest, 0.3 * cell.sample_rate)
     pitches = lowest * (highest / lowest) ** random.random(count)
@@ -49,7 +50,8 @@ def wind(cell: Cell) -> Floats:
 
 def applause(cell: Cell) -> Floats:
     """Sixteen pairs of hands, each with its own pace and pitch."""
-    canvas, random = cell.silence(), cell.random
+    canvas = cell.silence()
+    random = cell.random
     times = cell.times(0.05)
     envelope = np.exp(-times / 0.005) + 0.06 * np.exp(-times / 0.012)
     for _ in range(16):

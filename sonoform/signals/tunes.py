@@ -25,7 +25,8 @@ def _pitch(cell: Cell, semitones: float) -> float:
 
 def birdsong(cell: Cell) -> Floats:
     """Phrases of whistled sweeps and trills round `frequency`."""
-    canvas, random = cell.silence(), cell.random
+    canvas = cell.silence()
+    random = cell.random
     start, end = random.uniform(0.05, 0.3), random.uniform(1.5, 2.0)
     while start < end:
         length, centre, sweep = random.uniform([0.05, -0.4, -0.5], [0.2, 0.4, 0.5])
@@ -45,13 +46,15 @@ def birdsong(cell: Cell) -> Floats:
 
 def plucked_notes(cell: Cell) -> Floats:
     """Broken chords on a harp-like string, in the key of `frequency`."""
-    canvas, random = cell.silence(), cell.random
+    canvas = cell.silence()
+    random = cell.random
     soprano, alto, tenor, bass = _CHORDS[cell.number % len(_CHORDS)]
     upper = random.permutation([soprano, alto + 12, tenor + 12, alto])
     times = cell.times(2.2)
     edges = np.minimum(times / 0.002, 1) * np.minimum((times[-1] - times) / 0.4, 1)
     for beat, semitones in enumerate([bass, tenor, alto, soprano, *upper]):
-        pitch, note = _pitch(cell, semitones), np.zeros(len(times))
+        pitch = _pitch(cell, semitones)
+        note = np.zeros(len(times))
         for order in range(1, min(10, int(0.45 * cell.sample_rate / pitch)) + 1):
             turns = (2 * np.pi * order * pitch * (1 + 1e-4 * order**2) * times).astype(np.float32)
             decay = np.exp(-times * (1.6 + order * pitch / 450))
@@ -63,7 +66,8 @@ def plucked_notes(cell: Cell) -> Floats:
 
 def singing(cell: Cell) -> Floats:
     """A section of a choir in the key of `frequency`. Channels 0 to 3 run soprano to bass."""
-    canvas, random = cell.silence(), cell.random
+    canvas = cell.silence()
+    random = cell.random
     pitch = _pitch(cell, _CHORDS[cell.number % len(_CHORDS)][cell.channel % 4])
     orders = np.arange(1, max(2, int(min(5000, 0.4 * cell.sample_rate) / pitch)))
     vowel = 0.25 + sum(g / np.hypot(1, (orders * pitch - f) / w) for f, w, g in _FORMANTS)

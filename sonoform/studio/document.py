@@ -57,7 +57,8 @@ class Document:
         scene = Scene.load(self.path)
         if is_wave(self.path):
             raise InputError(f"{self.path}: the studio edits JSON; `sonoform import` makes it")
-        wanted, raw = read_text(self.path), self.path.read_bytes()
+        wanted = read_text(self.path)
+        raw = self.path.read_bytes()
         for encoding in _ENCODINGS:
             text = raw.decode(encoding, "replace")
             if _plain(text) == wanted and text.encode(encoding) == raw:
@@ -69,13 +70,16 @@ class Document:
         with located(str(self.path)):
             scene = self._template.model_copy(update=dict(Scene.model_validate(data)))
         self.sketch = Sketch(scene)
-        self.data, self.scene, self._version = data, scene, version
+        self.data = data
+        self.scene = scene
+        self._version = version
 
     def _advance(self, version: _Version, merge: bool = False) -> None:
         before = self._version
         self._show(version)
         if version != before:
-            self._undos, self._redos = (self._undos + [before] * (not merge))[-_MOST_UNDOS:], []
+            self._undos = (self._undos + [before] * (not merge))[-_MOST_UNDOS:]
+            self._redos = []
 
     def edit(self, change: Callable[[Any], object], gesture: object = None) -> None:
         """Let `change` alter the scene's data. A quick run with one `gesture` is one step."""
@@ -104,7 +108,8 @@ class Document:
 
     def _step(self, source: list[_Version], other: list[_Version]) -> None:
         if source:
-            before, self._gesture = self._version, (None, 0.0)
+            before = self._version
+            self._gesture = (None, 0.0)
             self._show(source[-1])
             source.pop()
             other.append(before)
@@ -115,7 +120,8 @@ class Document:
 
     def reload(self) -> None:
         """Take the file as it is on disk. Undo brings the edits back."""
-        version, self._gesture = self._read()[0], (None, 0.0)
+        version = self._read()[0]
+        self._gesture = (None, 0.0)
         self._advance(version)
         self._saved = version
 

@@ -36,7 +36,8 @@ class Panel:
     """The controls on either side of the view."""
 
     def __init__(self, gui: Any, session: "Session") -> None:
-        self._gui, self._session = gui, session
+        self._gui = gui
+        self._session = session
         self._sizes: dict[str, Any] = {}
         self._outline: object = None
         self._sounds: dict[str, Any] = {}
@@ -165,7 +166,8 @@ class Panel:
         """The selection. `data` is a source's, as it is written."""
         labels = [_NOTHING, names[0], *(f"{n}. {name}" for n, name in enumerate(names[1:], 1))]
         self._put(self._choice, labels[0 if body is None else body + 1], labels)
-        self._help.visible, self._pose.visible = body is None, body is not None
+        self._help.visible = body is None
+        self._pose.visible = body is not None
         self._sound.visible = self._shape.visible = data is not None
         if data is None or body is None:
             return
@@ -173,7 +175,8 @@ class Panel:
         label, self._sounds = _sounds(self._session.document.path.parent, data["audio"])
         self._put(self._audio, label, list(self._sounds))
         gain = edits.first_value(data.get("gain_db", 0))
-        self._gain.min, self._gain.max = min(gain, -60), max(gain, 24)
+        self._gain.min = min(gain, -60)
+        self._gain.max = max(gain, 24)
         self._put(self._gain, gain)
         for key, control in self._flags.items():
             self._put(control, data.get(key, False))
@@ -214,7 +217,8 @@ class Panel:
         self._time.max = round(max(seconds, time), 2)
         self._put(self._time, round(time, 2))
         self._put(self._eyes, session.first_person)
-        self._save.label, self._save.disabled = "Save" if unsaved else "Saved", not unsaved
+        self._save.label = "Save" if unsaved else "Saved"
+        self._save.disabled = not unsaved
         self._status.content, self._problem.content = note(status), note(problem, "#c92a2a")
         keys = "W A S D walk. Drag or ← → to turn." if session.first_person else ""
         self._keys.content = note(keys or "I K walk, J L turn, U O step aside.")

@@ -44,19 +44,24 @@ def _parse(first: re.Match[str], tokens: Iterator[re.Match[str]]) -> _Node:
         if token[0] == ",":
             member.comma = token.start()
             continue
-        key, head = len(node.members), token.start()
+        key = len(node.members)
+        head = token.start()
         if first[0] == "{":
-            key, _, token = json.loads(token[0]), next(tokens), next(tokens)
+            key = json.loads(token[0])
+            _ = next(tokens)
+            token = next(tokens)
         member = node.members[key] = _parse(token, tokens)
         member.head = head
     values = {key: member.value for key, member in node.members.items()}
-    node.value, node.end = values if first[0] == "{" else list(values.values()), token.end()
+    node.value = values if first[0] == "{" else list(values.values())
+    node.end = token.end()
     return node
 
 
 class _Writer:
     def __init__(self, text: str, ascii_only: bool) -> None:
-        self._text, self._ascii_only = text, ascii_only
+        self._text = text
+        self._ascii_only = ascii_only
         self._newline = found[0] if (found := re.search(r"\r\n|\r|\n", text)) else "\n"
 
     def _dump(self, value: Any) -> str:

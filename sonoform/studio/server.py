@@ -25,11 +25,13 @@ class _Gate:
     """Sees each request before the viewer does, which would take a socket from any web page."""
 
     def __init__(self, host: str, path: str) -> None:
-        self._names, self._path = {"localhost", host.lower()}, path
+        self._names = {"localhost", host.lower()}
+        self._path = path
         self.viewer: Any = None
 
     def __call__(self, connection: Any, request: Any) -> Any:
-        hosts, origins = request.headers.get_all("Host"), request.headers.get_all("Origin")
+        hosts = request.headers.get_all("Host")
+        origins = request.headers.get_all("Origin")
         upgrade = request.headers.get_all("Upgrade")
         if len(hosts) != 1 or not self._is_ours(hosts[0]):
             return connection.respond(HTTPStatus.FORBIDDEN, "Use the address that was printed.\n")
@@ -55,13 +57,15 @@ class _Gate:
 @contextmanager
 def serving(host: str, port: int, label: str) -> Iterator[tuple[Any, str]]:
     """A viser server and its address. Beyond loopback the address holds a secret."""
-    viser, sockets = require("viser", "studio"), require("websockets.asyncio.server", "studio")
+    viser = require("viser", "studio")
+    sockets = require("websockets.asyncio.server", "studio")
     with closing(bind(host, port, socket.SOCK_STREAM)) as listener:
         address, port = listener.getsockname()[:2]
         number = ipaddress.ip_address(address)
         path = "" if number.is_loopback else f"/{secrets.token_urlsafe(16)}"
         name = socket.gethostname() if number.is_unspecified else host
-        gate, serve = _Gate(name, path), sockets.serve
+        gate = _Gate(name, path)
+        serve = sockets.serve
 
         def gated(handler: Any, *_: Any, process_request: Any, **options: Any) -> Any:
             gate.viewer = process_request

@@ -36,12 +36,15 @@ class Session:
     """A document, the page that shows it, and the player that it is heard on."""
 
     def __init__(self, server: Any, document: Document, player: Player) -> None:
-        self.document, self.transport, self._server = document, Transport(player), server
+        self.document = document
+        self.transport = Transport(player)
+        self._server = server
         self.export: Export | None = None
         self.first_person = False
         self._actions: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         self._selected: int | None = None
-        self._dragging, self._problem = False, ""
+        self._dragging = False
+        self._problem = ""
         self._walked: tuple[Floats, dict[str, float]] | None = None
         self._shown: object = None
         self._sketch = document.sketch.fork()
@@ -100,15 +103,14 @@ class Session:
         try:
             action()
         except SonoformError as error:
-            self._problem, self._shown = str(error), None
+            self._problem = str(error)
+            self._shown = None
 
     def _draw(self) -> None:
-        sketch, now, body, player = (
-            self._sketch,
-            self.transport.time,
-            self._selected,
-            self.transport.player,
-        )
+        sketch = self._sketch
+        now = self.transport.time
+        body = self._selected
+        player = self.transport.player
         if self._walked:
             sketch.hold(LISTENER, *self._walked)
         if self.transport.playing and not self._dragging:  # OSC may be steering.
@@ -130,7 +132,8 @@ class Session:
             self._panel.show_pose(self._written(position), list(angles.values()))
             if not self._dragging:
                 place, turn = sketch.pose(body, now)
-                gizmo.position, gizmo.wxyz = place, quaternion_of(turn)
+                gizmo.position = place
+                gizmo.wxyz = quaternion_of(turn)
 
     def _local(self, sketch: Sketch, body: int) -> tuple[Floats, dict[str, float]]:
         """A body's position and angles in its parent's frame, now."""
@@ -143,7 +146,8 @@ class Session:
 
     def _changed(self) -> None:
         """Show and play the document as it is now."""
-        self._sketch, self._problem = self.document.sketch.fork(), ""
+        self._sketch = self.document.sketch.fork()
+        self._problem = ""
         self._view.build(self._sketch)
         self._watcher.follow(files_of(self.document.scene))
         self.transport.load(self.document.scene)
@@ -351,7 +355,8 @@ class Session:
 
     def see(self, first_person: bool, move_cameras: bool = True) -> None:
         """Look through the listener's eyes, so that the camera's keys walk; or from above."""
-        self.first_person, self._shown = bool(first_person), None
+        self.first_person = bool(first_person)
+        self._shown = None
         pose = self._sketch.pose(LISTENER, self.transport.time) if first_person else None
         for client in self._server.get_clients().values() if move_cameras else ():
             self._view.look(client.camera, pose)
@@ -381,7 +386,8 @@ class Session:
 
     def _finish_export(self) -> None:
         if (export := self.export) and export.result.done():
-            self.export, self._panel.rendered.content = None, ""
+            self.export = None
+            self._panel.rendered.content = ""
             with suppress(CancelledError):
                 written = export.result.result()
                 peak = (

@@ -29,7 +29,9 @@ class Transport:
     """Tells the player what is wanted. While it is busy, only the latest wish is kept."""
 
     def __init__(self, player: Player) -> None:
-        self.player, self.playing, self._time = player, False, 0.0
+        self.player = player
+        self.playing = False
+        self._time = 0.0
         self._scene: Scene | None = None
         self._moved = False
         self._worker = ThreadPoolExecutor(1)
@@ -49,17 +51,22 @@ class Transport:
     def go(self, time: float, playing: bool) -> None:
         """Play from `time`, or rest there."""
         self._moved |= playing or self.playing
-        self._time, self.playing = time, playing
+        self._time = time
+        self.playing = playing
 
     def tick(self) -> None:
         """Start on the latest wishes. Raises what went wrong with the last."""
         if self._work and self._work.done():
-            work, self._work, self._seeking = self._work, None, False
+            work = self._work
+            self._work = None
+            self._seeking = False
             work.result()
         if self._work is None and (self._scene or self._moved):
             wishes = (self._scene, self._moved, self._time if self.playing else None)
-            self._work, self._seeking = self._worker.submit(self._obey, *wishes), self._moved
-            self._scene, self._moved = None, False
+            self._work = self._worker.submit(self._obey, *wishes)
+            self._seeking = self._moved
+            self._scene = None
+            self._moved = False
         elif self._work is None and self.playing and self.player.finished:
             self.go(0.0, playing=False)
 
@@ -87,8 +94,10 @@ class Export:
 
     def __init__(self, scene: Scene, file: Path, output: str, player: Player) -> None:
         tag, name, options = OUTPUTS.get(output, ("mix", "", {}))
-        self.path, self.share = file.with_name(f"{file.stem}.{tag}.wav"), 0.0
-        self._cancelled, worker = threading.Event(), ThreadPoolExecutor(1)
+        self.path = file.with_name(f"{file.stem}.{tag}.wav")
+        self.share = 0.0
+        self._cancelled = threading.Event()
+        worker = ThreadPoolExecutor(1)
 
         def backend() -> Backend:
             return make_output(name, options) if name else player.backend

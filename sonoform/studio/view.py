@@ -31,15 +31,20 @@ class View:
 
     def __init__(self, server: Any, sketch: Sketch, on_pick: Callable[[int], Any]) -> None:
         """`on_pick` gives the callback for a click on a body."""
-        self._server, self._space, self._on_pick = server, server.scene, on_pick
+        self._server = server
+        self._space = server.scene
+        self._on_pick = on_pick
         self._frames: list[Any] = []
         self._drawn: dict[str, Any] = {}
         low, high = sketch.bounds(near=True)
         reach = max(float(np.linalg.norm(high - low)), 6.0)
-        self._centre, self._mark = (low + high) / 2, reach / 80
+        self._centre = (low + high) / 2
+        self._mark = reach / 80
         self._overview = self._centre + reach * np.array([-0.85, -0.55, 0.85])
-        server.initial_camera.position, server.initial_camera.look_at = self._overview, self._centre
-        server.initial_camera.fov, server.initial_camera.far = _OVERVIEW_RADIANS, 1000 + 100 * reach
+        server.initial_camera.position = self._overview
+        server.initial_camera.look_at = self._centre
+        server.initial_camera.fov = _OVERVIEW_RADIANS
+        server.initial_camera.far = 1000 + 100 * reach
         cell = 10.0 ** max(np.floor(np.log10(reach / 5)), 0)
         self._space.configure_default_lights(cast_shadow=False)
         self._space.add_grid(
@@ -65,7 +70,8 @@ class View:
     def _is_new(self, name: str, *parts: Any) -> bool:
         """Whether a node is to be drawn from other parts than before."""
         marks = [part.tobytes() if isinstance(part, np.ndarray) else part for part in parts]
-        before, self._drawn[name] = self._drawn.get(name), marks
+        before = self._drawn.get(name)
+        self._drawn[name] = marks
         return bool(marks != before)
 
     def _lines(self, name: str, segments: Floats, colour: Any, width: float) -> None:
@@ -101,14 +107,16 @@ class View:
         """Put everything where it is at `time`."""
         for body, frame in enumerate(self._frames):
             place, turn = sketch.pose(body, time)
-            frame.position, frame.wxyz = place, quaternion_of(turn)
+            frame.position = place
+            frame.wxyz = quaternion_of(turn)
             frame.visible = sketch.bodies[body].placed and not (first_person and body == LISTENER)
             self._draw_body(sketch, body, sketch.scale(body, time), body == selected)
 
     def _draw_body(self, sketch: Sketch, body: int, scale: Floats, selected: bool) -> None:
         (name, shade, pieces, _), node, mark = sketch.bodies[body], f"/body{body}", self._mark
         sounding = not getattr(sketch.poses[body], "mute", False)
-        colour, pieces = _rgb(shade) if sounding else _RINGS, pieces * scale
+        colour = _rgb(shade) if sounding else _RINGS
+        pieces = pieces * scale
         pickable = body <= len(sketch.scene.sources)
         if not self._is_new(f"{node}/", name, colour, pieces, selected, pickable):
             return
@@ -140,10 +148,12 @@ class View:
     def show_footprints(self, sketch: Sketch, time: float) -> str:
         """Draw them on a globe round the listener. Returns them as a flat map too, in SVG."""
         points: list[Floats] = [np.zeros((1, 3))]
-        colours, marks = [np.array([_INK])], []
+        colours = [np.array([_INK])]
+        marks = []
         audible = sketch.audible()
         for body in audible:
-            rays, shown = sketch.footprint(body, time)[0], sketch.bodies[body]
+            rays = sketch.footprint(body, time)[0]
+            shown = sketch.bodies[body]
             rays = rays[:: len(rays) * len(audible) // _MOST_RAYS + 1]
             points.append(unit(rays) * self._globe)
             colours.append(np.tile(_rgb(shown.colour), (len(rays), 1)))
@@ -175,5 +185,6 @@ class View:
     def look(self, camera: Any, pose: tuple[Floats, Floats] | None) -> None:
         """Put a camera at a head's place and turn, or with None, back above the scene."""
         place, turn = pose or (self._overview, None)
-        camera.position, camera.fov = place, _OVERVIEW_RADIANS if turn is None else _EYE_RADIANS
+        camera.position = place
+        camera.fov = _OVERVIEW_RADIANS if turn is None else _EYE_RADIANS
         camera.look_at = self._centre if turn is None else place + turn[:, 0] * _EYE_METRES

@@ -44,7 +44,7 @@ def test_what_is_played_is_the_render_and_no_file_is_read_on_the_audio_thread(
     player_of, take, wav, monkeypatch
 ):
     noise = wav(np.random.default_rng(0).normal(0, 0.1, 30000), 44100)
-    long = wav(np.random.default_rng(1).normal(0, 0.1, 50 * 8000), 8000)
+    long = wav(np.random.default_rng(1).normal(0, 0.1, 50 * 44100), 44100)  # Too long to hold.
     scene = scene_of(
         {"audio": noise, "loop": True, "path": path((0, [3, 1, 0]), (1, [1, 3, 0]))},
         {"audio": long, "position": [-2, 0, 0]},

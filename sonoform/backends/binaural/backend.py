@@ -37,7 +37,8 @@ class Binaural(Backend):
             raise InputError(
                 f'hrtf_eq: unknown value "{hrtf_eq}"; {suggestion(hrtf_eq, _EQUALISERS)}'
             )
-        self.hrtf, self.hrtf_eq = default_head() if hrtf is None else Path(hrtf), hrtf_eq
+        self.hrtf = default_head() if hrtf is None else Path(hrtf)
+        self.hrtf_eq = hrtf_eq
         require_file(self.hrtf)
 
     def prepare(self, sample_rate: int, speed_of_sound: float) -> FilterPanner:
@@ -91,8 +92,11 @@ def _head(path: Path, version: object, sample_rate: int, equalise: bool) -> _Hea
 class _Ears(FilterPanner):
     def __init__(self, head: _Head) -> None:
         super().__init__(("left", "right"), head.filters, head.delays, head.lead)
-        self._mesh, self.derived, self.notices = head.mesh, head.derived, list(head.notices)
-        self.channel_mask, self.receivers = 0x3, np.outer([1, -1], [0, _HEAD_RADIUS, 0])
+        self._mesh = head.mesh
+        self.derived = head.derived
+        self.notices = list(head.notices)
+        self.channel_mask = 0x3
+        self.receivers = np.outer([1, -1], [0, _HEAD_RADIUS, 0])
 
     def blend(self, directions: Floats, distances: Floats) -> tuple[Ints, Floats]:
         return self._mesh.locate(directions)

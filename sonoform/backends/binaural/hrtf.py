@@ -73,7 +73,8 @@ def _one_per_direction(hrirs: Hrirs) -> tuple[Ints, list[str]]:
 
 def _onsets(responses: Floats) -> Floats:
     """The delay in frames at which each response best matches its minimum-phase twin."""
-    size, finer = 2 * scipy.fft.next_fast_len(responses.shape[-1] + 32), 4
+    size = 2 * scipy.fft.next_fast_len(responses.shape[-1] + 32)
+    finer = 4
     onsets = np.empty(responses.shape[:2])
     for start in range(0, len(responses), 256):
         spectra = scipy.fft.rfft(responses[start : start + 256], size)
@@ -122,7 +123,8 @@ def _restore_bass(spectra: Spectra, sample_rate: int, lead: int) -> float:
     sound = judged[shared[judged] > _SOUND]
     if shared[judged[0]] > _NOISY or not len(sound):
         return 0.0
-    edge, delay = sound[0], np.exp(-2j * np.pi * hertz * lead / sample_rate)
+    edge = sound[0]
+    delay = np.exp(-2j * np.pi * hertz * lead / sample_rate)
     phase = np.angle(mean[edge] / delay[edge]) * np.minimum(hertz / hertz[edge], 1)
     model = np.where(hertz < hertz[edge], np.abs(mean[edge]) * delay * np.exp(1j * phase), mean)
     spectra[..., : len(hertz)] += (model - low) * fall(2 * (hertz / hertz[edge] - 1))
@@ -150,7 +152,8 @@ def _fill(
         return np.asarray(flat.reshape(len(added), *values.shape[1:]))
 
     # Averaging loses level where phases differ, so the power is averaged on its own.
-    mean, level = blend(spectra), np.sqrt(blend(np.abs(spectra) ** 2))
+    mean = blend(spectra)
+    level = np.sqrt(blend(np.abs(spectra) ** 2))
     phases = mean / minimum_phase(np.maximum(np.abs(mean), 1e-3 * level + 1e-12))
     filled = minimum_phase(np.maximum(level, 1e-3 * level.max(axis=-1, keepdims=True, initial=0)))
     filled *= phases / (np.abs(phases) + 1e-30)
@@ -184,7 +187,8 @@ def _shorten(
     spectra: Spectra, delays: Floats, lead: int, hertz: Floats, kept: np.ndarray
 ) -> Samples:
     """The shortest filters that keep the spectra, each leaving room for its delay."""
-    responses, size = scipy.fft.irfft(spectra), 2 * (spectra.shape[2] - 1)
+    responses = scipy.fft.irfft(spectra)
+    size = 2 * (spectra.shape[2] - 1)
     judged = kept & (hertz > 100) & (hertz < 16000)
     some = slice(None, None, len(spectra) // 400 + 1)
     wanted = np.sum(np.abs(spectra[some]) ** 2, axis=1)[:, judged] + 1e-30

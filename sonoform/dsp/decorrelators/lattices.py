@@ -71,7 +71,8 @@ class DynamicAllPass:
     latency = 0
 
     def __init__(self, recipe: Recipe) -> None:
-        self._recipe, self._frame = recipe, 0
+        self._recipe = recipe
+        self._frame = 0
         self._state = np.zeros((len(recipe.outputs), _spacing(recipe), _ORDER))
         self.tail = 16 * _ORDER * _spacing(recipe)
 

@@ -23,13 +23,16 @@ class TransientProtection:
 
     def __init__(self, inner: Decorrelator, recipe: Recipe) -> None:
         size = scaled_size(256, recipe.sample_rate)
-        self._inner, self._brief = inner, brief_dispersion(recipe)
-        self._stft, self._wait = Stft(size, size // 2), Delay(inner.latency)
+        self._inner = inner
+        self._brief = brief_dispersion(recipe)
+        self._stft = Stft(size, size // 2)
+        self._wait = Delay(inner.latency)
         inside = [edge * size // recipe.sample_rate for edge in _BAND_EDGES]
         self._edges = np.array([0, *(edge for edge in inside if edge < 0.4 * size), size // 2 + 1])
         self._keep = math.exp(-self._stft.hop / (_MEMORY_SECONDS * recipe.sample_rate))
         self._state = np.zeros((len(self._edges) - 1, 2))
-        self.latency, self.tail = inner.latency + self._stft.latency, inner.tail + size
+        self.latency = inner.latency + self._stft.latency
+        self.tail = inner.tail + size
 
     def __call__(self, samples: Samples) -> Samples:
         spectra = self._stft.analyse(samples)
@@ -52,7 +55,8 @@ def _split(spectra: Spectra, edges: Ints, keep: float, state: Floats, parts: Spe
             state[band, 0] += (1.0 - keep) * (state[band, 1] - state[band, 0])
             state[band, 1] = energy
             share = min(max((rise - _STEADY) / (_SUDDEN - _STEADY), 0.0), 1.0)
-            steady, sudden = np.float32(math.sqrt(1.0 - share)), np.float32(math.sqrt(share))
+            steady = np.float32(math.sqrt(1.0 - share))
+            sudden = np.float32(math.sqrt(share))
             for index in range(edges[band], edges[band + 1]):
                 parts[0, hop, index] = spectra[hop, index] * steady
                 parts[1, hop, index] = spectra[hop, index] * sudden
@@ -63,11 +67,13 @@ class EnvelopeShaping:
 
     def __init__(self, inner: Decorrelator, recipe: Recipe) -> None:
         size = scaled_size(2048, recipe.sample_rate)
-        self._inner, self._wait = inner, Delay(inner.latency)
+        self._inner = inner
+        self._wait = Delay(inner.latency)
         self._stft = Stft(size, size // 4)
         self._keep = math.exp(-self._stft.hop / (_LEVEL_SECONDS * recipe.sample_rate))
         self._state = np.zeros((len(recipe.outputs), size // 2 + 1, 2))
-        self.latency, self.tail = inner.latency + self._stft.latency, size
+        self.latency = inner.latency + self._stft.latency
+        self.tail = size
 
     def __call__(self, samples: Samples) -> Samples:
         spectra = self._stft.analyse(np.vstack([self._wait(samples), self._inner(samples)]))
@@ -80,12 +86,15 @@ def _shape(dry: Spectra, wet: Spectra, keep: float, state: Floats) -> None:
     last = dry.shape[1] - 1
     for output in range(len(wet)):
         for hop in range(len(dry)):
-            values, before = wet[output, hop], power(wet[output, hop, 0])
+            values = wet[output, hop]
+            before = power(wet[output, hop, 0])
             for index in range(last + 1):
-                low, high = max(index - 1, 0), min(index + 1, last)
+                low = max(index - 1, 0)
+                high = min(index + 1, last)
                 wanted = power(dry[hop, low]) + 2 * power(dry[hop, index]) + power(dry[hop, high])
                 here = power(values[index])
-                actual, before = before + 2 * here + power(values[high]), here
+                actual = before + 2 * here + power(values[high])
+                before = here
                 gain = min(math.sqrt(wanted / (actual + 1e-30)), _LARGEST_BOOST)
                 # The limit on the boost loses power, which a slow gain puts back.
                 memory = state[output, index]

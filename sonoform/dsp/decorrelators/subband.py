@@ -28,7 +28,9 @@ class SubbandFilters:
         size = scaled_size(_SIZE, recipe.sample_rate)
         self._stft = Stft(size, size // 2)
         self._lengths = np.maximum(np.round(lengths * recipe.stretch), 1).astype(np.int64)
-        self._gains, self._nested, self._hops = gains, nested, 0
+        self._gains = gains
+        self._nested = nested
+        self._hops = 0
         self._state = np.zeros((*lengths.shape, self._lengths.max()), np.complex128)
         self.latency = self._stft.latency
         self.tail = int(_RINGING_HOPS * recipe.stretch) * self._stft.hop
@@ -55,7 +57,9 @@ def _filter(
         for index in range(spectra.shape[1]):
             length, gain, lines = lengths[output, index], gains[output, index], state[output, index]
             for hop in range(len(spectra)):
-                value, result, outer = spectra[hop, index] + 1e-25, 0.0j, 0
+                value = spectra[hop, index] + 1e-25
+                result = 0.0j
+                outer = 0
                 for section in range(len(length)):
                     slot = (first + hop) % length[section]
                     inward = value + gain[section] * lines[section, slot]
@@ -65,7 +69,8 @@ def _filter(
                         lines[section - 1, outer] = outward
                     else:
                         result = outward
-                    value, outer = (inward if nested and section else outward), slot
+                    value = inward if nested and section else outward
+                    outer = slot
                 out[output, hop, index] = result
 
 

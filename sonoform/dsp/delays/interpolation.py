@@ -41,7 +41,8 @@ def _farrow_weights(pairs: tuple[int, int, int, int], passband: float) -> Sample
     phases = omega * (np.arange(REACH) + 0.5)
     result = np.zeros((4, REACH))
     for parity, wave in enumerate((np.cos, np.sin)):
-        low, high = parity, parity + 2
+        low = parity
+        high = parity + 2
         missing = wave(omega * m) - (2 * m) ** parity * wave(omega / 2)
         terms = [
             (m**2 - 0.25) * m**power * 2 * wave(phases[:, : pairs[power]]) for power in (low, high)
@@ -58,13 +59,15 @@ def _interpolator(pairs: tuple[int, int, int, int], passband: float) -> Interpol
     @inlined
     def between(signal: Samples, whole: int, m: Any) -> Any:
         """A vector of samples, each a fraction m + 1/2 past its own place from `whole` on."""
-        before, after = lanes.load(signal, whole), lanes.load(signal, whole + 1)
+        before = lanes.load(signal, whole)
+        after = lanes.load(signal, whole + 1)
         power0 = (after + before) * weights[0, 0]
         power1 = (after - before) * weights[1, 0]
         power2 = (after + before) * weights[2, 0]
         power3 = (after - before) * weights[3, 0]
         for pair in range(1, pairs[0]):
-            early, late = lanes.load(signal, whole - pair), lanes.load(signal, whole + 1 + pair)
+            early = lanes.load(signal, whole - pair)
+            late = lanes.load(signal, whole + 1 + pair)
             power0 = power0 + (late + early) * weights[0, pair]
             if pair < pairs[1]:
                 power1 = power1 + (late - early) * weights[1, pair]

@@ -72,7 +72,8 @@ def _sweep(
     if not address:
         return False
 
-    source, source_from = array_at(address, gathered, np.float32), gathered_from
+    source = array_at(address, gathered, np.float32)
+    source_from = gathered_from
     if air_reach:
         lead = earliest - gathered_from
         absorbed = scratch[_ABSORBED]

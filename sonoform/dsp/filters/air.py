@@ -44,7 +44,8 @@ class AirFilters:
         self.taps = np.zeros((_ROWS + 1, self.reach + 1), np.float32)
         self.taps[0, 0] = 1
         self.reaches = np.zeros(_ROWS + 1, np.int64)
-        self._designed, self._lock = 1, threading.Lock()
+        self._designed = 1
+        self._lock = threading.Lock()
         frequencies = np.linspace(0, sample_rate / 2, 3 * self.reach)
         self._audible = frequencies <= min(_HIGHEST_HERTZ, 0.42 * sample_rate)
         self._loss = attenuation(frequencies, *climate) if climate else None

@@ -21,7 +21,10 @@ CORNERS = 4
 """Rows of a table that are blended into one filter."""
 
 # A blend is these columns for each channel. Row numbers are small enough to be exact in float32.
-BLEND_ROWS, BLEND_WEIGHTS, BLEND_DELAY, BLEND_COLUMNS = 0, CORNERS, 2 * CORNERS, 2 * CORNERS + 1
+BLEND_ROWS = 0
+BLEND_WEIGHTS = CORNERS
+BLEND_DELAY = 2 * CORNERS
+BLEND_COLUMNS = 2 * CORNERS + 1
 
 _Corners = tuple[int, int, int, int]
 
@@ -132,7 +135,8 @@ def _phases(radians: float) -> tuple[Any, Any, float, float]:
     cosines, sines = lanes.fill(1.0), lanes.fill(0.0)
     for bit in range(len(_LANE_BITS)):
         chosen = lanes.load(_LANE_BITS, bit * lanes.WIDTH)
-        u, v = chosen * (x - 1.0) + 1.0, chosen * y
+        u = chosen * (x - 1.0) + 1.0
+        v = chosen * y
         cosines, sines = cosines * u - sines * v, cosines * v + sines * u
         x, y = x * x - y * y, 2.0 * x * y
     return cosines, sines, x, y

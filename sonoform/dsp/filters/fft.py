@@ -159,7 +159,8 @@ def forward(plan: Plan, rows: Samples, work: Samples) -> None:
         bx, by = _get(work, bins[count - low])
         cosine = 0.5 * plan.roots[low, 0]
         sine = 0.5 * plan.roots[low, 1]
-        even_x, even_y = (ax + bx) * 0.5, (ay - by) * 0.5
+        even_x = (ax + bx) * 0.5
+        even_y = (ay - by) * 0.5
         odd_x = (ay + by) * cosine - (bx - ax) * sine
         odd_y = (ay + by) * sine + (bx - ax) * cosine
         _put(work, bins[low], even_x + odd_x, even_y + odd_y)
@@ -187,7 +188,8 @@ def inverse(plan: Plan, rows: Samples, first_frame: int, work: Samples) -> None:
         bx, by = _get(work, (count - low) * _ELEMENT)
         cosine = scale * plan.roots[low, 0]
         sine = scale * plan.roots[low, 1]
-        even_x, even_y = (ax + bx) * scale, (ay - by) * scale
+        even_x = (ax + bx) * scale
+        even_y = (ay - by) * scale
         odd_x = (ax - bx) * cosine + (ay + by) * sine
         odd_y = (ay + by) * cosine - (ax - bx) * sine
         _put(work, low * _ELEMENT, even_y + odd_x, even_x - odd_y)

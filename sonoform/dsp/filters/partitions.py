@@ -90,8 +90,10 @@ def _multiply(
         real = imaginary = lanes.fill(0.0)
         for age in range(len(partitions)):
             signal = spectra[np.uint64(newest - age * inputs)]
-            x, y = lanes.load(signal, index), lanes.load(signal, bins + index)
-            u, v = lanes.load(partitions[age], index), lanes.load(partitions[age], bins + index)
+            x = lanes.load(signal, index)
+            y = lanes.load(signal, bins + index)
+            u = lanes.load(partitions[age], index)
+            v = lanes.load(partitions[age], bins + index)
             real = real + x * u - y * v
             imaginary = imaginary + x * v + y * u
         lanes.store(out, index, real)

@@ -48,7 +48,9 @@ class Stft:
     """Analysis and synthesis with sine windows. The round trip takes `latency` frames."""
 
     def __init__(self, size: int, hop: int) -> None:
-        self.size, self.hop, self.latency = size, hop, size - hop
+        self.size = size
+        self.hop = hop
+        self.latency = size - hop
         self._window = sine_window(size)
         self._past = Delay(size - hop)
         self._unfinished: Samples | None = None
@@ -60,7 +62,9 @@ class Stft:
 
     def synthesise(self, spectra: Spectra) -> Samples:
         """(..., hops, bins) becomes (..., frames)."""
-        overlap, hops, lead = self.size // self.hop, spectra.shape[-2], spectra.shape[:-2]
+        overlap = self.size // self.hop
+        hops = spectra.shape[-2]
+        lead = spectra.shape[:-2]
         blocks = scipy.fft.irfft(spectra) * (self._window * np.float32(2 / overlap))
         out = np.zeros((*lead, hops + overlap - 1, self.hop), np.float32)
         if self._unfinished is not None:
@@ -81,7 +85,8 @@ class Convolver:
 
     def __call__(self, signals: Samples) -> Samples:
         """(inputs, frames) becomes (outputs, frames)."""
-        frames, overlap = signals.shape[1], self._filters.shape[2] - 1
+        frames = signals.shape[1]
+        overlap = self._filters.shape[2] - 1
         # Transforms of about four filter lengths cost least per frame.
         size = 1 << (overlap + min(frames, 2 * overlap + 256) - 1).bit_length()
         if size not in self._spectra:

@@ -45,7 +45,8 @@ def table_sums(
 ) -> Samples:
     """Weighted sums of a cube map's rows over each run of rays: (runs, parts, row length)."""
     sums = np.zeros((len(starts) - 1, weights.shape[1], table.shape[1]), np.float32)
-    shares, touched = np.zeros(len(table)), np.empty(len(table), np.int64)
+    shares = np.zeros(len(table))
+    touched = np.empty(len(table), np.int64)
     _table_sums(table, cells, directions, weights, starts, shares, touched, sums)
     return sums
 

@@ -72,18 +72,14 @@ def diagonalise(matrix: Array, vectors: Array) -> None:
                 sine = matrix[p, q] * (tangent * cosine / coupling)
                 for k in range(size):
                     a, b = matrix[k, p], matrix[k, q]
-                    matrix[k, p], matrix[k, q] = (
-                        cosine * a - np.conj(sine) * b,
-                        sine * a + cosine * b,
-                    )
+                    matrix[k, p] = cosine * a - np.conj(sine) * b
+                    matrix[k, q] = sine * a + cosine * b
                     a, b = vectors[k, p], vectors[k, q]
                     vectors[k, p] = cosine * a - np.conj(sine) * b
                     vectors[k, q] = sine * a + cosine * b
                 for k in range(size):
                     a, b = matrix[p, k], matrix[q, k]
-                    matrix[p, k], matrix[q, k] = (
-                        cosine * a - sine * b,
-                        np.conj(sine) * a + cosine * b,
-                    )
+                    matrix[p, k] = cosine * a - sine * b
+                    matrix[q, k] = np.conj(sine) * a + cosine * b
         if not rotated:
             return

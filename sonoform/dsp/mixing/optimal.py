@@ -185,7 +185,8 @@ def _mix_many(
         largest = _TINY
         for column in range(count):
             size = math.sqrt(max(values[column, column].real, 0.0))
-            values[column, column], largest = size, max(largest, size)
+            values[column, column] = size
+            largest = max(largest, size)
             for row in range(outputs):
                 tall[0, row, column] *= size
         multiply(target, tall[0], tall[1])

@@ -32,7 +32,8 @@ def decay_curve(energy: Floats, sample_rate: int) -> Floats:
     block = max(sample_rate // 50, 1)
     levels = energy[: len(energy) // block * block].reshape(-1, block).mean(axis=1)
     if len(levels) >= 20:
-        last, before = levels[-(len(levels) // 10) :].mean(), levels[-(len(levels) // 5) :].mean()
+        last = levels[-(len(levels) // 10) :].mean()
+        before = levels[-(len(levels) // 5) :].mean()
         if 0 < before < 1.3 * last:
             peak = int(levels.argmax())
             end = (peak + int(np.argmax(levels[peak:] < 2 * last)) + 1) * block

@@ -48,7 +48,8 @@ def _shelf(hertz: float, nepers: Floats, sample_rate: int) -> Floats:
     Returns (6, lines): three coefficients, then the gains on the input, band-pass and low-pass.
     """
     root = np.exp(nepers / 4)
-    g, high = math.tan(math.pi * hertz / sample_rate) * root, root**4
+    g = math.tan(math.pi * hertz / sample_rate) * root
+    high = root**4
     a = 1 / (1 + g * (g + math.sqrt(2)))
     return np.array([a, g * a, g * g * a, high, math.sqrt(2) * (root**2 - high), 1 - high])
 
@@ -77,7 +78,8 @@ def loss_filters(
         [np.ones(len(hertz)), _response(unit, hertz, sample_rate)[..., 0].T / 0.1]
     )
     weights = (decay / decay.max() * np.where((hertz > 80) & (hertz < 12000), 1, 0.2))[:, None]
-    settings, reached = np.zeros((basis.shape[1], len(seconds))), np.zeros_like(wanted)
+    settings = np.zeros((basis.shape[1], len(seconds)))
+    reached = np.zeros_like(wanted)
     weighted = basis * weights
     damped = weighted.T @ weighted + _DAMPING * np.eye(len(settings))
     for _ in range(4):

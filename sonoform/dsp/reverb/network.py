@@ -145,7 +145,8 @@ def _diffuser(
     """A burst of noise with a smooth spectrum of these powers by octave."""
     taps = max(round(seconds * sample_rate), 16)
     size = 1 << (4 * taps + 2048).bit_length()
-    window, burst = fall(np.abs(np.linspace(-5, 5, taps)) - 4), random.standard_normal(taps)
+    window = fall(np.abs(np.linspace(-5, 5, taps)) - 4)
+    burst = random.standard_normal(taps)
     for _ in range(60):
         spectrum = np.fft.rfft(burst * window, size)
         burst = np.fft.irfft(spectrum / np.abs(spectrum))[:taps]
@@ -166,7 +167,8 @@ def _filter(shelves: Samples, state: Samples, values: Samples) -> None:
         for at in range(0, LINES, lanes.WIDTH):
             value = lanes.load(values, at)
             band_state, low_state = lanes.load(bands, at), lanes.load(lows, at)
-            rest, middle = value - low_state, lanes.load(shelf[1], at)
+            rest = value - low_state
+            middle = lanes.load(shelf[1], at)
             band = lanes.load(shelf[0], at) * band_state + middle * rest
             low = low_state + middle * band_state + lanes.load(shelf[2], at) * rest
             lanes.store(bands, at, band + band - band_state + _FLOOR)

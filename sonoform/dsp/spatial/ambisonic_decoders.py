@@ -52,7 +52,8 @@ def fit_gains(order: int, gains: Callable[[Floats], Array], energetic: bool) -> 
     wanted = gains(directions)
     decoder = inverse @ wanted
     if energetic:
-        harmonics, shares = spherical_harmonics(order, directions), np.ones((len(wanted), 1))
+        harmonics = spherical_harmonics(order, directions)
+        shares = np.ones((len(wanted), 1))
         power = np.sum(np.square(wanted), axis=1, keepdims=True)
         for _ in range(_LEVELLING_ROUNDS):  # Sparse regions of a layout would otherwise be louder.
             decoder = max_re(order)[:, None] * (inverse @ (wanted * shares))
@@ -90,16 +91,16 @@ def magnitude_least_squares(
     harmonics = spherical_harmonics(order, directions).astype(np.float64)
     by_bin = responses.swapaxes(0, 1).astype(np.complex128)
     decoders = np.empty((len(hertz), len(inverse), responses.shape[2]), np.complex128)
-    gram, rounds = harmonics.T @ harmonics, _LEVELLING_ROUNDS if order in (1, 2) else 1
+    gram = harmonics.T @ harmonics
+    rounds = _LEVELLING_ROUNDS if order in (1, 2) else 1
     for index, wanted in enumerate(by_bin):
-        target, sizes = wanted.conj().T @ wanted, np.abs(wanted)
+        target = wanted.conj().T @ wanted
+        sizes = np.abs(wanted)
         if hertz[index] <= min(500 * max(order, 1), 3000):
             decoders[index] = _constrained(inverse @ wanted, gram, target)
             continue
-        power, reached = (
-            np.sum(sizes**2, axis=1, keepdims=True),
-            harmonics @ decoders[index - 1] * turn,
-        )
+        power = np.sum(sizes**2, axis=1, keepdims=True)
+        reached = harmonics @ decoders[index - 1] * turn
         for _ in range(rounds):
             phases = reached / (np.abs(reached) + 1e-30)
             decoders[index] = _constrained(inverse @ (sizes * phases), gram, target)
@@ -114,5 +115,6 @@ def magnitude_least_squares(
 def _constrained(decoder: Spectra, gram: Floats, target: Spectra) -> Spectra:
     """The nearest decoder whose covariance in a diffuse field is `target`."""
     reached = decoder.conj().T @ gram @ decoder
-    root, inverse_root = matrix_root(reached), matrix_root(reached, -0.5)
+    root = matrix_root(reached)
+    inverse_root = matrix_root(reached, -0.5)
     return np.asarray(decoder @ inverse_root @ matrix_root(root @ target @ root) @ inverse_root)

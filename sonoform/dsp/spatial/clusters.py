@@ -94,7 +94,8 @@ def _follow(
     count = centres.shape[1]
     for run in range(len(centres)):
         memory, here = state[members[run]], centres[run]
-        rays, parts = places[starts[run] : starts[run + 1]], weights[starts[run] : starts[run + 1]]
+        rays = places[starts[run] : starts[run + 1]]
+        parts = weights[starts[run] : starts[run + 1]]
         fresh = memory[count, 3] == 0.0
         memory[count] = 0.0
         if not len(rays):

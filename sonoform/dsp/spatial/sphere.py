@@ -63,7 +63,8 @@ def cube_cell(
         axis, major, first, second = 2, z, x, y
     scale = 0.5 * cells / max(abs(major), 1e-300)
     first, second = first * scale + 0.5 * cells, second * scale + 0.5 * cells
-    row, column = min(max(int(first), 0), cells - 1), min(max(int(second), 0), cells - 1)
+    row = min(max(int(first), 0), cells - 1)
+    column = min(max(int(second), 0), cells - 1)
     face = 2 * axis + (1 if major < 0.0 else 0)
     return (face * (cells + 1) + row) * (cells + 1) + column, first - row, second - column
 

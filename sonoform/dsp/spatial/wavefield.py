@@ -44,7 +44,8 @@ def feeds(
     array: Array3d, directions: Floats, distances: Floats, focus: Floats, precision: float
 ) -> Feeds:
     """Where synthesis fails (on the array, at the origin, out of view), the source is panned."""
-    count, width = len(distances), len(array.positions)
+    count = len(distances)
+    width = len(array.positions)
     out = Feeds(np.empty((count, 2, width)), np.empty((count, width)), *np.empty((3, count)))
     _feeds(array, directions, distances, focus, float(precision), np.empty((2, width)), out)
     return out
@@ -70,7 +71,8 @@ def _look(
         place = array.positions[n]
         cosine = (place[0] * u[0] + place[1] * u[1] + place[2] * u[2]) / array.distances[n]
         notes[0, n] = math.acos(min(max(cosine, -1.0), 1.0))
-        nearest, outside = min(nearest, notes[0, n]), min(outside, notes[0, n] - array.reaches[n])
+        nearest = min(nearest, notes[0, n])
+        outside = min(outside, notes[0, n] - array.reaches[n])
     total, depth, reach = 0.0, 0.0, 0.0
     for n in range(len(array.positions)):
         excess = (notes[0, n] - nearest) / min(
@@ -81,7 +83,8 @@ def _look(
             behind = 0.0
             for axis in range(3):
                 behind += (array.positions[n, axis] - distance * u[axis]) * array.normals[n, axis]
-            total, depth = total + share, depth + share * behind / array.pitches[n]
+            total = total + share
+            depth += share * behind / array.pitches[n]
             reach += share * array.reaches[n]
     for n in range(len(array.positions)):
         notes[1, n] /= total
@@ -112,30 +115,38 @@ def _feeds(
         window = math.pi * (1.0 - precision) ** 2.5 + 2.0 * reach
         for n in range(width):
             place, normal, d = array.positions[n], array.normals[n], array.distances[n]
-            dx, dy, dz = place[0] - distance * x, place[1] - distance * y, place[2] - distance * z
+            dx = place[0] - distance * x
+            dy = place[1] - distance * y
+            dz = place[2] - distance * z
             r = math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9
             soft = max(r, 0.5 * array.pitches[n])
             cosine = (dx * normal[0] + dy * normal[1] + dz * normal[2]) / soft
             weight = array.weights[n] * synthesised * distance
             if depth >= 0.0:
-                weight, way, beyond = weight * max(cosine, 0.0), r, d + soft
+                weight *= max(cosine, 0.0)
+                way = r
+                beyond = d + soft
             else:
                 weight *= max(-cosine, 0.0) * _ease((dx * x + dy * y + dz * z) / (r * _FOCUS_TAPER))
-                way, beyond = -r, max(d - r, 0.5 * distance + 1e-9)
+                way = -r
+                beyond = max(d - r, 0.5 * distance + 1e-9)
             if precision > 0.0:
                 weight *= 1.0 - min(10.0 * precision, 1.0) * _ease(2.0 * notes[0, n] / window - 1.0)
             if array.horizontal:
-                filtered, plain = weight * math.sqrt(d / (2.0 * math.pi * soft * beyond)), 0.0
+                filtered = weight * math.sqrt(d / (2.0 * math.pi * soft * beyond))
+                plain = 0.0
             else:
                 filtered = weight / (2.0 * math.pi * soft)
                 plain = filtered / soft
             panned = (1.0 - synthesised) * d * (sharp * notes[1, n] + (1.0 - sharp) / width)
-            out.gains[source, 0, n], out.gains[source, 1, n] = filtered, plain + panned
+            out.gains[source, 0, n] = filtered
+            out.gains[source, 1, n] = plain + panned
             # A panned feed arrives at the origin on time, whatever the source's place.
             unpanned = sharp * min(10.0 * synthesised, 1.0) * (1.0 - min(20.0 * notes[1, n], 1.0))
             own = synthesised + (1.0 - synthesised) * unpanned
             out.paths[source, n] = own * (way - distance) - (1.0 - own) * d
-        out.focused[source], out.panned[source] = 1.0 if depth < 0.0 else 0.0, 1.0 - synthesised
+        out.focused[source] = 1.0 if depth < 0.0 else 0.0
+        out.panned[source] = 1.0 - synthesised
         out.unseen[source] = unseen * sharp
 
 

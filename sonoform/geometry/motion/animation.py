@@ -31,7 +31,8 @@ from sonoform.scene.tracks import Track, placed_keys
 POSITION, ORIENTATION, GAIN, SIZE, OTHER_SIZE, CURVES_PER_BODY = range(6)
 
 _ARC_DEGREES = 5.0  # Typed turns among quaternions are cut into arcs this short.
-_ZERO, _UNIT = constant([0.0]), constant([1.0, 1.0, 1.0])
+_ZERO = constant([0.0])
+_UNIT = constant([1.0, 1.0, 1.0])
 
 
 def animate(value: Any, convert: Callable[[Any], Sequence[float]]) -> Curve:
@@ -102,7 +103,9 @@ def _mixed_orientation(
     """Quaternion keys that turn as written between two typed angles."""
     keys: list[tuple[float, Floats, int]] = []
     for index, kind in enumerate(kinds):
-        span, moments, mode = slice(index, index + 1), np.array([times[index]]), modes[index]
+        span = slice(index, index + 1)
+        moments = np.array([times[index]])
+        mode = modes[index]
         if index and kind == kinds[index - 1] == ANGLES and mode != STEP:
             span = slice(index - 1, index + 1)
             arcs = 1 + int(np.ptp(values[span], axis=0).sum() / _ARC_DEGREES)
@@ -110,7 +113,8 @@ def _mixed_orientation(
                 raise InputError(
                     "a path turns too often to mix angles with quaternions; use one kind"
                 )
-            moments, mode = np.linspace(times[index - 1], times[index], arcs + 1)[1:], LINEAR
+            moments = np.linspace(times[index - 1], times[index], arcs + 1)[1:]
+            mode = LINEAR
         rotations = through(times[span], values[span], modes[span], kind).at(moments)
         keys += [(time, rotation, mode) for time, rotation in zip(moments, rotations, strict=True)]
     moments_out, rotations_out, modes_out = zip(*keys, strict=True)

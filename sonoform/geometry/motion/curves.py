@@ -61,7 +61,8 @@ def constant(value: Sequence[float] | Floats, kind: int = PLAIN) -> Curve:
     """A curve that never changes."""
     numbers = (*value, 0.0, 0.0, 0.0)[:4]
     if kind == ANGLES:  # It is cheaper to read as a quaternion.
-        numbers, kind = quaternion_from(*numbers[:3]), QUATERNION
+        numbers = quaternion_from(*numbers[:3])
+        kind = QUATERNION
     return Curve(np.array([(0.0, LINEAR, NEVER, numbers, 0.0)], KEY), kind)
 
 
@@ -102,7 +103,8 @@ def _slopes(keys: Any, kind: int) -> Floats:
 @inlined
 def _key_before(curve: Any, keys: Any, time: float) -> int:
     """The last key at or before `time`, or else the first."""
-    low, high = 0, len(keys) - 1
+    low = 0
+    high = len(keys) - 1
     key = curve.recent
     for _ in range(4):  # Usually it is the last answer or close by.
         if key > low and time < keys[key].time:

@@ -115,11 +115,13 @@ def _on_patch(corners: Floats, point: Vector) -> Vector:
     normal = cross(subtract(triangle[1], triangle[0]), subtract(triangle[2], triangle[1]))
     best, least = ORIGIN, math.inf
     for side in range(3):
-        a, b = triangle[side], triangle[(side + 1) % 3]
+        a = triangle[side]
+        b = triangle[(side + 1) % 3]
         if dot(cross(subtract(b, a), subtract(point, a)), normal) <= 0.0:
             found = _on_segment(a, b, point)
             if length(subtract(found, point)) < least:
-                best, least = found, length(subtract(found, point))
+                best = found
+                least = length(subtract(found, point))
     if least < math.inf:
         return best
     height = dot(subtract(point, triangle[0]), normal) / dot(normal, normal)
@@ -148,9 +150,11 @@ def _on_tree(table: ShapeTable, root: int, point: Vector, stack: Ints) -> Vector
             found = _on_patch(table.patches[table.nodes[index]["patch"]], point)
             offset = subtract(found, point)
             if dot(offset, offset) < least:
-                best, least = found, dot(offset, offset)
+                best = found
+                least = dot(offset, offset)
         else:
             nearer = 1 if _gap(table, child + 1, point) < _gap(table, child, point) else 0
-            stack[depth], stack[depth + 1] = child + 1 - nearer, child + nearer
+            stack[depth] = child + 1 - nearer
+            stack[depth + 1] = child + nearer
             depth += 2
     return best

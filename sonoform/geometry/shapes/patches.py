@@ -97,7 +97,8 @@ def grids(outline: Outline, most: int = 33) -> Floats:
 def spread_over(outline: Outline, scale: Floats, count: int) -> Floats:
     """The centres of `count` parts of a scaled shape, found by halving it across its longest way."""
     points = grids(outline) * scale
-    first, second = points[:, 1:, 1:] - points[:, :-1, :-1], points[:, 1:, :-1] - points[:, :-1, 1:]
+    first = points[:, 1:, 1:] - points[:, :-1, :-1]
+    second = points[:, 1:, :-1] - points[:, :-1, 1:]
     sizes = np.linalg.norm(first if outline.kind == LINE else np.cross(first, second), axis=-1)
     parts = [((points[:, :-1, :-1] + first / 2).reshape(-1, 3), sizes.ravel() + 1e-300)]
     while len(parts) < count:
@@ -160,7 +161,8 @@ def _mesh(triangles: Floats, flat: bool) -> Outline:
 
 def edge_counts(faces: Ints) -> tuple[Ints, Any]:
     """For each face's each edge: how many faces use it, and the sum of their directions."""
-    starts, ends = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
+    starts = faces.ravel()
+    ends = np.roll(faces, -1, axis=1).ravel()
     keys = np.minimum(starts, ends) * (faces.max() + 1) + np.maximum(starts, ends)
     edge = np.unique(keys, return_inverse=True)[1]
     uses = np.where(starts == ends, 2, np.bincount(edge)[edge])
@@ -218,10 +220,15 @@ def _grow(patches: Floats, is_line: bool) -> Any:
     measures = np.linalg.norm(b - a if is_line else np.cross(c - a, d - b) / 2, axis=1) + 1e-30
     centres = (a + b) / 2 if is_line else (a + b + c) / 3
     lows, highs = patches.min(axis=1), patches.max(axis=1)
-    random, levels, planted = np.random.default_rng(0), [], 0
-    members, counts = np.arange(len(patches)), np.array([len(patches)])
+    random = np.random.default_rng(0)
+    levels = []
+    planted = 0
+    members = np.arange(len(patches))
+    counts = np.array([len(patches)])
     while len(members):
-        starts, weights, places = np.cumsum(counts) - counts, measures[members], centres[members]
+        starts = np.cumsum(counts) - counts
+        weights = measures[members]
+        places = centres[members]
         level = np.zeros(len(counts), NODE)
         level["measure"] = np.add.reduceat(weights, starts)
         level["centre"] = np.add.reduceat(places * weights[:, None], starts)

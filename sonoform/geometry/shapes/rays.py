@@ -20,9 +20,11 @@ class Caster:
     """Finds which points of one mesh can be seen."""
 
     def __init__(self, table: ShapeTable, shape: int, patches: Floats) -> None:
-        self._table, self._root = table, int(table.shapes[shape]["root"])
+        self._table = table
+        self._root = int(table.shapes[shape]["root"])
         node = table.nodes[self._root]
-        self._centre, self._size = node["centre"], float(np.max(node["high"] - node["low"]))
+        self._centre = node["centre"]
+        self._size = float(np.max(node["high"] - node["low"]))
         self._embree = None
         if find_spec("embreex"):
             from embreex.mesh_construction import TriangleMesh
@@ -56,10 +58,8 @@ def _meets_box(low: Floats, high: Floats, origin: Vector, direction: Vector, rea
     enter, leave = 0.0, reach
     for axis in range(3):
         slowness = 1.0 / direction[axis] if direction[axis] != 0.0 else 1e200
-        first, second = (
-            (low[axis] - 1e-9 - origin[axis]) * slowness,
-            (high[axis] + 1e-9 - origin[axis]) * slowness,
-        )
+        first = (low[axis] - 1e-9 - origin[axis]) * slowness
+        second = (high[axis] + 1e-9 - origin[axis]) * slowness
         enter, leave = max(enter, min(first, second)), min(leave, max(first, second))
     return enter <= leave * (1.0 + 1e-12)
 
@@ -73,7 +73,8 @@ def _crossing(
     By Möller and Trumbore (1997). `slack` widens the triangle, so that no ray slips between two.
     """
     a = vector(corners[0])
-    first, second = subtract(vector(corners[1]), a), subtract(vector(corners[2]), a)
+    first = subtract(vector(corners[1]), a)
+    second = subtract(vector(corners[2]), a)
     across, offset = cross(direction, second), subtract(origin, a)
     facing = dot(first, across)
     if facing == 0.0:
@@ -104,7 +105,8 @@ def first_hit(
         if not _meets_box(node["low"], node["high"], origin, direction, reach):
             continue
         if node["child"] >= 0:
-            stack[depth], stack[depth + 1] = node["child"], node["child"] + 1
+            stack[depth] = node["child"]
+            stack[depth + 1] = node["child"] + 1
             depth += 2
         elif groups[node["patch"]] != skip:
             side, distance = _crossing(table.patches[node["patch"]], origin, direction, 1e-9)
@@ -128,9 +130,11 @@ def crossings(
         if node["child"] < 0:
             side, distance = _crossing(table.patches[node["patch"]], origin, direction, 1e-12)
             if 0.0 < distance < reach:
-                count, balance = count + abs(side), balance + side
+                count += abs(side)
+                balance += side
         else:
-            stack[depth], stack[depth + 1] = node["child"], node["child"] + 1
+            stack[depth] = node["child"]
+            stack[depth + 1] = node["child"] + 1
             depth += 2
     return count, balance
 

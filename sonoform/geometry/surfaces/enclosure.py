@@ -89,11 +89,9 @@ def enclose(scene: Scene, room: Room, decay: Floats | None) -> Enclosure:
         table = tabulate_shapes([solid_outline(triangles)])
         leak, notices = _leak(table, triangles)
         across = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-        areas, normals, centres = (
-            np.linalg.norm(across, axis=1) / 2,
-            unit(across),
-            triangles.mean(axis=1),
-        )
+        areas = np.linalg.norm(across, axis=1) / 2
+        normals = unit(across)
+        centres = triangles.mean(axis=1)
         front, back = (
             escape_shares(table, centres + s * 1e-3 * normals) < _doubt(leak) for s in (1, -1)
         )
@@ -107,7 +105,8 @@ def enclose(scene: Scene, room: Room, decay: Floats | None) -> Enclosure:
         len(planes) <= 64 and not leak and (corners @ planes[:, :3].T - planes[:, 3]).min() > -1e-3
     )
 
-    climate, sabine = climate_of(scene), 24 * math.log(10) * volume / scene.speed_of_sound
+    climate = climate_of(scene)
+    sabine = 24 * math.log(10) * volume / scene.speed_of_sound
     air = (
         attenuation(np.array(OCTAVES, float), *climate) * 0.4 * math.log(10) * volume
         if climate
@@ -185,10 +184,12 @@ def _walls(
     normals: Floats, centres: Floats, areas: Floats, two_sided: Bools
 ) -> tuple[Ints, Floats]:
     """Merge coplanar triangles into walls, the largest first. A two-sided wall's normal is doubled."""
-    walls, planes = np.full(len(areas), -1), list[Floats]()
+    walls = np.full(len(areas), -1)
+    planes = list[Floats]()
     for seed in np.argsort(-areas, kind="stable")[:20000]:
         if walls[seed] < 0 and len(planes) < 2000:
-            offset, facing = centres[seed] @ normals[seed], normals @ normals[seed]
+            offset = centres[seed] @ normals[seed]
+            facing = normals @ normals[seed]
             same = (
                 (walls < 0)
                 & (np.abs(facing) > 1 - 1e-6)
@@ -208,17 +209,16 @@ def _absorption(
     side = 2 * axis + (normals[np.arange(len(axis)), axis] < 0)
     chosen = {"walls": side < 4} | {name: side == index for index, name in enumerate(_SIDES)}
     chosen |= {name: mesh.materials == index for index, name in enumerate(mesh.names) if name}
-    absorption, left = np.zeros((len(areas), len(OCTAVES))), np.ones(len(areas), bool)
+    absorption = np.zeros((len(areas), len(OCTAVES)))
+    left = np.ones(len(areas), bool)
     for name in room.materials.keys() - chosen.keys():
         raise InputError(
             f"room.materials.{name}: the room has no such surface; {suggestion(name, chosen)}"
         )
     for name in (name for name in chosen if name in room.materials):
         with located(f"room.materials.{name}"):
-            absorption[chosen[name]], left[chosen[name]] = (
-                absorption_of(room.materials[name]),
-                False,
-            )
+            absorption[chosen[name]] = absorption_of(room.materials[name])
+            left[chosen[name]] = False
     if room.material is None and wanted is not None and left.any():
         absorption[left] = np.clip(
             (wanted * areas.sum() - areas @ absorption) / areas[left].sum(), 0, 1

@@ -52,11 +52,13 @@ def solid_outline(triangles: Floats) -> Outline:
 def sharp_edges(triangles: Floats) -> Floats:
     """Rows for `Solids.edges`. "Outward" is away from the narrow side, whatever the winding."""
     faces = patches.merged_faces(triangles)
-    starts, ends = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
+    starts = faces.ravel()
+    ends = np.roll(faces, -1, axis=1).ravel()
     keys = np.minimum(starts, ends) * (faces.max() + 1) + np.maximum(starts, ends)
     order = np.argsort(keys, kind="stable")
     begins = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    first, second = order[begins], order[np.append(begins[1:], len(order)) - 1]
+    first = order[begins]
+    second = order[np.append(begins[1:], len(order)) - 1]
     a, b, tips = (np.roll(triangles, -n, axis=1).reshape(-1, 3) for n in range(3))
     along = unit(b - a)
     inward = unit(tips - a - along * np.sum((tips - a) * along, axis=1, keepdims=True))

@@ -40,7 +40,8 @@ class Spatializer(ABC):
 
     def __init__(self, panner: Panner, timing: Timing, lateness: int) -> None:
         """`lateness` is the frames by which points come out late, as all else then must."""
-        self.panner, self.timing = panner, timing
+        self.panner = panner
+        self.timing = timing
         self._lateness = lateness
         self._mono = panner.unspatialized(1).T.astype(np.float32)
         self._designs: dict[Any, Any] = {}

@@ -155,7 +155,8 @@ class _FilterExtent(ExtentPlayer):
         return basis
 
     def play(self, voicing: Voicing, mixing: Array | None) -> None:
-        spatializer, slots = self._spatializer, voicing.members * self.lines
+        spatializer = self._spatializer
+        slots = voicing.members * self.lines
         targets: Array = np.zeros(0)
         if mixing is not None:
             responses = scipy.fft.irfft(mixing.transpose(0, 2, 3, 1).astype(np.complex64))

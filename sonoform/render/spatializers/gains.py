@@ -86,7 +86,8 @@ class _GainExtent(RealExtent):
 
     def __init__(self, kind: ExtentKind, spatializer: GainSpatializer) -> None:
         super().__init__(kind, spatializer.panner.width)
-        self._spatializer, self._responses = spatializer, spatializer.responses
+        self._spatializer = spatializer
+        self._responses = spatializer.responses
 
     def target(self, members: Ints, footprints: Footprints, seconds: Floats) -> Target:
         panner = self._responses.panner

@@ -152,7 +152,8 @@ class PointsExtent(RealExtent):
 
     def __init__(self, kind: ExtentKind, timing: Timing, play_points: PointPlayer) -> None:
         super().__init__(kind, kind.points)
-        self._step, self._play_points = timing.step, play_points
+        self._step = timing.step
+        self._play_points = play_points
         self._clusters = Clusters(kind.points - 1)
         self._places = Glides(_SPOT_COLUMNS)
         self._new_places = np.zeros((0, kind.points, _SPOT_COLUMNS))
@@ -163,7 +164,8 @@ class PointsExtent(RealExtent):
         self._clusters.reset(member)
 
     def target(self, members: Ints, footprints: Footprints, seconds: Floats) -> Target:
-        count, width = len(members), self.kind.points
+        count = len(members)
+        width = self.kind.points
         ease = 1 - np.exp(-seconds / _CLUSTER_SECONDS)
         clusters, shares = self._clusters.follow(members, footprints, ease)
         places = self._new_places = np.ones((count, width, _SPOT_COLUMNS))

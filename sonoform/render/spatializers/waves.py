@@ -102,7 +102,8 @@ class _Points:
 
     def _drive(self, spots: Spots) -> tuple[Samples, Floats]:
         """A row for each spot: its parts' spectra; and its delays, then its gains."""
-        spatializer, count = self._spatializer, len(spots.focus)
+        spatializer = self._spatializer
+        count = len(spots.focus)
         if not count:
             return np.zeros((0, 0), np.float32), np.zeros((0, 0))
         drive = spatializer.waves.drive(*spots)

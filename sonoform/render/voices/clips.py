@@ -31,8 +31,11 @@ class Clip:
 
     def __init__(self, samples: Samples, rate: int, scene_rate: int, loop: range | None) -> None:
         """`samples` is (channels, frames)."""
-        self._rate, self._ratio, self._loop = rate, scene_rate / rate, loop
-        self.loop_end, self.loop_length = math.inf, 0.0
+        self._rate = rate
+        self._ratio = scene_rate / rate
+        self._loop = loop
+        self.loop_end = math.inf
+        self.loop_length = 0.0
         if loop:
             settling = math.ceil(_SETTLING_FRAMES / min(self._ratio, 1))
             length = len(loop) * math.ceil(_SHORTEST_LOOP / len(loop))
@@ -102,7 +105,8 @@ class Clips:
 
     def _of_file(self, asset: Asset, audio: AudioFile, form: Any) -> Clip | None:
         assert asset.file is not None
-        info, status = asset.info, asset.file.stat()
+        info = asset.info
+        status = asset.file.stat()
         assert info is not None
         columns = columns_of(audio)
         frames = info.frames * max(self._rate / info.sample_rate, 1)

@@ -42,7 +42,8 @@ class Playing:
     """It lasts from the frame `start` up to the frame `end`."""
 
     def __init__(self, recipe: Recipe, opener: Opener, start: int) -> None:
-        self._recipe, self._opener = recipe, opener
+        self._recipe = recipe
+        self._opener = opener
         self.start = start
         self.end = end_of(recipe.asset, start, recipe.rate)
         self.release = FOREVER

@@ -48,7 +48,10 @@ class Voices:
 
     def __init__(self, timing: Timing, air: AirFilters, inputs: Inputs, rereads: bool) -> None:
         """Unless it `rereads`, streamed audio is kept in case it is needed again."""
-        self._timing, self._air, self._inputs, self._rereads = timing, air, inputs, rereads
+        self._timing = timing
+        self._air = air
+        self._inputs = inputs
+        self._rereads = rereads
         self.table = np.zeros(0, VOICE)
         """What the kernels read."""
         self._due = np.zeros(0, _DUE)

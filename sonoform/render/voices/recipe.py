@@ -38,7 +38,9 @@ class Recipe:
     """A source's signals are numbered: its channels, the decorrelated ones, then any emitters."""
 
     def __init__(self, asset: Asset, needs: Needs, rate: int, seed: int, clips: Clips) -> None:
-        self.asset, self.needs, self.rate = asset, needs, rate
+        self.asset = asset
+        self.needs = needs
+        self.rate = rate
         self._seed = derive(seed, asset.name)
         self.is_live = isinstance(asset.audio, LiveInput)
         self.clip = None if asset.source.mute else clips.clip_of(asset)
@@ -47,7 +49,8 @@ class Recipe:
         self._wet: dict[range, Decorrelation] = {}
         self.emitters: Decorrelation | None = None
         if (count := len(needs.emitters)) > 1:
-            settings, seed = decorrelator_of(asset.source), derive(self._seed, "room")
+            settings = decorrelator_of(asset.source)
+            seed = derive(self._seed, "room")
             decorrelator = make_decorrelator(settings, rate, seed, range(count - 1))
             self.emitters = Decorrelation(decorrelator, asset.channels, rate, tree=count)
 

@@ -31,7 +31,9 @@ class RingFiller:
         self, stage: Stage, tapes: Any, upstream: "RingFiller | None", oldest: int, frames: int
     ) -> None:
         """No tap reads before the frame `oldest`, nor needs more than so many `frames` held."""
-        self._stage, self._tapes, self._upstream = stage, tapes, upstream
+        self._stage = stage
+        self._tapes = tapes
+        self._upstream = upstream
         self._first = int(tapes["first"][0]) + stage.latency
         self.last = int(tapes["last"][0])
         self._fed, self._valid_from = self._beginning(oldest)
