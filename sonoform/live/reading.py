@@ -41,7 +41,7 @@ class ReadAhead:
     def serve(self, recipe: Recipe) -> None:
         """Read a source's audio here, if it is streamed. This takes time."""
         if not (recipe.clip or recipe.is_live or recipe.asset.source.mute):
-            recipe.open = _Supply(recipe.open, self)
+            recipe.opener = _Supply(recipe.opener, self)
 
 
 class _Buffer:

@@ -15,6 +15,7 @@ from sonoform.errors import InputError
 from sonoform.render.timing import Timing
 from sonoform.render.voices.inputs import Inputs
 from sonoform.render.voices.playing import Holding, Playing
+from sonoform.render.voices.readers import Opener
 from sonoform.render.voices.recipe import Recipe
 from sonoform.scene.assets import Asset
 
@@ -101,7 +102,7 @@ class Voices:
         running = [one for one in voice.playings if one.release == FOREVER and one.end > now]
         most = 1 if recipe.is_live else recipe.asset.source.voices
         self._release(voice, running[: max(len(running) + 1 - most, 0)], now)
-        opener = recipe.open
+        opener: Opener = recipe.open
         if recipe.is_live:
             first = start - voice.lag
             opener = lambda skip: self._inputs.reader(recipe.asset, first + skip)  # noqa: E731

@@ -15,7 +15,7 @@ from sonoform.render.voices.preprocessing import (
     band_splitter,
     make_decorrelator,
 )
-from sonoform.render.voices.readers import Opener, open_reader
+from sonoform.render.voices.readers import Opener, Reader, open_reader
 from sonoform.scene.assets import Asset
 from sonoform.scene.audio import LiveInput
 from sonoform.scene.source import decorrelator_of
@@ -44,7 +44,7 @@ class Recipe:
         self._seed = derive(seed, asset.name)
         self.is_live = isinstance(asset.audio, LiveInput)
         self.clip = None if asset.source.mute else clips.clip_of(asset)
-        self.open: Opener = partial(open_reader, asset, rate, self._seed)
+        self.opener: Opener = partial(open_reader, asset, rate, self._seed)
         """For a source that is streamed. A player puts its own in the place of this."""
         self._wet: dict[range, Decorrelation] = {}
         self.emitters: Decorrelation | None = None
@@ -70,6 +70,10 @@ class Recipe:
         self.lookahead = self.reach + latency
         """The same for its audio."""
         self.needs_rings = bool(stages or banded or not self.clip)
+
+    def open(self, skip: int) -> Reader:
+        """Begin to stream the audio, so many frames in, by whatever is now the `opener`."""
+        return self.opener(skip)
 
     def wet_batches(self, count: int) -> list[range]:
         """The batches that hold the first `count` decorrelated signals."""
