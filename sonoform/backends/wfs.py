@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-import scipy.fft
+import scipy  # Its fft is slow to import, and loads on first use.
 
 from sonoform.backends.array_geometry import describe_array, spacing
 from sonoform.backends.loudspeakers import LoudspeakerBackend, front_pair

@@ -51,6 +51,7 @@ def main() -> None:
     """Run a command. Bad input ends with a message and exit status 2."""
     # The matrices here are small: BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # Looking for them is slow.
     gc.set_threshold(50_000)  # Imports make many objects and no garbage.
     atexit.register(gc.freeze)  # Nor is collecting them worth a wait at the end.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # Removes drafts.

@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from sonoform.errors import InputError, suggestion
+from sonoform.io.field_help import field_help
 
 FARTHEST_METRES = 1e8
 _MOST_PROBLEMS, _MOST_EXPLAINED = 25, 1000
@@ -64,10 +65,18 @@ class Record(BaseModel, metaclass=_Explaining):
     model_config = ConfigDict(
         extra="forbid",
         validate_assignment=True,
-        use_attribute_docstrings=True,
         populate_by_name=True,
         defer_build=True,
     )
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: Any) -> Any:
+        schema = handler(core)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        for key, text in field_help(cls).items():
+            if key in properties:
+                properties[key]["description"] = text
+        return schema
 
     @classmethod
     def model_validate(cls, obj: Any, **options: Any) -> Self:

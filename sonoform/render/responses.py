@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
-import scipy.fft
+import scipy  # Its fft is slow to import, and loads on first use.
 
 from sonoform.dsp.arrays import Array, Floats, Ints, Samples, Spectra
 from sonoform.dsp.compiled import lanes
@@ -110,7 +110,7 @@ class FilterResponses:
         panner = self.panner
         rows, weights = panner.blend(*_everywhere())
         shares = np.bincount(rows.ravel(), weights.ravel(), len(panner.filters)) / len(rows)
-        power = np.tensordot(shares, np.abs(scipy.fft.rfft(panner.filters)) ** 2, 1)
+        power = np.tensordot(shares, np.abs(np.fft.rfft(panner.filters)) ** 2, 1)
         edge = fall((self.radians / np.pi - 0.9) / 0.1)
         level = np.sqrt(np.maximum(power / np.maximum(edge, 0.05) ** 2, 1e-4 * power.max()))
         blurred = np.roll(np.fft.irfft(minimum_phase(level) * edge), panner.lead, axis=-1)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
+import scipy  # Its fft is slow to import, and loads on first use.
 
 from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.seeds import generator

@@ -4,12 +4,12 @@ import hashlib
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,12 +28,17 @@ _waiting: list[Callable[[], None]] = []
 @cache
 def _source_and_imports(module: str) -> tuple[bytes, list[str]]:
     """A module's text, and all that it imports from the package which may be a module."""
-    file = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    source = file.read_bytes() if file.is_file() else b""
+    try:
+        source = Path(_ROOT, module.replace(".", "/") + ".py").read_bytes()
+    except OSError:  # It is a package, or a name within a module.
+        return b"", []
     imported = []
     for package, names in _IMPORT.findall(source.decode()):
-        imported += [package, *(f"{package}.{name}" for name in names.split(", "))]
-    return source, [name.partition(" as ")[0] for name in imported]
+        if package.startswith(_COMPILED):
+            members = [name.partition(" as ")[0] for name in names.split(", ")]
+            is_folder = Path(_ROOT, package.replace(".", "/")).is_dir()
+            imported += [f"{package}.{name}" for name in members] if is_folder else [package]
+    return source, imported
 
 
 @cache
@@ -43,8 +48,7 @@ def _digest(module: str) -> str:
     for known in modules:
         imported = dict.fromkeys(_source_and_imports(known)[1])
         modules += [name for name in imported if name not in modules]
-    sources = (_source_and_imports(name)[0] for name in modules if name.startswith(_COMPILED))
-    return hashlib.sha256(b"".join(sources)).hexdigest()
+    return hashlib.sha256(b"".join(_source_and_imports(name)[0] for name in modules)).hexdigest()
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
@@ -69,6 +73,23 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
+class _DeferredCache:
+    """Opening a cache tries its folder, and a run needs only some of the kernels."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @cached_property
+    def _opened(self) -> Any:
+        try:
+            return _Cache(self._function)
+        except RuntimeError:  # No folder can be written, so each run compiles.
+            return NullCache()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._opened, name)
+
+
 def _compile(function: Function, **options: bool) -> Function:
     # Without numba's runtime a kernel cannot allocate, and in return counts no references,
     # which would otherwise cost more than the work of a small helper.
@@ -79,8 +100,7 @@ def _compile(function: Function, **options: bool) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk. It may not allocate arrays."""
     compiled: Any = _compile(function, no_cfunc_wrapper=True)
-    with suppress(RuntimeError):  # No folder can be written, so each run compiles.
-        compiled._cache = _Cache(function)
+    compiled._cache = _DeferredCache(function)
     return cast(Function, compiled)
 
 

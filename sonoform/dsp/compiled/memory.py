@@ -12,7 +12,6 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import get_itemsize, populate_array
 
 from sonoform.dsp.arrays import Array
 
@@ -34,6 +33,9 @@ def _array_at(_: Any, address: Any, shape: Any, dtype: Any) -> Any:
     kind = types.Array(element, len(sizes), "C")
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        # Slow to import, and of no use to a kernel that comes from the disk.
+        from numba.np.arrayobj import get_itemsize, populate_array
+
         given = cgutils.unpack_tuple(builder, values[1]) if len(sizes) > 1 else [values[1]]
         counts = [
             context.cast(builder, value, size, types.intp)

@@ -12,7 +12,6 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from sonoform.dsp.arrays import Array, Ints, Samples
 from sonoform.dsp.compiled import lanes
@@ -60,7 +59,9 @@ def plan_for(size: int, gap: int = 0) -> Plan:
 
 def packed_spectra(filters: Array, size: int) -> Samples:
     """The packed spectra (..., size) of filters (..., taps)."""
-    spectra = scipy.fft.rfft(np.asarray(filters, np.float32), size)
+    padded = np.zeros((*filters.shape[:-1], size), np.float32)  # numpy's own padding is slower.
+    padded[..., : filters.shape[-1]] = filters
+    spectra = np.fft.rfft(padded)
     packed = lanes.aligned_empty((*spectra.shape[:-1], size))
     packed[..., : size // 2] = spectra.real[..., :-1]
     packed[..., size // 2 :] = spectra.imag[..., :-1]

@@ -1,7 +1,7 @@
 """Streaming short-time Fourier transforms and fixed convolution, for whole hops at a time."""
 
 import numpy as np
-import scipy.fft
+import scipy  # Its fft is slow to import, and loads on first use.
 
 from sonoform.dsp.arrays import Samples, Spectra
 

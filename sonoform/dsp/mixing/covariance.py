@@ -1,7 +1,7 @@
 """Covariances: of weighted directions, and running estimates from signals."""
 
 import numpy as np
-import scipy.fft
+import scipy  # Its fft is slow to import, and loads on first use.
 
 from sonoform.dsp.arrays import Floats, Ints, Samples, Spectra
 from sonoform.dsp.compiled import lanes

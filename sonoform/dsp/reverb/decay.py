@@ -1,7 +1,7 @@
 """Measures of room responses (ISO 3382-1). Responses are (frames, channels)."""
 
 import numpy as np
-import scipy.fft
+import scipy  # Its fft is slow to import, and loads on first use.
 
 from sonoform.dsp.arrays import Array, Floats
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.fft
+import scipy  # Its fft is slow to import, and loads on first use.
 
 from sonoform.dsp.arrays import Array, Floats, Ints, Samples, Spectra
 from sonoform.dsp.compiled import lanes
