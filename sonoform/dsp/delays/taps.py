@@ -16,7 +16,7 @@ from sonoform.dsp.filters.air import AirFilters, absorb
 
 _FASTEST = 16  # The highest Doppler ratio that a tap sweeps at. Beyond it, the tap crossfades.
 _GATHERED, _SPARE, _ABSORBED, _SWEPT = range(4)  # The rows of the scratch space.
-
+_signals = lanes.ThreadScratch()
 
 _Reading = tuple[Samples, Ints, Samples]  # The air's filters, their reaches, and scratch space.
 
@@ -29,14 +29,13 @@ class TapReader:
         longest = (_FASTEST + 2) * step + 2 * (air.reach + REACH) + 8 * lanes.WIDTH
         scratch = lanes.aligned_zeros((4, lanes.padded(longest)))
         self._reading = (air.taps, air.reaches, scratch)
-        self._signals = lanes.Scratch()
 
     def read(self, voices: Any, segments: Any, frame: int) -> Samples:
-        """(segments, step), good until the next call. Step 0 begins at `frame`.
+        """(segments, step), good until the thread next reads. Step 0 begins at `frame`.
 
         A crossfade that turns out to have nothing to fade from has its `glide` set to 0.
         """
-        signals = self._signals.shaped(len(segments) + 1, self._step)[:-1]  # Reading spills.
+        signals = _signals.shaped(len(segments) + 1, self._step)[:-1]  # Reading spills.
         _read(voices, segments, frame, self._reading, signals)
         return signals
 

@@ -30,6 +30,7 @@ _Corners = tuple[int, int, int, int]
 
 _LANE_BITS = (np.arange(lanes.WIDTH) >> np.arange(4)[:, None] & 1).astype(np.float32)
 _work = lanes.ThreadScratch()
+_spectra = lanes.ThreadScratch()
 
 
 class Analyser:
@@ -39,12 +40,11 @@ class Analyser:
         self._size = size
         self._plan = fft.plan_for(size)
         self._pasts = np.zeros((0, size - step), np.float32)
-        self._spectra = lanes.Scratch()
 
     def spectra(self, signals: Samples, segments: Any, slots: int) -> Samples:
-        """(segments, step) becomes (segments, size), good until the next call."""
+        """(segments, step) becomes (segments, size), good until the thread next analyses."""
         self._pasts = with_room(self._pasts, slots)
-        spectra = self._spectra.shaped(lanes.padded(len(signals)), self._size)
+        spectra = _spectra.shaped(lanes.padded(len(signals)), self._size)
         work = _work.shaped(lanes.WIDTH * self._size)
         _analyse(self._plan, signals, segments, self._pasts, work, spectra)
         return spectra[: len(signals)]
