@@ -67,6 +67,7 @@ class EmitterStep(NamedTuple):
     point: Vector  # In the body's frame.
     swing: Rotation  # About the listener.
     straight: float  # Metres to the listener.
+    gain: float  # The source's own, or -1 if that depends on the time of emission.
     settle: bool  # Whether changes happen at once.
 
 

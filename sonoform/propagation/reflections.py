@@ -12,6 +12,7 @@ from sonoform.dsp.arrays import Bools, Floats, Ints, Samples
 from sonoform.dsp.compiled.jit import helper, inlined, kernel
 from sonoform.dsp.compiled.memory import address_of, array_at, with_room
 from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
+from sonoform.geometry.motion.animation import GAIN
 from sonoform.geometry.motion.poses import Motion, gain_at, output_pose, pose_at
 from sonoform.geometry.surfaces.solids import Solids, escaping
 from sonoform.geometry.vectors import (
@@ -228,7 +229,8 @@ def _trace(
     put(row.direction, direction_of(rotate(at.to_output, turned_to_image(transform, offset))))
     row.delay = delay_for(source, distance, at.straight, speed)
     row.distance = max(distance, _NEAREST_METRES)
-    row.gain = gain_at(motion, row.source, emitted, at.now) * distance_gain(source, distance)
+    gain = at.gain if at.gain >= 0.0 else gain_at(motion, row.source, emitted, at.now)
+    row.gain = gain * distance_gain(source, distance)
     row.band_gains[:] = 1.0
     if source.pattern:
         rotation = pose_at(motion, row.source, emitted, at.now)[1]
@@ -290,15 +292,16 @@ def _find(
         number = moments.first + direct.step
         now = moments.times[direct.step]
         listener, output_rotation, _jumped = output_pose(motion, now)
+        to_output = inverse(output_rotation)
+        is_steady = motion.curves[handle, GAIN].count == 1
+        gain = gain_at(motion, handle, now, now) if is_steady else -1.0
         for which, emitter in enumerate(array_at(entry.address, entry.count, EMITTER)):
             settle = emitter.number != number - 1 or emitter.jumped != direct.jumped
             emitter.number = number
             emitter.jumped = direct.jumped
             point, swing, position = locate(motion, handle, emitter, listener, now)
             straight = distance_between(position, listener)
-            at = EmitterStep(
-                now, listener, inverse(output_rotation), point, swing, straight, settle
-            )
+            at = EmitterStep(now, listener, to_output, point, swing, straight, gain, settle)
 
             tick = settle or is_due(number, rules.period, handle + which)
             if tick:

@@ -8,7 +8,8 @@ import numpy as np
 from sonoform.dsp.arrays import Floats
 from sonoform.dsp.decorrelators import fixed, lattices, subband
 from sonoform.dsp.decorrelators.base import Decorrelator, Recipe, grain
-from sonoform.dsp.decorrelators.stages import EnvelopeShaping, TransientProtection
+from sonoform.dsp.decorrelators.envelopes import EnvelopeShaping
+from sonoform.dsp.decorrelators.transients import TransientProtection
 
 __all__ = ["METHODS", "Decorrelator", "Recipe", "build", "grain", "tree"]
 

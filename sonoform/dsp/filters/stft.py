@@ -41,7 +41,7 @@ class Delay:
         return joined
 
     def __call__(self, signals: Samples) -> Samples:
-        return self.extend(signals)[..., : signals.shape[-1]]
+        return self.extend(signals)[..., : signals.shape[-1]] if self._frames else signals
 
 
 class Stft:

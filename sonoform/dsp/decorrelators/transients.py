@@ -1,0 +1,136 @@
+"""Keeping sudden sound out of a decorrelator, which would smear it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sonoform.dsp.arrays import Floats, Ints, Samples
+from sonoform.dsp.compiled import lanes
+from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.decorrelators.base import Decorrelator, Recipe
+from sonoform.dsp.decorrelators.fixed import brief_dispersion
+from sonoform.dsp.filters import fft
+from sonoform.dsp.filters.stft import Delay, scaled_size, sine_window
+
+_BAND_EDGES = (2000, 4500, 8000, 13000)  # Hz. Narrower bands would find transients in noise.
+_STEADY_RISE, _SUDDEN_RISE = 3.5, 7.0  # In power. Between them, sound comes to count as transient.
+_MEMORY_SECONDS = 0.03
+_TILT = 0.25  # Bin n weighs n plus this, so the few lowest bins of red noise do not decide alone.
+_STEADY, _SUDDEN, _WORK = range(3)
+_MEAN, _LATEST = range(2)
+
+_scratch = lanes.ThreadScratch()
+
+
+class _Detector(NamedTuple):
+    window: Samples  # Frames overlap by half.
+    edges: Ints  # Bins. The last band also has the Nyquist bin.
+    keep: float  # Of the mean energy, from hop to hop.
+    energies: Floats  # (bands, 2)
+    past: Samples  # The last hop of the input,
+    unfinished: Samples  # and what the last frame left for the next hop of each part.
+
+
+class TransientProtection:
+    """Sends sudden sound round the decorrelator, through all-passes too brief to smear it."""
+
+    def __init__(self, inner: Decorrelator, recipe: Recipe) -> None:
+        self._size = size = scaled_size(256, recipe.sample_rate)
+        hop = size // 2
+        inside = [edge * size // recipe.sample_rate for edge in _BAND_EDGES]
+        edges = np.array([0, *(edge for edge in inside if edge < 0.4 * size), hop])
+        self._detector = _Detector(
+            sine_window(size),
+            edges,
+            math.exp(-hop / (_MEMORY_SECONDS * recipe.sample_rate)),
+            np.zeros((len(edges) - 1, 2)),
+            np.zeros(hop, np.float32),
+            np.zeros((2, hop), np.float32),
+        )
+        self._inner = inner
+        self._brief = brief_dispersion(recipe)
+        self._wait = Delay(inner.latency)
+        self.latency = inner.latency + hop
+        self.tail = inner.tail + size
+
+    def __call__(self, samples: Samples) -> Samples:
+        parts = np.empty((2, len(samples)), np.float32)
+        scratch = _scratch.shaped(3, lanes.WIDTH, self._size)
+        samples = np.ascontiguousarray(samples, np.float32)
+        _split(fft.plan_for(self._size), samples, self._detector, scratch, parts)
+        return self._inner(parts[_STEADY]) + self._brief(self._wait(parts[_SUDDEN]))
+
+
+@helper
+def _part_spectrum(detector: _Detector, steady: Samples, sudden: Samples) -> None:
+    """Move the sudden share of each band from one packed spectrum to the other."""
+    count = len(steady) // 2
+    nyquist = steady[count]
+    steady[count] = 0.0
+    steady_gain = sudden_gain = np.float32(0.0)
+    for band, energies in enumerate(detector.energies):
+        bins = range(np.uint64(detector.edges[band]), np.uint64(detector.edges[band + 1]))
+        reals, imaginaries = steady[:count], steady[count:]
+        energy = 1e-30
+        for index in bins:
+            energy += (reals[index] ** 2 + imaginaries[index] ** 2) * (index + _TILT)
+        if band == len(detector.energies) - 1:
+            energy += nyquist**2 * (count + _TILT)
+        # A click falls in two frames, so the mean runs one frame behind.
+        rise = energy / (energies[_MEAN] + 1e-20)
+        energies[_MEAN] += (1.0 - detector.keep) * (energies[_LATEST] - energies[_MEAN])
+        energies[_LATEST] = energy
+        share = min(max((rise - _STEADY_RISE) / (_SUDDEN_RISE - _STEADY_RISE), 0.0), 1.0)
+        steady_gain = np.float32(math.sqrt(1.0 - share))
+        sudden_gain = np.float32(math.sqrt(share))
+        for first in (np.uint64(0), np.uint64(count)):
+            for index in bins:
+                sudden[first + index] = steady[first + index] * sudden_gain
+                steady[first + index] *= steady_gain
+    steady[count] = nyquist * steady_gain
+    sudden[count] = nyquist * sudden_gain
+
+
+@inlined
+def _take_frame(detector: _Detector, samples: Samples, frame: Samples) -> None:
+    """Window the last hop and the one that `samples` begins with."""
+    window, past = detector.window, detector.past
+    for early in range(0, len(past), lanes.WIDTH):
+        late = early + len(past)
+        new = lanes.load(samples, early)
+        lanes.store(frame, early, lanes.load(past, early) * lanes.load(window, early))
+        lanes.store(frame, late, new * lanes.load(window, late))
+        lanes.store(past, early, new)
+
+
+@inlined
+def _overlap_add(frame: Samples, window: Samples, unfinished: Samples, out: Samples) -> None:
+    """Finish the hop that `out` begins with."""
+    for early in range(0, len(unfinished), lanes.WIDTH):
+        late = early + len(unfinished)
+        rising = lanes.load(frame, early) * lanes.load(window, early)
+        lanes.store(out, early, rising + lanes.load(unfinished, early))
+        lanes.store(unfinished, early, lanes.load(frame, late) * lanes.load(window, late))
+
+
+@kernel
+def _split(
+    plan: fft.Plan, samples: Samples, detector: _Detector, scratch: Samples, parts: Samples
+) -> None:
+    """Fill `parts` with the steady sound and the sudden sound, a hop late."""
+    hop = len(detector.past)
+    work = scratch[_WORK, 0]  # It runs on into the next fifteen rows.
+    for first in range(0, len(samples), lanes.WIDTH * hop):
+        together = min(lanes.WIDTH, (len(samples) - first) // hop)
+        lanes.clear(scratch, 0, _WORK * scratch[0].size)
+        for lane in range(together):
+            _take_frame(detector, samples[first + lane * hop :], scratch[_STEADY, lane])
+        fft.forward(plan, scratch[_STEADY], work)
+        for lane in range(together):
+            _part_spectrum(detector, scratch[_STEADY, lane], scratch[_SUDDEN, lane])
+        for part in range(len(parts)):
+            fft.inverse(plan, scratch[part], 0, work)
+            for lane in range(together):
+                out = parts[part, first + lane * hop :]
+                _overlap_add(scratch[part, lane], detector.window, detector.unfinished[part], out)
