@@ -88,7 +88,7 @@ def ratios(ear_python: str | None, folder: str) -> None:
         ours = partial(cpu_seconds, wide, Vbap("22.2"), 2)
         theirs = partial(peers.ear_seconds, ear_python, 32, SECONDS)
         compare("32 moving 60° by 30°, 22.2", "EAR", ours, theirs, 1)
-    ours = partial(cpu_seconds, in_room(folder, 3), Binaural(), 1)
+    ours = partial(cpu_seconds, in_room(folder, 3), Binaural(), 2)
     theirs = partial(peers.pyroomacoustics_seconds, SECONDS)
     compare("8 sources, order 3", "pyroomacoustics", ours, theirs, 2)
     places = orbits(8, np.zeros(1))[:, 0] * [1, 1, 0]
@@ -105,7 +105,7 @@ def ratios(ear_python: str | None, folder: str) -> None:
         compare(job, "a moving point", ours, point)
     many = orbiting(folder, 256)
     two, one = (partial(cpu_seconds, many, Binaural(), 1, n, time.perf_counter) for n in (2, 1))
-    compare("256 points, two threads (wall time)", "one thread", two, one, 6)
+    compare("256 points, two threads (wall time)", "one thread", two, one, 12)
 
 
 def start_up(folder: str) -> None:

@@ -63,6 +63,7 @@ class _Section:
         self.members: set[int] = set()
         self.handles = handles_of(self.members)
         self.rows = 0  # The most that a step has.
+        self.output: Samples = np.zeros(0, np.float32)
 
 
 class Engine:
@@ -246,9 +247,9 @@ class Engine:
         mixers = [section.mixer for section in self._sections]
         if self._tail:
             self._tail.play([mixer.sends for mixer in mixers if mixer.sends is not None], steps)
-        mix = mixers[0].spatializer.end()
-        for mixer in mixers[1:]:
-            mix += mixer.spatializer.end()
+        mix = self._spatializer.end()
+        for section in self._sections[1:]:
+            mix += section.output
         if self.panner.stages:
             channels = np.concatenate(mix, axis=1)
             for stage in self.panner.stages:
@@ -266,6 +267,8 @@ class Engine:
         self.simulator.find(section.handles, moments, standing, section.rows, section.arrivals)
         self.voices.fill(section.handles, self.simulator.longest_delays, self.frame, until)
         section.mixer.mix(section.arrivals, self.frame, steps)
+        if section is not self._sections[0]:  # That one has yet to be given the tail.
+            section.output = section.mixer.spatializer.end()
 
     def _retire(self) -> None:
         """Free the removed sources whose taps have rung out."""
