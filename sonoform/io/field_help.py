@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 def field_help(model: type[BaseModel]) -> dict[str, str]:
     """By the key that a field has in a file."""
-    texts = {}
+    texts: dict[str, str] = {}
     for ancestor in reversed(model.__mro__):
         if issubclass(ancestor, BaseModel) and ancestor.__module__.startswith("sonoform."):
             texts |= _own_help(ancestor)

@@ -20,6 +20,7 @@ from sonoform.propagation.views import periods_for
 
 _EVERY_ORDER = 1000
 _LINGER_STEPS = 2
+_RANKING_TURN = 3  # Keeps ranking out of the steps in which shapes are projected.
 
 
 class Simulator:
@@ -171,12 +172,12 @@ class Simulator:
     def steps_until_ranking(self, first: int) -> float:
         """How many steps from the number `first` on may be found together."""
         if self._reflections and self._reflections.may_exceed(self._budget):
-            return self._ranking_steps - first % self._ranking_steps
+            return self._ranking_steps - (first - _RANKING_TURN) % self._ranking_steps
         return math.inf
 
     def begin(self, moments: Moments) -> Standing:
         """Do for the next steps what all sources have in common."""
-        if self._reflections and moments.first % self._ranking_steps == 0:
+        if self._reflections and (moments.first - _RANKING_TURN) % self._ranking_steps == 0:
             self._reflections.rank(self._budget, moments.first)
         return self._solids.standing(moments.times)
 

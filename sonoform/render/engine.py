@@ -102,6 +102,7 @@ class Engine:
 
         shares = self._shares()
         self._sections = [self._new_section(n) for n in range(max(shares, default=0) + 1)]
+        self._has_started = False  # Whether a playing has, since the last steps.
         self._sends = Slots()
         self._send_of: dict[int, int] = {}
         self._leaving: dict[int, int] = {}  # By handle: the frame since which it has been quiet.
@@ -212,6 +213,7 @@ class Engine:
     def _start(self, handle: int, start: int, now: int) -> None:
         self.voices.play(handle, start, now)
         self._note_span(handle)
+        self._has_started = True
 
     def stop(self, handle: int) -> None:
         """Fade out a source's playings from the next frame on."""
@@ -257,6 +259,7 @@ class Engine:
             mix = channels[None]
 
         self.frame = until
+        self._has_started = False
         self.inputs.forget(until)
         self._retire()
         return interleave(mix)
@@ -265,7 +268,9 @@ class Engine:
         steps = len(moments.times)
         until = self.frame + steps * self.timing.step
         self.simulator.find(section.handles, moments, standing, section.rows, section.arrivals)
-        self.voices.fill(section.handles, self.simulator.longest_delays, self.frame, until)
+        is_busy = self._has_started or section.arrivals.footprints is not None
+        leisure = 0 if is_busy or steps > 1 else self.timing.leisure
+        self.voices.fill(section.handles, self.simulator.longest_delays, self.frame, until, leisure)
         section.mixer.mix(section.arrivals, self.frame, steps)
         if section is not self._sections[0]:  # That one has yet to be given the tail.
             section.output = section.mixer.spatializer.end()

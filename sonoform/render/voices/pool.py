@@ -133,13 +133,17 @@ class Voices:
         self._fill(handle, now, until)
         return voice.wet
 
-    def fill(self, handles: Ints, delays: Floats, now: int, until: int) -> None:
-        """Get ready to render from `now` up to `until`, with `delays` by handle in seconds."""
+    def fill(self, handles: Ints, delays: Floats, now: int, until: int, leisure: int) -> None:
+        """Get ready to render from `now` up to `until`, with `delays` by handle in seconds.
+
+        What falls due within `leisure` frames after that is made early. It comes out the same.
+        """
         due = np.empty(len(handles), np.int64)
-        for handle in due[: _find_due(self._due, handles, delays, until, due)].tolist():
+        count = _find_due(self._due, handles, delays, until + leisure, due)
+        for handle in due[:count].tolist():
             if delays[handle] > self._due["delay"][handle]:
                 self._lengthen(handle, float(delays[handle]), now)
-            self._fill(handle, now, until)
+            self._fill(handle, now, until + (0 if self._voices[handle].recipe.is_live else leisure))
 
     def _fill(self, handle: int, now: int, until: int) -> None:
         voice = self._voices[handle]
