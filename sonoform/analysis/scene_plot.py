@@ -60,7 +60,7 @@ class Sketch:
         self._simulator = simulator = Simulator(self._prepared)
         sources = self.assets[: len(scene.sources)]
         self.poses: list[Pose] = [scene.listener, *scene.sources, *scene.obstacles]
-        obstacles = simulator.solid_handles[bool(scene.room) :]
+        obstacles = simulator.obstacle_handles
         self._handles = [LISTENER, *simulator.handles[: len(sources)], *obstacles]
         self.parents = [WORLD, *(WORLD if a.parent is None else a.parent + 1 for a in sources)]
         self.parents += [WORLD] * len(scene.obstacles)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from sonoform.errors import InputError, located
+from sonoform.errors import InputError
 from sonoform.render.commands import Change, NewSource
 from sonoform.render.stream import Stream
 from sonoform.scene.scene import LISTENER, Scene, names_of
@@ -49,9 +49,7 @@ def check(stream: Stream, target: Target, arguments: Mapping[str, Any]) -> Chang
     """Refuse bad arguments, or give them in native axes."""
     commands = stream.commands
     if isinstance(target, ObstacleName):
-        commands.obstacle(target.name)
-        with located(f'"{target.name}"'):
-            return commands.pose_change(**arguments)
+        return commands.obstacle_change(target.name, **arguments)
     if target is None:
         return commands.pose_change(**arguments)
     return commands.source_change(target, **arguments)
@@ -244,7 +242,7 @@ def _recheck(stream: Stream, target: Target, arguments: Mapping[str, Any]) -> No
 
 def _steer(stream: Stream, target: Target, change: Change, made: float | None) -> None:
     if isinstance(target, ObstacleName):
-        stream.steer_obstacle(stream.commands.obstacle(target.name), change)
+        stream.steer_obstacle(target.name, change)
     elif target is None:
         stream.steer_listener(change, made)
     elif stream.has(target):

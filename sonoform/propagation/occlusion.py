@@ -75,6 +75,18 @@ class _Pace(NamedTuple):
     gentle: float  # The ratio by which a gain changes in a step, if it is not held back too far.
 
 
+class _Setting(NamedTuple):
+    """The world in some steps, and one thread's room to search it."""
+
+    motion: Motion
+    sources: Any
+    moments: Moments
+    solids: Solids
+    standing: Standing
+    work: Workspace
+    edges: Edges
+
+
 class Occlusion:
     """Dims the rows of the direct sound, bends them round edges, and trims their footprints."""
 
@@ -98,13 +110,13 @@ class Occlusion:
         """`out` holds the direct sound only."""
         around, motion = self._surroundings, self._world.motion
         edges = Edges(around.diffracts, around.speed_of_sound, np.empty(CANDIDATES, CORNER))
-        scene = (motion, sources, moments, around.solids, standing, work, edges)
+        setting = _Setting(motion, sources, moments, around.solids, standing, work, edges)
         shape_gains = np.ones((len(out.views), 3, BANDS), np.float32)
         if footprints := out.footprints:
             doubt = around.room.doubt if around.room else math.inf
             hidden = np.empty(len(footprints.distances), bool)
-            _trim_footprints(*scene, doubt, out.views, hidden, footprints, shape_gains)
-        _follow(*scene, self._pace, shape_gains, self._states, out.rows)
+            _trim_footprints(setting, doubt, out.views, hidden, footprints, shape_gains)
+        _follow(setting, self._pace, shape_gains, self._states, out.rows)
 
 
 @helper
@@ -166,19 +178,14 @@ def _trim(
 
 @kernel
 def _trim_footprints(
-    motion: Motion,
-    sources: Any,
-    moments: Moments,
-    solids: Solids,
-    standing: Standing,
-    work: Workspace,
-    edges: Edges,
+    setting: _Setting,
     doubt: float,
     views: Any,
     hidden: Bools,
     footprints: Footprints,
     gains: Samples,
 ) -> None:
+    motion, sources, moments, solids, standing, work, edges = setting
     for number, view in enumerate(views):
         source = sources[view.source]
         if not source.placed:
@@ -207,18 +214,13 @@ def _note_check(state: Any, pace: _Pace, settle: bool) -> None:
 
 @kernel
 def _follow(
-    motion: Motion,
-    sources: Any,
-    moments: Moments,
-    solids: Solids,
-    standing: Standing,
-    work: Workspace,
-    edges: Edges,
+    setting: _Setting,
     pace: _Pace,
     shape_gains: Samples,
     states: Any,
     rows: Any,
 ) -> None:
+    motion, sources, moments, solids, standing, work, edges = setting
     step = -1
     listener, rotation, _ = output_pose(motion, moments.times[0])
     for row in rows:

@@ -35,20 +35,19 @@ class Simulator:
     ) -> None:
         """Where `points_are_costly`, reflections after the first bounce share a bus."""
         self.surroundings = around = prepared.surroundings
-        self.world, self.handles, self.solid_handles = prepared.make_world()
+        self.world, self.handles, solid_handles = prepared.make_world()
+        self.obstacle_handles = solid_handles[1:] if around.room else solid_handles
         self.sources: dict[int, PreparedSource] = {}
         self._step_seconds = step_seconds
         self._settings = np.zeros(0, SOURCE)
         self._ranking_steps = steps_in(RANKING_SECONDS, step_seconds)
-        self._solids = SolidMotion(self.world, self.solid_handles)
+        self._solids = SolidMotion(self.world, solid_handles)
         self._workspaces = Workspaces(around.solids)
         self._budget = budget_for(max_reflections, points_are_costly)
 
         periods = periods_for(step_seconds, CHECK_SECONDS)
         self._direct = DirectSound(self.world, around.speed_of_sound, periods)
-        self._occlusion = (
-            Occlusion(self.world, around, step_seconds) if self.solid_handles else None
-        )
+        self._occlusion = Occlusion(self.world, around, step_seconds) if solid_handles else None
         self._reflections = None
         if around.room:
             own_order = 1 if points_are_costly else _EVERY_ORDER
@@ -108,8 +107,7 @@ class Simulator:
 
     def place_obstacle(self, index: int, part: int, curve: Curve) -> None:
         """Replace one of an obstacle's curves."""
-        first = 1 if self.surroundings.room else 0
-        self.world.steer(self.solid_handles[first + index], part, curve)
+        self.world.steer(self.obstacle_handles[index], part, curve)
         self._solids.note_steered()
 
     def hold_delay(self, handle: int, time: float) -> None:
@@ -172,12 +170,15 @@ class Simulator:
     def steps_until_ranking(self, first: int) -> float:
         """How many steps from the number `first` on may be found together."""
         if self._reflections and self._reflections.may_exceed(self._budget):
-            return self._ranking_steps - (first - _RANKING_TURN) % self._ranking_steps
+            return self._ranking_steps - self._steps_since_ranking(first)
         return math.inf
+
+    def _steps_since_ranking(self, number: int) -> int:
+        return (number - _RANKING_TURN) % self._ranking_steps
 
     def begin(self, moments: Moments) -> Standing:
         """Do for the next steps what all sources have in common."""
-        if self._reflections and (moments.first - _RANKING_TURN) % self._ranking_steps == 0:
+        if self._reflections and self._steps_since_ranking(moments.first) == 0:
             self._reflections.rank(self._budget, moments.first)
         return self._solids.standing(moments.times)
 

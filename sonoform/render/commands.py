@@ -112,6 +112,12 @@ class Commands:
             change[GAIN] = (max(given.gain_db, SILENT_DB),)
         return change
 
+    def obstacle_change(self, name: str, **arguments: Any) -> Change:
+        """The same for an obstacle."""
+        self.obstacle(name)
+        with located(f'"{name}"'):
+            return self.pose_change(**arguments)
+
     def source_change(self, name: str, extent: Any = None, **arguments: Any) -> Change:
         """The same for a source, whose shape may get other dimensions."""
         source = self.source(name)

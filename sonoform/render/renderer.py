@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sonoform.dsp.arrays import Samples
-from sonoform.errors import InputError, located
+from sonoform.errors import InputError
 from sonoform.io.audio_writer import Written, write_audio
 from sonoform.io.files import refuse_overwrite
 from sonoform.propagation.budget import USUAL_REFLECTIONS
@@ -178,9 +178,8 @@ class Renderer:
         orientation: Mapping[str, float] | Orientation | None = None,
     ) -> None:
         """Move an obstacle in the stream of `process`. What is given leaves the scene's path."""
-        index = self._commands.obstacle(name)
-        with located(f'"{name}"'):
-            self._stream.steer_obstacle(index, self._commands.pose_change(position, orientation))
+        change = self._commands.obstacle_change(name, position=position, orientation=orientation)
+        self._stream.steer_obstacle(name, change)
 
     def add_source(self, source: Source | Mapping[str, Any]) -> None:
         """Add a named source to the stream of `process`.

@@ -190,8 +190,9 @@ class Stream:
                 simulator.note_moved(handle)
         self.length.reconsider()
 
-    def steer_obstacle(self, index: int, change: Change) -> None:
+    def steer_obstacle(self, name: str, change: Change) -> None:
         """An obstacle moves at once. What it hides follows smoothly."""
+        index = self.commands.obstacle(name)
         for part, value in change.items():
             self._simulator.place_obstacle(index, part, _constant(part, value))
 

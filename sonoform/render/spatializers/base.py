@@ -128,6 +128,21 @@ class Spatializer(ABC):
         """The sum of all but the plain sound."""
 
 
+class TimeDomainSpatializer(Spatializer):
+    """One whose players add samples straight to its `mix`."""
+
+    def __init__(self, panner: Panner, timing: Timing, lateness: int) -> None:
+        super().__init__(panner, timing, lateness)
+        self._scratch = lanes.Scratch()
+
+    def begin(self, steps: int) -> None:
+        super().begin(steps)
+        self.mix = self._scratch.zeroed(steps, self.panner.width, self.timing.step)
+
+    def _placed(self) -> Samples:
+        return self.mix
+
+
 def mixtures(signals: int, count: int) -> Floats:
     """(signals, count): unit columns that each take from every signal, orthogonal while they can be."""
     flips = np.random.default_rng(0).choice([-1, 1], (-(-count // signals), signals, 1))

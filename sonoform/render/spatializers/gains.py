@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from sonoform.dsp.arrays import Array, Floats, Ints, Samples
-from sonoform.dsp.compiled import lanes
 from sonoform.dsp.delays.segments import steps_of
 from sonoform.dsp.mixing.covariance import gain_moments
 from sonoform.dsp.mixing.glides import Glides
@@ -14,7 +13,12 @@ from sonoform.dsp.spatial import ambisonic_decoders as decoders
 from sonoform.dsp.spatial.directions import Footprints, Spots, far
 from sonoform.render.backend import GainPanner
 from sonoform.render.responses import GainResponses
-from sonoform.render.spatializers.base import Coherence, FieldPlayer, Spatializer, mixtures
+from sonoform.render.spatializers.base import (
+    Coherence,
+    FieldPlayer,
+    TimeDomainSpatializer,
+    mixtures,
+)
 from sonoform.render.spatializers.spreading import (
     ExtentKind,
     ExtentPlayer,
@@ -26,7 +30,7 @@ from sonoform.render.spatializers.spreading import (
 from sonoform.render.timing import Timing
 
 
-class GainSpatializer(Spatializer):
+class GainSpatializer(TimeDomainSpatializer):
     """For amplitude panning, Ambisonics and microphones."""
 
     points_are_costly = False
@@ -34,14 +38,6 @@ class GainSpatializer(Spatializer):
     def __init__(self, panner: GainPanner, timing: Timing) -> None:
         super().__init__(panner, timing, lateness=0)
         self.responses = GainResponses(panner)
-        self._scratch = lanes.Scratch()
-
-    def begin(self, steps: int) -> None:
-        super().begin(steps)
-        self.mix = self._scratch.zeroed(steps, self.panner.width, self.timing.step)
-
-    def _placed(self) -> Samples:
-        return self.mix
 
     def point_player(self) -> PointPlayer:
         glides = Glides(self.panner.width)

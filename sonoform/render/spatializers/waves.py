@@ -20,7 +20,12 @@ from sonoform.dsp.spatial.directions import Spots, far
 from sonoform.dsp.spatial.harmonics import degrees_of, spherical_harmonics
 from sonoform.dsp.spatial.sphere import even_directions
 from sonoform.render.backend import WavePanner
-from sonoform.render.spatializers.base import Coherence, FieldPlayer, Spatializer, mixtures
+from sonoform.render.spatializers.base import (
+    Coherence,
+    FieldPlayer,
+    TimeDomainSpatializer,
+    mixtures,
+)
 from sonoform.render.spatializers.spreading import PointPlayer
 from sonoform.render.timing import Timing
 
@@ -30,7 +35,7 @@ _DIFFUSE_WAVES = 24
 _TILE = 64  # Segments that are worked on at once: what fits the processor's cache.
 
 
-class WaveSpatializer(Spatializer):
+class WaveSpatializer(TimeDomainSpatializer):
     """For wave fields and spaced microphones. Fields are played as plane waves."""
 
     def __init__(self, panner: WavePanner, timing: Timing) -> None:
@@ -39,14 +44,6 @@ class WaveSpatializer(Spatializer):
         self.size = fft.fast_size(timing.step + panner.bases.shape[1])
         self.bases = fft.packed_spectra(panner.bases, self.size)
         self.memory = self.size - timing.step + FanOut.memory_for(panner.longest_delay)
-        self._scratch = lanes.Scratch()
-
-    def begin(self, steps: int) -> None:
-        super().begin(steps)
-        self.feeds = self._scratch.zeroed(steps, self.panner.width, self.timing.step)
-
-    def _placed(self) -> Samples:
-        return self.feeds
 
     def points_for(self, rendering: str) -> int:
         return super().points_for(rendering) or _SHAPE_POINTS + 1
@@ -126,4 +123,4 @@ class _Points:
             spectra, self._filters.follow(tile, filters, slots), np.arange(len(tile)), sums
         )
         parts = crossfaded(sums, spatializer.timing.step)
-        self._fan.add(parts, tile, slots, self._feeds.follow(tile, feeds, slots), spatializer.feeds)
+        self._fan.add(parts, tile, slots, self._feeds.follow(tile, feeds, slots), spatializer.mix)
