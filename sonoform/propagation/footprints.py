@@ -1,6 +1,7 @@
 """Footprints: the weighted directions in which the listener sees each shape."""
 
 import math
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from sonoform.dsp.arrays import Floats
 from sonoform.dsp.compiled.jit import helper, kernel
 from sonoform.dsp.compiled.memory import array_at
-from sonoform.dsp.spatial.directions import Footprints, Spots
+from sonoform.dsp.spatial.directions import Footprints
 from sonoform.dsp.spatial.sphere import even_directions
 from sonoform.geometry.shapes import patches as kinds
 from sonoform.geometry.shapes.shape import table_at
@@ -72,42 +73,26 @@ class Projector:
     def project(self, sources: Any, views: Any) -> tuple[Footprints, Floats]:
         """A footprint for each view, and the levels of its points."""
         points = self._points(sources, views)
-        count = len(views)
-        channels = int(sources["channels"][views["source"]].max())
-        room = points.starts[-1] + count * len(_EVERYWHERE)
-        out = Footprints(
-            starts=np.zeros(count + 1, np.int64),
-            directions=np.empty((room, 3)),
-            distances=np.empty(room),
-            weights=np.zeros((room, channels)) if channels > 1 else np.empty((room, 1)),
-            centres=Spots(np.empty((count, 3)), np.empty(count), np.empty(count)),
-            spreads=np.empty(count),
-            anchors=Spots(np.zeros((count, channels, 3)), *np.zeros((2, count, channels))),
-        )
+        channels = max(sources["channels"][views["source"]].tolist())
+        rays = len(points.weights) + len(views) * len(_EVERYWHERE)
+        out = Footprints.empty(len(views), rays, channels)
         _project(self._world.motion.bodies, sources, views, points, np.empty(5 * channels), out)
-        used = out.starts[-1]
-        footprints = out._replace(
-            directions=out.directions[:used],
-            distances=out.distances[:used],
-            weights=out.weights[:used],
-        )
-        return footprints, points.levels
+        return out.trimmed(), points.levels
 
     def _points(self, sources: Any, views: Any) -> Points:
-        new = sample_views(self._world.motion.bodies, sources, views)
-        edges = new.starts.tolist()
+        renewals = views["resampled"].tolist()
+        new = sample_views(self._world.motion.bodies, sources, views) if any(renewals) else None
         chosen = []
-        wanted = zip(views["source"].tolist(), views["resampled"].tolist(), strict=True)
-        for number, (handle, resampled) in enumerate(wanted):
-            if resampled:
-                offsets = new.offsets[edges[number] : edges[number + 1]].copy()
-                weights = new.weights[edges[number] : edges[number + 1]].copy()
+        for number, handle in enumerate(views["source"].tolist()):
+            if new and renewals[number]:
+                own = slice(*new.starts[number : number + 2].tolist())
+                offsets, weights = new.offsets[own].copy(), new.weights[own].copy()
                 if caster := self._world.shapes[handle].caster:
                     weights = dim_hidden(caster, views[number], offsets, weights)
                 self._sampled[handle] = _Sampled(offsets, weights, new.levels[number])
             chosen.append(self._sampled[handle])
         every_offset, every_weight, levels = zip(*chosen, strict=True)
-        starts = np.cumsum([0, *map(len, every_weight)])
+        starts = np.array([0, *accumulate(map(len, every_weight))], np.int64)
         return Points(
             starts, np.concatenate(every_offset), np.concatenate(every_weight), np.array(levels)
         )
@@ -210,6 +195,7 @@ def _project(
             nearness = points.levels[number, SPAN] if kind >= kinds.CLOSED_MESH else distance
             focus = ease(nearness / source.min_distance)
             for channel in range(channels):
+                out.shares[number, channel] += shares[channel] * weight
                 anchors.blurred[channel] += shares[channel] * weight * (1.0 - focus)
                 shares[channel] *= weight * focus
             heading = rotate(rotation, direction_of(offset))

@@ -169,9 +169,11 @@ def _trim(
     hidden_power = 0.5 * (shadowed[MIDDLE_BAND - 1] + shadowed[MIDDLE_BAND]) + 1e-12
     whole = lit_power * lit_weight + hidden_power * hidden_weight + 1e-300
     mean = ORIGIN
+    footprints.shares[number] = 0.0
     for ray in rays:
         for channel in range(footprints.weights.shape[1]):
             footprints.weights[ray, channel] *= (hidden_power if hidden[ray] else lit_power) / whole
+            footprints.shares[number, channel] += footprints.weights[ray, channel]
         mean = add(mean, times(vector(footprints.directions[ray]), footprints.weights[ray].sum()))
     put(footprints.centres.directions[number], direction_of(mean))
 
@@ -186,11 +188,15 @@ def _trim_footprints(
     gains: Samples,
 ) -> None:
     motion, sources, moments, solids, standing, work, edges = setting
+    step, is_outside = -1, False
     for number, view in enumerate(views):
         source = sources[view.source]
         if not source.placed:
             continue
-        if source.occluded or escaping(solids.table, vector(view.seat), work.stack) >= doubt:
+        if not source.occluded and view.step != step:
+            step = view.step
+            is_outside = escaping(solids.table, vector(view.seat), work.stack) >= doubt
+        if source.occluded or is_outside:
             poses = standing.poses[view.step]
             now = moments.times[view.step]
             place_edges(solids, poses, standing.changes[view.step], work)

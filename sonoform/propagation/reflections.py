@@ -98,7 +98,7 @@ class Reflections:
         emitters = np.zeros(count, EMITTER)
         emitters["place"] = source.emitters
         emitters["angular"] = source.is_angular
-        emitters["banded"] = source.coloured_in_room
+        emitters["banded"] = source.room_basis is not None
         emitters["signal"] = source.emitter_signals
         emitters["reflected"] = model.reflections / math.sqrt(count)
         emitters["sent"] = send / math.sqrt(count)

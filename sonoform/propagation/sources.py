@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sonoform.dsp.arrays import Floats
+from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled.jit import inlined
 from sonoform.dsp.compiled.memory import address_of, record
-from sonoform.dsp.filters.bands import BANDS
+from sonoform.dsp.filters.bands import BANDS, EVERY_OCTAVE
 from sonoform.errors import located
 from sonoform.geometry.motion.animation import OTHER_SIZE, SIZE, band_curves, body_curves
 from sonoform.geometry.motion.curves import Curve
@@ -68,7 +68,7 @@ class PreparedSource:
     coherence: list[Curve]  # A shape's, by octave.
     emitters: Floats  # Places in its unit shape that stand for it in a room, if it is in one.
     settings: Any
-    coloured_in_room: bool  # Whether its reflections depend on frequency.
+    room_basis: Samples | None  # The bands that its reflections need, unless they are flat.
 
     @property
     def in_room(self) -> bool:
@@ -126,11 +126,11 @@ def prepare_source(scene: Scene, asset: Asset, surroundings: Surroundings) -> Pr
         settings["radius"] = np.linalg.norm(np.abs(shape.bounds).max(axis=0))
         settings["detail"] = 1.0
     coherence = band_curves(model.coherence) if shape else []
-    coloured = bool(
-        in_room and (surroundings.colours_reflections or (pattern and pattern.coloured))
-    )
+    basis = None
+    if in_room:
+        basis = EVERY_OCTAVE if pattern and pattern.coloured else surroundings.band_basis
     return PreparedSource(
-        asset, curves, shape, pattern, anchors, coherence, emitters, settings, coloured
+        asset, curves, shape, pattern, anchors, coherence, emitters, settings, basis
     )
 
 

@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.arrays import Floats
+from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.filters.air import attenuation
-from sonoform.dsp.filters.bands import BANDS, MIDDLE_OCTAVES, OCTAVES
+from sonoform.dsp.filters.bands import BANDS, EVERY_OCTAVE, MIDDLE_OCTAVES, OCTAVES
 from sonoform.dsp.reverb.losses import NEPERS
 from sonoform.dsp.spatial.sphere import unit
 from sonoform.errors import located
 from sonoform.geometry.shapes import patches
 from sonoform.geometry.surfaces.enclosure import Enclosure, climate_of, enclose
 from sonoform.geometry.surfaces.solids import sharp_edges, tabulate_solids, triangles_of
+from sonoform.propagation.band_basis import basis_for_room
 from sonoform.propagation.images import MOST_IMAGES, find_images
 from sonoform.propagation.tail import tail_levels, tail_of
 from sonoform.propagation.visibility import Walls
@@ -81,9 +82,16 @@ class Surroundings:
         """Whether anything may stand between a source and the listener, on their own paths."""
         filters = bool(np.ptp(transmissions, axis=1).any())
         self.colours_direct_sound = filters or (self.diffracts and len(self.solids.edges) > 0)
-        self.colours_reflections = filters or bool(
-            self.room and np.ptp(self.room.absorption, axis=1).any()
-        )
+        self.band_basis: Samples | None = None
+        """The bands that the reflections need, unless they are flat."""
+        if filters:
+            self.band_basis = EVERY_OCTAVE
+        elif self.room and np.ptp(self.room.absorption, axis=1).any():
+            order = int(self.walls.orders.max(initial=0))
+            diagonal = self.longest_path / (order + 1)
+            self.band_basis = basis_for_room(
+                self.walls.reflectance, order, diagonal, self.diffusion.air, self.diffusion.stand_in
+            )
 
     def _mirror(self, scene: Scene, room: Enclosure, order: int) -> None:
         images = find_images(room, order)

@@ -150,7 +150,7 @@ class Engine:
         self.inputs.check(asset)
         coloured = bool(source.pattern and source.pattern.coloured)
         hidden = bool(source.settings["placed"]) and around.colours_direct_sound
-        needs = Needs(source.emitter_signals, source.coloured_in_room, coloured or hidden)
+        needs = Needs(source.emitter_signals, source.room_basis, coloured or hidden)
         detail = 1.0
         if source.settings["route"] == EXTENT:
             kind = kind_of(asset, spatializer)

@@ -8,16 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Array, Floats, Ints
-from sonoform.dsp.compiled.memory import Slots, with_room
-from sonoform.dsp.delays.segments import START, UNCHANGED, repeated
+from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.compiled.memory import Slots, record, with_room
+from sonoform.dsp.delays.segments import SEGMENT, START, UNCHANGED, repeated
 from sonoform.dsp.delays.tapes import copy_signals
 from sonoform.dsp.delays.taps import TapReader
+from sonoform.dsp.filters import fft
 from sonoform.dsp.filters.bands import BANDS
 from sonoform.dsp.filters.stft import scaled_size
-from sonoform.dsp.mixing.covariance import RunningCovariance
-from sonoform.dsp.mixing.optimal import mix_for
+from sonoform.dsp.mixing.estimates import RunningCovariance
+from sonoform.dsp.mixing.optimal import complete, optimal_mix
 from sonoform.dsp.mixing.targets import blend_targets
-from sonoform.dsp.spatial.directions import Footprints
 from sonoform.propagation.arrivals import Arrivals
 from sonoform.propagation.sources import PreparedSource
 from sonoform.render.spatializers.base import Spatializer
@@ -27,11 +28,16 @@ from sonoform.render.timing import Timing
 from sonoform.render.voices.pool import Voices
 from sonoform.scene.assets import Asset
 
-_MEMORY_SECONDS = 0.25  # Of the estimate of the channels' covariance.
-_LEAST_SHARE = 1e-4  # Of the power, assumed in every channel, so that a silent one has a place.
 _MOST_LINES = 1024  # Signals times steps that are worked on at once.
 _UNIT_POWER = np.ones((1, 1, 1, 1))
 _ONE_BAND = np.eye(BANDS, dtype=np.float32)[:, None]
+
+_MEMBER = record(
+    ("belongs", "?"),
+    ("slot", "i8"),
+    ("wet", "i8"),  # How many decorrelated signals run.
+    ("coherence", "f8", BANDS),
+)
 
 
 def kind_of(asset: Asset, spatializer: Spatializer) -> ExtentKind:
@@ -44,16 +50,27 @@ def kind_of(asset: Asset, spatializer: Spatializer) -> ExtentKind:
 
 def estimate_window(timing: Timing) -> int:
     """Frames round each step from which the channels' covariance is taken."""
-    return max(scaled_size(1024, timing.rate), 2 * timing.step)
+    return fft.fast_size(max(scaled_size(1024, timing.rate), 2 * timing.step))
 
 
-class _Batch(NamedTuple):
-    """The steps that are being mixed."""
+class _Updates(NamedTuple):
+    """The segments that have a new footprint."""
 
-    arrivals: Arrivals
-    changed: Ints  # The row behind each target.
-    frame: int  # The first.
-    until: int
+    shapes: Ints  # Which they are.
+    members: Ints
+    sources: Ints
+    footprints: Ints
+    emitted: Floats  # The time at which the shape stood so.
+    seconds: Floats  # Since its last.
+    coherence: Floats  # (updates, octaves)
+
+
+class _Tile(NamedTuple):
+    """Room for the segments of a group that are mixed at once."""
+
+    shapes: Any  # Their slot is the member, and their target the update.
+    wet: Ints  # How many decorrelated signals run.
+    updates: _Updates
 
 
 class ExtentRenderer:
@@ -63,37 +80,28 @@ class ExtentRenderer:
         self._spatializer = spatializer
         self._voices = voices
         self._reader = reader
-        self._numbers: dict[ExtentKind, int] = {}
-        self._groups: list[_Group] = []
-        self._group_of = np.zeros(0, np.int64)  # By handle.
+        self._groups: dict[ExtentKind, _Group] = {}
+        self._group_of: dict[int, _Group] = {}  # By handle.
 
     def add(self, handle: int, source: PreparedSource) -> None:
         """Take on a shape."""
         kind = kind_of(source.asset, self._spatializer)
-        if kind not in self._numbers:
-            self._numbers[kind] = len(self._groups)
+        if kind not in self._groups:
             player = self._spatializer.extent_player(kind)
-            self._groups.append(
-                _Group(player, self._spatializer.timing, self._voices, self._reader)
+            self._groups[kind] = _Group(
+                player, self._spatializer.timing, self._voices, self._reader
             )
-        self._group_of = with_room(self._group_of, handle + 1)
-        self._group_of[handle] = self._numbers[kind]
-        self._groups[self._numbers[kind]].add(handle, source)
+        self._group_of[handle] = self._groups[kind]
+        self._groups[kind].add(handle, source)
 
     def remove(self, handle: int) -> None:
         """Forget a shape that no longer sounds."""
-        self._groups[self._group_of[handle]].remove(handle)
+        self._group_of.pop(handle).remove(handle)
 
     def play(self, followed: Followed, arrivals: Arrivals, frame: int, until: int) -> None:
         """Mix the steps from `frame` up to `until`."""
-        batch = _Batch(arrivals, followed.changed, frame, until)
-        for number, group in enumerate(self._groups):
-            segments = followed.segments
-            if len(self._groups) > 1:
-                segments = segments[self._group_of[segments["source"]] == number]
-            tile = max(_MOST_LINES // group.player.lines, 1)
-            for start in range(0, len(segments), tile):
-                group.play(segments[start : start + tile], batch)
+        for group in self._groups.values():
+            group.play(followed, arrivals, range(frame, until))
 
 
 class _Group:
@@ -108,10 +116,12 @@ class _Group:
         self._reader = reader
         self._channels = player.kind.channels
         self._slots = Slots()
-        self._member_of = np.zeros(0, np.int64)  # By handle, as are the next two.
-        self._wet = np.zeros(0, np.int64)  # How many decorrelated signals run.
-        self._coherence = np.zeros((0, BANDS))
+        self._members = np.zeros(0, _MEMBER)  # By handle.
         self._changing: dict[int, PreparedSource] = {}  # Those whose coherence has keyframes.
+        room = max(_MOST_LINES // player.lines, 1)
+        numbers = np.empty((4, room), np.int64)
+        updates = _Updates(*numbers, *np.empty((2, room)), np.empty((room, BANDS)))  # type: ignore[call-arg]
+        self._tile = _Tile(np.empty(room, SEGMENT), np.empty(room, np.int64), updates)
         self._estimate = None
         if self._channels > 1:
             frequencies = np.fft.rfftfreq(estimate_window(timing), 1 / timing.rate)
@@ -120,12 +130,8 @@ class _Group:
 
     def add(self, handle: int, source: PreparedSource) -> None:
         member = self._slots.take()
-        self._member_of = with_room(self._member_of, handle + 1)
-        self._wet = with_room(self._wet, handle + 1)
-        self._coherence = with_room(self._coherence, handle + 1)
-        self._member_of[handle] = member
-        self._wet[handle] = 0
-        self._coherence[handle] = source.coherence_at(np.zeros(1))[0]
+        self._members = with_room(self._members, handle + 1)
+        self._members[handle] = (True, member, 0, source.coherence_at(np.zeros(1))[0])
         if len(source.coherence[0].keys) > 1:
             self._changing[handle] = source
         self.player.reset(member)
@@ -133,44 +139,52 @@ class _Group:
             self._estimate.reset(member)
 
     def remove(self, handle: int) -> None:
-        self._slots.release(int(self._member_of[handle]))
+        self._slots.release(int(self._members["slot"][handle]))
+        self._members["belongs"][handle] = False
         self._changing.pop(handle, None)
 
-    def play(self, shapes: Any, batch: _Batch) -> None:
-        """Mix some segments, which are the caller's to give away."""
-        shapes["slot"] = self._member_of[shapes["source"]]
-        updated = np.flatnonzero(shapes["target"] != UNCHANGED)
-        running = started = self._wet[shapes["source"]]
-        mixing = None
-        if len(updated):
-            mixing = self._mix(shapes[updated], batch)
-            shapes["target"][updated] = np.arange(len(updated))
-            running, started = self._start_wet(shapes, updated, mixing, batch)
-        lines, owners = self._lines(shapes, running, started)
-        signals = self._reader.read(self._voices.table, lines, batch.frame)
-        self.player.play(Voicing(shapes, lines, owners, signals, self._slots.count), mixing)
+    def play(self, followed: Followed, arrivals: Arrivals, frames: range) -> None:
+        """Mix those of the segments that are its members'."""
+        segments, tile = followed.segments, self._tile
+        found = (followed.changed, arrivals.table, arrivals.views)
+        while len(segments):
+            passed, count, updated = _take(
+                segments, found, self._members, self._timing.step_seconds, tile
+            )
+            segments = segments[passed:]
+            if not count:
+                return
+            shapes = tile.shapes[:count]
+            running = earlier = tile.wet[:count]
+            mixing = None
+            if updated:
+                updates = _Updates(*(column[:updated] for column in tile.updates))
+                mixing = self._mix(updates, arrivals)
+                if running.min() < self.player.wet:
+                    running, earlier = self._start_wet(shapes, updates.shapes, mixing, frames)
+            lines, owners = self._lines(shapes, running, earlier)
+            signals = self._reader.read(self._voices.table, lines, frames.start)
+            self.player.play(Voicing(shapes, lines, owners, signals, self._slots.count), mixing)
 
     def _start_wet(
-        self, shapes: Any, updated: Ints, mixing: Array, batch: _Batch
+        self, shapes: Any, updated: Ints, mixing: Array, frames: range
     ) -> tuple[Ints, Ints]:
         """Start the decorrelated signals that come into use.
 
         Returns how many run in each segment, and how many of those ran before it.
         """
-        sources = shapes["source"]
-        running = self._wet[sources]
-        if running.min() == self.player.wet:
-            return running, running
+        sources, wet = shapes["source"], self._members["wet"]
+        running = wet[sources]
         earlier = running.copy()
         used = mixing[:, :, self._channels :].any(axis=(1, 3))
         needed = (used * np.arange(1, used.shape[1] + 1)).max(axis=1, initial=0)
         for update in np.flatnonzero(needed > running[updated]):
             index = updated[update]
             handle = int(sources[index])
-            if needed[update] > self._wet[handle]:
-                now = batch.frame + int(shapes["step"][index]) * self._timing.step
-                count = self._voices.run_wet(handle, int(needed[update]), now, batch.until)
-                self._wet[handle] = count
+            if needed[update] > wet[handle]:
+                now = frames.start + int(shapes["step"][index]) * self._timing.step
+                count = self._voices.run_wet(handle, int(needed[update]), now, frames.stop)
+                wet[handle] = count
                 running[index:][sources[index:] == handle] = count
                 earlier[index + 1 :][sources[index + 1 :] == handle] = count
         return running, earlier
@@ -189,54 +203,64 @@ class _Group:
             lines["gain"][joining, START] = 0
         return lines, owners
 
-    def _mix(self, updates: Any, batch: _Batch) -> Array:
+    def _mix(self, updates: _Updates, arrivals: Arrivals) -> Array:
         """Mixing matrices, (updates, bands, signals, channels)."""
-        player, arrivals = self.player, batch.arrivals
+        player = self.player
         assert arrivals.footprints is not None
-        numbers = arrivals.table["footprint"][batch.changed[updates["target"]]]
-        footprints = arrivals.footprints.chosen(numbers, self._channels)
-        emitted = arrivals.views["emitted"][numbers]
-        members = updates["slot"].astype(np.int64)
-        sources = updates["source"].astype(np.int64)
-        seconds = np.maximum(updates["glide"], 1) * self._timing.step_seconds
-
-        target = player.target(members, footprints, seconds)
-        inputs = self._input_covariances(members, sources, emitted, seconds)
-        spread = 1 - player.from_octaves(self._coherences(sources, emitted))
-        spread *= 1 - target.sharpen[:, None]
-        goals = blend_targets(
-            target.covariances, target.centres, spread, inputs, self._shares(footprints)
-        )
-
-        def basis(residuals: Array, powers: Floats) -> Array:
-            return player.residual_basis(members, residuals, powers, target.centres)
-
-        return mix_for(goals, inputs, target.prototypes, basis)
-
-    def _coherences(self, sources: Ints, emitted: Floats) -> Floats:
-        """(updates, octaves)"""
-        values = self._coherence[sources]
+        footprints = arrivals.footprints.chosen(updates.footprints, self._channels)
         for handle, source in self._changing.items():
-            values[sources == handle] = source.coherence_at(emitted[sources == handle])
-        return values
+            own = updates.sources == handle
+            updates.coherence[own] = source.coherence_at(updates.emitted[own])
 
-    def _shares(self, footprints: Footprints) -> Floats:
-        """How much of each footprint belongs to each audio channel: (updates or 1, channels)."""
-        if self._channels == 1:
-            return np.ones((1, 1))
-        running = np.cumsum(np.pad(footprints.weights, ((1, 0), (0, 0))), axis=0)
-        return np.diff(running[footprints.starts], axis=0)
+        target = player.target(updates.members, footprints, updates.seconds)
+        inputs = self._input_covariances(updates)
+        if target.covariances.dtype.kind != "c":
+            inputs = inputs.real.copy()
+        coherence = player.from_octaves(updates.coherence)
+        goals = blend_targets(target, coherence, inputs, footprints.shares)
+        dry, residuals = optimal_mix(goals, inputs, target.prototypes)
+        basis = player.residual_basis(updates.members, residuals, goals, target.centres)
+        return complete(goals, dry, residuals, basis)
 
-    def _input_covariances(
-        self, members: Ints, sources: Ints, emitted: Floats, seconds: Floats
-    ) -> Array:
+    def _input_covariances(self, updates: _Updates) -> Array:
         """The covariance of each source's channels round the time of emission, at a mean power of 1."""
         if not self._estimate:
             return _UNIT_POWER
-        channels, size = self._channels, self._estimate.size
-        firsts = np.round(emitted * self._timing.rate).astype(np.int64) - size // 2
-        windows = copy_signals(self._voices.table, sources, firsts, range(channels), size)
-        inputs = self._estimate.update(members, windows, np.exp(-seconds / _MEMORY_SECONDS))
-        mean = np.einsum("...ii", inputs).real[..., None, None] / channels
-        floor = _LEAST_SHARE * mean + 1e-20
-        return np.asarray((inputs + floor * np.eye(channels)) / (mean + floor))
+        size = self._estimate.size
+        firsts = np.rint(updates.emitted * self._timing.rate - size // 2).astype(np.int64)
+        channels = range(self._channels)
+        windows = copy_signals(self._voices.table, updates.sources, firsts, channels, size)
+        return self._estimate.update(updates.members, windows, updates.seconds)
+
+
+@kernel
+def _take(
+    segments: Any, found: tuple[Ints, Any, Any], members: Any, step_seconds: float, tile: _Tile
+) -> tuple[int, int, int]:
+    """Fill the tile. Returns how many segments it has passed, taken, and found to be updates."""
+    changed, rows, views = found
+    updates = tile.updates
+    count, updated = 0, 0
+    for passed, segment in enumerate(segments):
+        if segment.source >= len(members) or not members[segment.source].belongs:
+            continue
+        if count == len(tile.shapes):
+            return passed, count, updated
+        member = members[segment.source]
+        tile.shapes[count] = segment
+        tile.shapes[count].slot = member.slot
+        tile.wet[count] = member.wet
+        if segment.target != UNCHANGED:
+            footprint = rows[changed[segment.target]].footprint
+            tile.shapes[count].target = updated
+            updates.shapes[updated] = count
+            updates.members[updated] = member.slot
+            updates.sources[updated] = segment.source
+            updates.footprints[updated] = footprint
+            updates.emitted[updated] = views[footprint].emitted
+            updates.seconds[updated] = max(segment.glide, 1) * step_seconds
+            for band in range(BANDS):
+                updates.coherence[updated, band] = member.coherence[band]
+            updated += 1
+        count += 1
+    return len(segments), count, updated

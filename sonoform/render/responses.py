@@ -14,6 +14,7 @@ import scipy  # Its fft is slow to import, and loads on first use.
 from sonoform.dsp.arrays import Array, Floats, Ints, Samples, Spectra
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.filters import fft
 from sonoform.dsp.filters.convolution import (
     BLEND_COLUMNS,
     BLEND_DELAY,
@@ -93,7 +94,7 @@ class FilterResponses:
 
     def __init__(self, panner: FilterPanner) -> None:
         self.panner = panner
-        self.taps = panner.filters.shape[2]
+        self.taps = fft.fast_size(panner.filters.shape[2])
         self.radians = np.linspace(0, np.pi, self.taps // 2 + 1)  # Per frame, for each bin.
         self.filters = self.derive("filters", self._with_blurred)
         self._delays = np.vstack([panner.delays, np.zeros(panner.width)])
@@ -108,13 +109,14 @@ class FilterResponses:
     def _with_blurred(self) -> Samples:
         """The filters, then one with their diffuse-field power for sound that has no direction."""
         panner = self.panner
+        filters = np.pad(panner.filters, ((0, 0), (0, 0), (0, self.taps - panner.filters.shape[2])))
         rows, weights = panner.blend(*_everywhere())
-        shares = np.bincount(rows.ravel(), weights.ravel(), len(panner.filters)) / len(rows)
-        power = np.tensordot(shares, np.abs(np.fft.rfft(panner.filters)) ** 2, 1)
+        shares = np.bincount(rows.ravel(), weights.ravel(), len(filters)) / len(rows)
+        power = np.tensordot(shares, np.abs(np.fft.rfft(filters)) ** 2, 1)
         edge = fall((self.radians / np.pi - 0.9) / 0.1)
         level = np.sqrt(np.maximum(power / np.maximum(edge, 0.05) ** 2, 1e-4 * power.max()))
         blurred = np.roll(np.fft.irfft(minimum_phase(level) * edge), panner.lead, axis=-1)
-        return np.concatenate([panner.filters, blurred[None]], dtype=np.float32)
+        return np.concatenate([filters, blurred[None]], dtype=np.float32)
 
     def blends(self, spots: Spots) -> Samples:
         """For flat spots, a row each: for each channel, rows of `filters`, their weights and a delay."""

@@ -17,9 +17,9 @@ from sonoform.dsp.filters import fft
 from sonoform.dsp.filters.convolution import Analyser, add_blended, add_filtered, crossfaded
 from sonoform.dsp.filters.partitions import FilterBank
 from sonoform.dsp.mixing.glides import Ends, Glides
-from sonoform.dsp.mixing.optimal import deflate, optimal_mix
+from sonoform.dsp.mixing.optimal import complete, optimal_mix
 from sonoform.dsp.mixing.ramps import add_ramped, interleave
-from sonoform.dsp.mixing.targets import blend_targets
+from sonoform.dsp.mixing.targets import Target, blend_targets
 from sonoform.scene.audio import Method, SignalName
 from sonoform.signals import open_signal
 
@@ -148,7 +148,8 @@ def test_convolution_with_filters_that_change(blended):
 def test_a_target_blends_the_channels_covariances_with_a_point():
     covariances, centres = draw(3, 2, 1, 4, 4).astype(float), draw(3, 1, 4).astype(float)
     spread, powers, shares = RANDOM.random((3, 5)), RANDOM.random((3, 5, 2)), RANDOM.random((3, 2))
-    found = blend_targets(covariances, centres, spread, powers[..., None] * np.eye(2), shares)
+    target = Target(covariances, centres, None, np.zeros(3))
+    found = blend_targets(target, 1 - spread, powers[..., None] * np.eye(2), shares)
     wide = np.einsum("ub,ubc,ucij->ubij", spread, powers, covariances[:, :, 0])
     point = np.einsum(
         "ub,ubc,uc,ui,uj->ubij", 1 - spread, powers, shares, centres[:, 0], centres[:, 0]
@@ -169,9 +170,10 @@ def test_optimal_mixing_is_vilkamos(outputs, inputs):
     )
     u, _, vh = scipy.linalg.svd(kx.conj().T @ q.conj().T @ ky, full_matrices=False)
     target, cx = ky @ ky.conj().T, kx @ kx.conj().T
-    mixing, residual = optimal_mix(target, cx, q)
+    dry, residual = optimal_mix(target[None, None], cx[None, None], q[None, None])
+    mixing = dry[0, 0]
     assert mixing == pytest.approx(ky @ vh.conj().T @ u.conj().T @ np.linalg.inv(kx), abs=1e-3)
-    wet = deflate(residual, np.eye(outputs))
+    wet = complete(target[None, None], dry, residual, np.eye(outputs)[None, None])[0, 0, inputs:]
     assert mixing @ cx @ mixing.conj().T + wet.T @ wet.conj() == pytest.approx(target, abs=1e-4)
 
 

@@ -123,6 +123,30 @@ def _fill(_: Any, value: Any) -> Any:
     return _LANES(value), lambda context, builder, _, v: _as_lanes(context, builder, v[0], value)
 
 
+def _sqrt(_: Any, value: Any) -> Any:
+    """`sqrt(lanes)`."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32")
+        return builder.call(root, values)
+
+    return _LANES(_LANES), build
+
+
+def _total(_: Any, value: Any) -> Any:
+    """`total(lanes)`: their sum."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        sums = values[0]
+        for shift in (8, 4, 2, 1):
+            others = _shuffle(builder, sums, sums, [lane ^ shift for lane in range(WIDTH)])
+            sums = builder.fadd(sums, others)
+        return builder.extract_element(sums, _INDEX(0))
+
+    return types.float32(_LANES), build
+
+
 def _count(_: Any) -> Any:
     """`count()`: 0, 1, ..., 15."""
     return _LANES(), lambda *_: ir.Constant(_VECTOR, [float(lane) for lane in range(WIDTH)])
@@ -202,6 +226,8 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 fill: Any = intrinsic(_fill)
+sqrt: Any = intrinsic(_sqrt)
+total: Any = intrinsic(_total)
 count: Any = intrinsic(_count)
 count_within: Any = intrinsic(_count_within)
 prefetch: Any = intrinsic(_prefetch)
@@ -210,6 +236,7 @@ transpose: Any = intrinsic(_transpose)
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
 
 
 @inlined
@@ -217,6 +244,14 @@ def copy(source: Samples, start: int, target: Samples, index: int, floats: int) 
     """Copy whole vectors. Places count through the arrays as if they were flat."""
     for done in range(0, floats, WIDTH):
         store(target, index + done, load(source, start + done))
+
+
+@inlined
+def run_on(sums: Samples, index: int, keep: float, added: Any) -> Any:
+    """Add to a vector of running sums, of which the share `keep` survives. Returns the new sums."""
+    latest = load(sums, index) * keep + added
+    store(sums, index, latest)
+    return latest
 
 
 @inlined

@@ -7,11 +7,11 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.compiled.jit import helper, kernel
 from sonoform.dsp.decorrelators.base import Decorrelator, Recipe
 from sonoform.dsp.decorrelators.fixed import brief_dispersion
 from sonoform.dsp.filters import fft
-from sonoform.dsp.filters.stft import Delay, scaled_size, sine_window
+from sonoform.dsp.filters.stft import Delay, overlap_add, scaled_size, sine_window, take_frame
 
 _BAND_EDGES = (2000, 4500, 8000, 13000)  # Hz. Narrower bands would find transients in noise.
 _STEADY_RISE, _SUDDEN_RISE = 3.5, 7.0  # In power. Between them, sound comes to count as transient.
@@ -92,28 +92,6 @@ def _part_spectrum(detector: _Detector, steady: Samples, sudden: Samples) -> Non
     sudden[count] = nyquist * sudden_gain
 
 
-@inlined
-def _take_frame(detector: _Detector, samples: Samples, frame: Samples) -> None:
-    """Window the last hop and the one that `samples` begins with."""
-    window, past = detector.window, detector.past
-    for early in range(0, len(past), lanes.WIDTH):
-        late = early + len(past)
-        new = lanes.load(samples, early)
-        lanes.store(frame, early, lanes.load(past, early) * lanes.load(window, early))
-        lanes.store(frame, late, new * lanes.load(window, late))
-        lanes.store(past, early, new)
-
-
-@inlined
-def _overlap_add(frame: Samples, window: Samples, unfinished: Samples, out: Samples) -> None:
-    """Finish the hop that `out` begins with."""
-    for early in range(0, len(unfinished), lanes.WIDTH):
-        late = early + len(unfinished)
-        rising = lanes.load(frame, early) * lanes.load(window, early)
-        lanes.store(out, early, rising + lanes.load(unfinished, early))
-        lanes.store(unfinished, early, lanes.load(frame, late) * lanes.load(window, late))
-
-
 @kernel
 def _split(
     plan: fft.Plan, samples: Samples, detector: _Detector, scratch: Samples, parts: Samples
@@ -125,7 +103,8 @@ def _split(
         together = min(lanes.WIDTH, (len(samples) - first) // hop)
         lanes.clear(scratch, 0, _WORK * scratch[0].size)
         for lane in range(together):
-            _take_frame(detector, samples[first + lane * hop :], scratch[_STEADY, lane])
+            latest = samples[first + lane * hop :]
+            take_frame(latest, detector.window, detector.past, scratch[_STEADY, lane])
         fft.forward(plan, scratch[_STEADY], work)
         for lane in range(together):
             _part_spectrum(detector, scratch[_STEADY, lane], scratch[_SUDDEN, lane])
@@ -133,4 +112,4 @@ def _split(
             fft.inverse(plan, scratch[part], 0, work)
             for lane in range(together):
                 out = parts[part, first + lane * hop :]
-                _overlap_add(scratch[part, lane], detector.window, detector.unfinished[part], out)
+                overlap_add(scratch[part, lane], detector.window, detector.unfinished[part], out)

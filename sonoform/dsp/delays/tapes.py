@@ -2,7 +2,7 @@
 
 A voice is all that one source is playing. Each playing has the same numbered signals: its audio
 channels, and those that are made from them. A signal lies on a tape, which is either a clip that
-was decoded whole or a ring that is filled as it plays. A second tape may hold its octave bands.
+was decoded whole or a ring that is filled as it plays. A second tape may hold it in bands.
 All frames are counted on the scene's clock, at the time of emission.
 """
 
@@ -27,7 +27,7 @@ CLIP_MARGIN = 2 * REACH + 2 * lanes.WIDTH
 Gains = tuple[Samples, Samples]
 """By octave, at the first frame and at the last."""
 
-WHOLE, OCTAVE_BANDS = range(2)  # A signal's two tapes.
+WHOLE, IN_BANDS = range(2)  # A signal's two tapes.
 
 _RING_GAP = 17 * lanes.WIDTH  # Keeps rings from competing for the same sets of the cache.
 _SAMPLE_BYTES = 4
@@ -43,6 +43,8 @@ TAPE = record(
     ("origin", "f8"),  # The position in a clip at the first frame.
     ("loop_end", "f8"),  # From this position it goes back by the loop's length.
     ("loop_length", "f8"),
+    ("rings", "i8"),  # How many a tape of bands has,
+    ("basis", "i8"),  # and the address of the mix of octaves in each, (rings, octaves).
 )
 PLAYING = record(
     ("tapes", "i8"),  # The address of two tapes for each signal.
@@ -88,37 +90,23 @@ def _from_ring(tape: Any, frame: int, frames: int, out: Samples) -> None:
 
 
 @inlined
-def _are_equal(first: Samples, second: Samples) -> bool:
-    equal = True
-    for band in range(BANDS):
-        equal &= first[band] == second[band]
-    return equal
-
-
-@inlined
 def _from_bands(tape: Any, frame: int, frames: int, gains: Gains, out: Samples) -> None:
-    """Mix a ring for each band, with gains that move across the frames."""
+    """Mix a ring for each row of the tape's basis, with gains that move across the frames."""
     rings = array_at(tape.address, tape.ring_length, np.float32)
-    pitch = tape.ring_length + _RING_GAP
-    if _are_equal(gains[0], gains[1]):
-        for index in range(0, frames, lanes.WIDTH):
-            place = (frame + index) & (tape.ring_length - 1)
-            total = lanes.fill(0.0)
-            for band in range(BANDS):
-                total = total + lanes.load(rings, band * pitch + place) * gains[0][band]
-            lanes.store(out, index, total)
-        return
-    slope = 1.0 / frames
-    way = lanes.count() * slope
-    for index in range(0, frames, lanes.WIDTH):
-        place = (frame + index) & (tape.ring_length - 1)
-        early = late = lanes.fill(0.0)
+    wrap = tape.ring_length - 1
+    for number, mix in enumerate(array_at(tape.basis, (tape.rings, BANDS), np.float32)):
+        first = last = np.float32(0.0)
         for band in range(BANDS):
-            samples = lanes.load(rings, band * pitch + place)
-            early = early + samples * gains[0][band]
-            late = late + samples * gains[1][band]
-        lanes.store(out, index, early + way * (late - early))
-        way = way + slope * lanes.WIDTH
+            first += mix[band] * gains[0][band]
+            last += mix[band] * gains[1][band]
+        slope = (last - first) / frames
+        gain = lanes.count() * slope + first
+        ring = number * (tape.ring_length + _RING_GAP)
+        for index in range(0, frames, lanes.WIDTH):
+            so_far = lanes.load(out, index) if number else lanes.fill(0.0)
+            samples = lanes.load(rings, ring + ((frame + index) & wrap))
+            lanes.store(out, index, so_far + gain * samples)
+            gain = gain + slope * lanes.WIDTH
 
 
 @inlined
@@ -184,8 +172,8 @@ def _is_flat(gains: Gains) -> bool:
 def _fetch(playing: Any, signal: int, frame: int, frames: int, gains: Gains, out: Samples) -> int:
     """The address of one playing's share, or 0 for silence. It is made in `out` if need be."""
     tapes = array_at(playing.tapes, (signal + 1, 2), TAPE)[signal]
-    by_band = tapes[OCTAVE_BANDS].address != 0 and not _is_flat(gains)
-    tape = tapes[OCTAVE_BANDS if by_band else WHOLE]
+    by_band = tapes[IN_BANDS].address != 0 and not _is_flat(gains)
+    tape = tapes[IN_BANDS if by_band else WHOLE]
     start = max(tape.first - frame, 0)
     stop = min(min(tape.last, playing.release + playing.release_frames) - frame, frames)
     if tape.address == 0 or start >= stop:

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from sonoform.dsp.arrays import Floats
+from sonoform.dsp.arrays import Floats, Samples
 
 OCTAVES = (63, 125, 250, 500, 1000, 2000, 4000, 8000, 16000)
 BANDS = len(OCTAVES)
 MIDDLE_BAND = OCTAVES.index(1000)
 MIDDLE_OCTAVES = slice(OCTAVES.index(500), MIDDLE_BAND + 1)
+
+EVERY_OCTAVE: Samples = np.eye(BANDS, dtype=np.float32)
+"""The band basis that spans any gains. A basis has orthonormal rows, each a mix of the octaves."""
 
 
 def octave_weights(frequencies: Floats) -> Floats:

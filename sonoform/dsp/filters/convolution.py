@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sonoform.dsp.arrays import Ints, Samples
+from sonoform.dsp.arrays import Ints, Samples, Spectra
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import inlined, kernel
 from sonoform.dsp.compiled.memory import with_room
@@ -67,6 +67,38 @@ def _analyse(
             lanes.copy(signals[index], 0, out[index], kept, step)
             lanes.copy(out[index], step, past, 0, kept)
         fft.forward(plan, out[first:], work)
+
+
+def lengthened(responses: Spectra, size: int) -> Samples:
+    """Filters (updates, bins, signals, channels) as a row of spectra for each update's each signal.
+
+    Their length, which the bins give, is padded to `size`. Both are from `fft.fast_size`.
+    """
+    updates, bins, signals, channels = responses.shape
+    out = np.empty((lanes.padded(updates * signals * channels), size), np.float32)
+    plans = (fft.plan_for(2 * bins - 2, size - 2 * bins + 2), fft.plan_for(size))
+    _lengthen(*plans, responses.reshape(updates, bins, -1), _work.shaped(lanes.WIDTH * size), out)
+    return out[: updates * signals * channels].reshape(-1, channels * size)
+
+
+@kernel
+def _lengthen(
+    short: fft.Plan, long: fft.Plan, responses: Spectra, work: Samples, out: Samples
+) -> None:
+    updates, bins, count = responses.shape
+    nyquist = bins - 1
+    for first in range(0, len(out), lanes.WIDTH):
+        rows = out[first : first + lanes.WIDTH]
+        lanes.clear(rows, 0, rows.size)
+        for lane in range(min(lanes.WIDTH, updates * count - first)):
+            update, number = divmod(first + lane, count)
+            spectrum, packed = responses[update, :, number], rows[lane]
+            for index in range(nyquist):
+                packed[index] = spectrum[index].real
+                packed[np.uint64(nyquist + index)] = spectrum[index].imag
+            packed[nyquist] = spectrum[nyquist].real
+        fft.inverse(short, rows, 0, work)
+        fft.forward(long, rows, work)
 
 
 def crossfaded(sums: Samples, step: int) -> Samples:

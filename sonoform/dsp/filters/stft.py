@@ -4,6 +4,8 @@ import numpy as np
 import scipy  # Its fft is slow to import, and loads on first use.
 
 from sonoform.dsp.arrays import Samples, Spectra
+from sonoform.dsp.compiled import lanes
+from sonoform.dsp.compiled.jit import inlined
 
 
 def scaled_size(size: int, sample_rate: int) -> int:
@@ -73,6 +75,27 @@ class Stft:
             out[..., part : part + hops, :] += blocks[..., part * self.hop : (part + 1) * self.hop]
         self._unfinished = out[..., hops:, :].copy()
         return out[..., :hops, :].reshape(*lead, -1)
+
+
+@inlined
+def take_frame(samples: Samples, window: Samples, past: Samples, frame: Samples) -> None:
+    """In a kernel, with frames that overlap by half: window the `past` hop and the next."""
+    for early in range(0, len(past), lanes.WIDTH):
+        late = early + len(past)
+        new = lanes.load(samples, early)
+        lanes.store(frame, early, lanes.load(past, early) * lanes.load(window, early))
+        lanes.store(frame, late, new * lanes.load(window, late))
+        lanes.store(past, early, new)
+
+
+@inlined
+def overlap_add(frame: Samples, window: Samples, unfinished: Samples, out: Samples) -> None:
+    """The way back from `take_frame`: finish the hop that `out` begins with."""
+    for early in range(0, len(unfinished), lanes.WIDTH):
+        late = early + len(unfinished)
+        rising = lanes.load(frame, early) * lanes.load(window, early)
+        lanes.store(out, early, rising + lanes.load(unfinished, early))
+        lanes.store(unfinished, early, lanes.load(frame, late) * lanes.load(window, late))
 
 
 class Convolver:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sonoform.dsp.arrays import Array, Floats
-from sonoform.dsp.compiled.jit import helper
+from sonoform.dsp.compiled.jit import helper, inlined
 
 _SWEEPS = 12
 
@@ -14,6 +14,12 @@ def hadamard(size: int) -> Floats:
     """Orthogonal rows of ±1, for a size that is a power of two."""
     numbers = np.arange(size)
     return np.asarray(1.0 - 2.0 * (np.bitwise_count(numbers[:, None] & numbers) % 2))
+
+
+@inlined
+def case_in(values: Array, update: int, band: int) -> tuple[int, int]:
+    """Where the entry for an update and a band is. An axis of length 1 serves all."""
+    return min(update, len(values) - 1), min(band, values.shape[1] - 1)
 
 
 @helper
@@ -35,7 +41,7 @@ def adjoint(matrix: Array, out: Array) -> None:
             out[row, column] = np.conj(matrix[column, row])
 
 
-@helper
+@inlined
 def trace(matrix: Array) -> float:
     """The sum of a Hermitian matrix's diagonal."""
     total = 0.0
@@ -44,7 +50,7 @@ def trace(matrix: Array) -> float:
     return total
 
 
-@helper
+@inlined
 def power(value: complex) -> float:
     """|value|²"""
     return value.real * value.real + value.imag * value.imag

@@ -1,66 +1,26 @@
 """Reaching a target covariance with as much dry signal as possible.
 
 `optimal_mix` takes all that the inputs can supply (Vilkamo, Bäckström and Kuntz 2013).
-`deflate` splits what is left among decorrelated signals, along the directions that a `Tracker`
-keeps steady. Arrays are float64 or complex128, with any leading axes.
+`complete` splits what is left among decorrelated signals, along the directions that a `Tracker`
+keeps steady. Arrays are float64 or complex128. Their first two axes are updates and bands, and one
+of length 1 serves all.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from sonoform.dsp.arrays import Array, Floats, Ints
-from sonoform.dsp.compiled.jit import helper, kernel
+from sonoform.dsp.compiled.jit import helper, inlined, kernel
 from sonoform.dsp.compiled.memory import with_room
-from sonoform.dsp.mixing.matrices import adjoint, diagonalise, multiply, power, trace
+from sonoform.dsp.mixing import pairs
+from sonoform.dsp.mixing.matrices import adjoint, case_in, diagonalise, multiply, power, trace
 
 _WEAKEST_INPUT = 0.2  # Input components are boosted as if they were at least this, of the largest.
 _TINY = 1e-30
+_NEGLIGIBLE = 1e-9  # A share of a power.
 _FIRST_ROUNDS = 48
 _FAINT, _CLEAR = 3e-3, 1e-2  # Shares of the power between which a decorrelated signal fades in.
-
-
-def _stack(array: Array, like: Array) -> Array:
-    """A copy of some matrices for each of `like`'s, with one leading axis."""
-    whole = np.empty((*like.shape[:-2], *array.shape[-2:]), like.dtype)
-    whole[...] = array if np.iscomplexobj(like) else array.real
-    return whole.reshape(math.prod(like.shape[:-2]), *array.shape[-2:])
-
-
-def mix_for(
-    targets: Array, inputs: Array, prototypes: Array, basis: Callable[[Array, Floats], Array]
-) -> Array:
-    """The gains (signals, outputs) of the inputs and then of the decorrelated signals.
-
-    `basis` takes the residuals and the targets' powers, and gives the basis for `deflate`.
-    """
-    dry, residuals = optimal_mix(
-        targets, inputs if np.iscomplexobj(targets) else inputs.real, prototypes
-    )
-    wet = deflate(residuals, basis(residuals, np.einsum("...ii", targets).real))
-    mixing = np.concatenate([dry.swapaxes(-1, -2), wet], axis=-2)
-    cases = math.prod(targets.shape[:-2])
-    square = (cases, *targets.shape[-2:])
-    flat = mixing.reshape(cases, *mixing.shape[-2:])
-    _make_up(targets.reshape(square), residuals.reshape(square), dry.shape[-1], flat)
-    return flat.reshape(mixing.shape)
-
-
-@kernel
-def _make_up(targets: Array, residuals: Array, inputs: int, mixing: Array) -> None:
-    """What too few decorrelated signals leave out of a channel, its other signals make up."""
-    _, signals, outputs = mixing.shape
-    for case in range(len(mixing)):
-        floor = 1e-3 * trace(targets[case]) / outputs + 1e-300
-        for output in range(outputs):
-            wanted = targets[case, output, output].real
-            reached = wanted - residuals[case, output, output].real
-            for signal in range(inputs, signals):
-                reached += power(mixing[case, signal, output])
-            gain = math.sqrt((wanted + floor) / (max(reached, 0.25 * wanted) + floor))
-            for signal in range(signals):
-                mixing[case, signal, output] *= gain
 
 
 def optimal_mix(targets: Array, inputs: Array, prototypes: Array) -> tuple[Array, Array]:
@@ -77,28 +37,34 @@ def optimal_mix(targets: Array, inputs: Array, prototypes: Array) -> tuple[Array
             targets, reduce @ inputs @ basis, triangle.conj().swapaxes(-1, -2)
         )
         return mixing @ reduce, rest
-    residual = _stack(targets, targets)
-    mixing = _stack(prototypes, targets)
+    kind = targets.dtype
+    residuals = targets.copy()
+    mixing = np.empty((*targets.shape[:-1], count), kind)
+    mixing[...] = prototypes
+    inputs = np.ascontiguousarray(inputs, kind)
     if count == 1:
-        _mix_one(residual, mixing[..., 0], np.empty(outputs, targets.dtype))
-        mixing = mixing.reshape(*targets.shape[:-1], 1) / np.sqrt(inputs.real)
+        _mix_one(residuals, inputs, mixing[..., 0], np.empty(outputs, kind))
+    elif outputs == 2:
+        _mix_pairs(residuals, inputs, mixing)
     else:
-        square = np.empty((4, count, count), targets.dtype)
-        tall = np.empty((2, outputs, count), targets.dtype)
-        wide = np.empty((count, outputs), targets.dtype)
-        _mix_many(residual, _stack(inputs, targets), mixing, square, tall, wide)
-    return mixing.reshape(*targets.shape[:-1], count), residual.reshape(targets.shape)
+        square = np.empty((4, count, count), kind)
+        tall = np.empty((2, outputs, count), kind)
+        _mix_many(residuals, inputs, mixing, square, tall, np.empty((count, outputs), kind))
+    return mixing, residuals
 
 
-def deflate(residuals: Array, basis: Array) -> Array:
-    """Factor each residual into columns, one for each vector of a basis: (vectors, outputs).
+def complete(targets: Array, dry: Array, residuals: Array, basis: Array) -> Array:
+    """The gains (signals, outputs) of the inputs and then of a decorrelated signal for each vector.
 
-    Each column is all of what remains that is correlated with its vector, times that one's length.
+    Each signal gets all that remains of the residual and is correlated with its vector of the
+    `basis`, times that one's length. What they leave out of a channel, its signals all make up.
     """
-    columns = _stack(basis, residuals)
-    scratch = np.empty(residuals.shape[-1], residuals.dtype)
-    _deflate(_stack(residuals, residuals), columns, scratch)
-    return columns.reshape(*residuals.shape[:-2], *basis.shape[-2:])
+    kind = targets.dtype
+    outputs, count = dry.shape[2:]
+    mixing = np.empty((*dry.shape[:2], count + basis.shape[2], outputs), kind)
+    scratch = np.empty((outputs + 1, outputs), kind)
+    _complete(targets, dry, residuals, np.ascontiguousarray(basis, kind), scratch, mixing)
+    return mixing
 
 
 class Tracker:
@@ -125,7 +91,7 @@ class Tracker:
         return basis
 
 
-@helper
+@inlined
 def _project(matrix: Array, vector: Array, column: Array) -> float:
     """Set `column` to the part of `matrix` that is correlated with `vector`. Returns its power."""
     along, length = 0.0, 0.0
@@ -136,18 +102,19 @@ def _project(matrix: Array, vector: Array, column: Array) -> float:
         column[row] = total
         along += (np.conj(vector[row]) * total).real
         length += power(vector[row])
-    scale = 1.0 / math.sqrt(max(along, 0.0) + 1e-9 * length * abs(trace(matrix)) + _TINY)
+    scale = 1.0 / math.sqrt(max(along, 0.0) + _NEGLIGIBLE * length * abs(trace(matrix)) + _TINY)
     strength = 0.0
     for row in range(len(matrix)):
         column[row] *= scale if along > 0.0 else 0.0
         strength += power(column[row])
     if strength > 1.001 * trace(matrix):  # Rounding left the matrix indefinite: it is empty.
-        column[:] = 0.0
+        for row in range(len(matrix)):
+            column[row] = 0.0
         return 0.0
     return strength
 
 
-@helper
+@inlined
 def _remove(matrix: Array, column: Array) -> None:
     for row in range(len(matrix)):
         value = column[row]
@@ -156,12 +123,14 @@ def _remove(matrix: Array, column: Array) -> None:
 
 
 @kernel
-def _mix_one(targets: Array, prototypes: Array, column: Array) -> None:
-    for case in range(len(targets)):
-        _project(targets[case], prototypes[case], column)
-        _remove(targets[case], column)
+def _mix_one(targets: Array, inputs: Array, prototypes: Array, column: Array) -> None:
+    for update, band in np.ndindex(targets.shape[:2]):
+        target, gains = targets[update, band], prototypes[update, band]
+        _project(target, gains, column)
+        _remove(target, column)
+        scale = 1.0 / math.sqrt(inputs[case_in(inputs, update, band)][0, 0].real)
         for row in range(len(column)):
-            prototypes[case, row] = column[row]
+            gains[row] = column[row] * scale
 
 
 @kernel
@@ -171,15 +140,16 @@ def _mix_many(
     """M = Cy B (Bᴴ Cy B)^(-1/2) Kx⁻¹ with B = Q Kx, which is the paper's Ky V Uᴴ Kx⁻¹."""
     values, vectors, gram, turn = square[0], square[1], square[2], square[3]
     outputs, count = tall.shape[1:]
-    for case in range(len(targets)):
-        target, mixing = targets[case], prototypes[case]
+    for update, band in np.ndindex(targets.shape[:2]):
+        target, mixing = targets[update, band], prototypes[update, band]
+        given = inputs[case_in(inputs, update, band)]
         reach = 0.0
         for column in range(count):
             for row in range(count):
-                values[row, column] = inputs[case, row, column]
+                values[row, column] = given[row, column]
             for row in range(outputs):
                 reach += power(mixing[row, column])
-        floor = 1e-9 * reach * trace(values) * trace(target) + _TINY
+        floor = _NEGLIGIBLE * reach * trace(values) * trace(target) + _TINY
         diagonalise(values, vectors)
         multiply(mixing, vectors, tall[0])
         largest = _TINY
@@ -212,17 +182,72 @@ def _mix_many(
 
 
 @kernel
-def _deflate(residuals: Array, basis: Array, column: Array) -> None:
-    for case in range(len(residuals)):
-        for slot in range(basis.shape[1]):
-            vector, length = basis[case, slot], 0.0
-            for row in range(len(vector)):
-                length += power(vector[row])
-            if length > 0.0:
-                _project(residuals[case], vector, column)
-                _remove(residuals[case], column)
-                for row in range(len(vector)):
-                    vector[row] = column[row] * math.sqrt(length)
+def _mix_pairs(targets: Array, inputs: Array, prototypes: Array) -> None:
+    """`_mix_many` for two inputs and two outputs."""
+    for update, band in np.ndindex(targets.shape[:2]):
+        target = pairs.load(targets[update, band])
+        given = pairs.load(inputs[case_in(inputs, update, band)])
+        prototype = pairs.load(prototypes[update, band])
+        powers = pairs.eigenvalues(given)
+        strong = math.sqrt(max(powers[0], _TINY**2))
+        weak = math.sqrt(max(powers[1], 0.0))
+        guide = pairs.product(prototype, pairs.with_eigenvalues(given, powers, (strong, weak)))
+        pulled = pairs.product(target, guide)
+
+        gram = pairs.product(pairs.adjoint(guide), pulled)
+        values = pairs.eigenvalues(gram)
+        a, b, c, d = prototype
+        reach = power(a) + power(b) + power(c) + power(d)
+        floor = _NEGLIGIBLE * reach * (powers[0] + powers[1]) * (target[0] + target[3]).real + _TINY
+        first = 1.0 / math.sqrt(max(values[0], 0.0) + floor)
+        second = 1.0 / math.sqrt(max(values[1], 0.0) + floor)
+        whitened = pairs.product(pulled, pairs.with_eigenvalues(gram, values, (first, second)))
+
+        boosts = (1.0 / strong, 1.0 / max(weak, _WEAKEST_INPUT * strong))
+        mixing = pairs.product(whitened, pairs.with_eigenvalues(given, powers, boosts))
+        reached = pairs.product(pairs.product(mixing, given), pairs.adjoint(mixing))
+        pairs.store(prototypes[update, band], mixing)
+        pairs.store(targets[update, band], pairs.difference(target, reached))
+
+
+@inlined
+def _deflate(rest: Array, basis: Array, column: Array, out: Array) -> None:
+    """Factor `rest` into a row of `out` for each vector."""
+    for slot in range(len(basis)):
+        length = 0.0
+        for row in range(len(column)):
+            length += power(basis[slot, row])
+            column[row] = 0.0
+        if length > 0.0:
+            _project(rest, basis[slot], column)
+            _remove(rest, column)
+        for row in range(len(column)):
+            out[slot, row] = column[row] * math.sqrt(length)
+
+
+@kernel
+def _complete(
+    targets: Array, dry: Array, residuals: Array, basis: Array, scratch: Array, out: Array
+) -> None:
+    outputs, inputs = dry.shape[2:]
+    rest, column = scratch[:outputs], scratch[outputs]
+    for update, band in np.ndindex(out.shape[:2]):
+        target, residual, mixing = targets[update, band], residuals[update, band], out[update, band]
+        for row in range(outputs):
+            for other in range(outputs):
+                rest[row, other] = residual[row, other]
+            for signal in range(inputs):
+                mixing[signal, row] = dry[update, band, row, signal]
+        _deflate(rest, basis[case_in(basis, update, band)], column, mixing[inputs:])
+        floor = 1e-3 * trace(target) / outputs + 1e-300
+        for output in range(outputs):
+            wanted = target[output, output].real
+            reached = wanted - residual[output, output].real
+            for signal in range(inputs, len(mixing)):
+                reached += power(mixing[signal, output])
+            gain = math.sqrt((wanted + floor) / (max(reached, 0.25 * wanted) + floor))
+            for signal in range(len(mixing)):
+                mixing[signal, output] *= gain
 
 
 @helper

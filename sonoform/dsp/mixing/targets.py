@@ -1,53 +1,63 @@
 """The covariance that a shaped source is to have (Anemüller 2025, eqs. 6.3 and 7.3)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sonoform.dsp.arrays import Array, Floats
-from sonoform.dsp.compiled.jit import inlined, kernel
+from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.mixing.matrices import case_in
 
 
-def blend_targets(
-    covariances: Array, centres: Array, spread: Floats, inputs: Array, shares: Floats
-) -> Array:
-    """Targets (updates, bands, outputs, outputs). An axis of length 1 serves all updates or bands.
+class Target(NamedTuple):
+    """Footprints in some output channels. The first axis of each array runs over them."""
 
-    `covariances` (updates, channels, bands, outputs, outputs) are what each audio channel gives at
-    unit power, and `inputs` (updates, bands, channels, channels) hold the powers. The share `spread`
-    (updates, bands) is played so, and the rest as a point, whose response is `centres`. `shares`
-    (updates, channels) are the channels' parts in that point.
+    covariances: Array  # (audio channels, bands or 1, outputs, outputs), at unit power each.
+    centres: Array  # The response to a point at the centre, (bands or 1, outputs).
+    prototypes: Array  # The mix to stay close to, (bands or 1, outputs, audio channels).
+    sharpen: Floats  # A share that goes to the centre whatever the source's coherence.
+
+
+def blend_targets(target: Target, coherence: Floats, inputs: Array, shares: Floats) -> Array:
+    """Covariances (updates, bands, outputs, outputs). An axis of length 1 serves all.
+
+    `inputs` (updates, bands, channels, channels) hold the audio channels' powers. The share
+    `coherence` (updates, bands) is played as a point, in which the channels have the `shares`
+    (updates, channels).
     """
-    bands = max(covariances.shape[2], spread.shape[1], inputs.shape[1])
+    covariances = np.ascontiguousarray(target.covariances)
+    bands = max(covariances.shape[2], coherence.shape[1], inputs.shape[1])
     out = np.empty((len(covariances), bands, *covariances.shape[3:]), covariances.dtype)
-    powers = np.diagonal(inputs, axis1=2, axis2=3).real
-    _blend(np.ascontiguousarray(covariances), centres.copy(), spread, powers.copy(), shares, out)
+    centres = np.ascontiguousarray(target.centres, out.dtype)
+    _blend(covariances, centres, target.sharpen, coherence.copy(), inputs, shares, out)
     return out
-
-
-@inlined
-def _within(index: int, length: int) -> int:
-    return min(index, length - 1)
 
 
 @kernel
 def _blend(
-    covariances: Array, centres: Array, spread: Floats, powers: Floats, shares: Floats, out: Array
+    covariances: Array,
+    centres: Array,
+    sharpen: Floats,
+    coherence: Floats,
+    inputs: Array,
+    shares: Floats,
+    out: Array,
 ) -> None:
-    updates, bands, outputs, _ = out.shape
-    for update in range(updates):
-        parts = shares[_within(update, len(shares))]
-        for band in range(bands):
-            power = powers[_within(update, len(powers)), _within(band, powers.shape[1])]
-            centre = centres[update, _within(band, centres.shape[1])]
-            wide = spread[update, _within(band, spread.shape[1])]
-            pointed = 0.0
-            for channel in range(len(power)):
-                pointed += (1.0 - wide) * parts[channel] * power[channel]
-            target = out[update, band]
+    outputs = out.shape[2]
+    for update, band in np.ndindex(out.shape[:2]):
+        given = inputs[case_in(inputs, update, band)]
+        centre = centres[case_in(centres, update, band)]
+        wide = (1.0 - coherence[case_in(coherence, update, band)]) * (1.0 - sharpen[update])
+        pointed = 0.0
+        for channel in range(len(given)):
+            pointed += (1.0 - wide) * shares[update, channel] * given[channel, channel].real
+        target = out[update, band]
+        for row in range(outputs):
+            for column in range(outputs):
+                target[row, column] = pointed * centre[row] * np.conj(centre[column])
+        for channel in range(len(given)):
+            own = covariances[update, channel, min(band, covariances.shape[2] - 1)]
+            weight = wide * given[channel, channel].real
             for row in range(outputs):
                 for column in range(outputs):
-                    target[row, column] = pointed * centre[row] * np.conj(centre[column])
-            for channel in range(len(power)):
-                own = covariances[update, channel, _within(band, covariances.shape[2])]
-                for row in range(outputs):
-                    for column in range(outputs):
-                        target[row, column] += wide * power[channel] * own[row, column]
+                    target[row, column] += weight * own[row, column]

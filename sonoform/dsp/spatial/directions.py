@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints
+from sonoform.dsp.compiled.jit import inlined, kernel
 
 FAR_METRES = 100.0
 """Where sound that has no distance is put: far enough for plane waves."""
@@ -27,6 +28,10 @@ class Spots(NamedTuple):
         """With one leading axis."""
         return Spots(self.directions.reshape(-1, 3), self.distances.ravel(), self.focus.ravel())
 
+    def then(self, others: "Spots") -> "Spots":
+        """These flat spots, followed by others with any axes."""
+        return Spots(*map(np.concatenate, zip(self, others.flat(), strict=True)))
+
 
 class Footprints(NamedTuple):
     """Rays in the output's frame. Footprint n has those from starts[n] to starts[n + 1]."""
@@ -38,20 +43,64 @@ class Footprints(NamedTuple):
     centres: Spots  # (footprints,)
     spreads: Floats  # The mean square angle from the centre in radians², for small angles.
     anchors: Spots  # (footprints, audio channels)
+    shares: Floats  # (footprints, audio channels): the sums of the weights.
+
+    @staticmethod
+    def empty(count: int, rays: int, channels: int) -> "Footprints":
+        """With room for so many footprints and rays, to be filled by a kernel and then `trimmed`."""
+        return Footprints(
+            np.zeros(count + 1, np.int64),
+            np.empty((rays, 3)),
+            np.empty(rays),
+            np.zeros((rays, channels)),
+            Spots(np.empty((count, 3)), np.empty(count), np.empty(count)),
+            np.empty(count),
+            Spots(
+                np.zeros((count, channels, 3)),
+                np.zeros((count, channels)),
+                np.zeros((count, channels)),
+            ),
+            np.zeros((count, channels)),
+        )
+
+    def trimmed(self) -> "Footprints":
+        """Without the room that no footprint uses."""
+        starts, directions, distances, weights, *rest = self
+        used = starts[-1]
+        return Footprints(starts, directions[:used], distances[:used], weights[:used], *rest)
 
     def chosen(self, numbers: Ints, channels: int) -> "Footprints":
         """Some of the footprints, in their order and with only their first audio channels."""
         if len(numbers) == len(self.spreads) and channels == self.weights.shape[1]:
             return self
-        counts = np.diff(self.starts)[numbers]
-        starts = np.concatenate([[0], np.cumsum(counts)])
-        rays = np.repeat(self.starts[numbers] - starts[:-1], counts) + np.arange(starts[-1])
-        return Footprints(
-            starts,
-            self.directions[rays],
-            self.distances[rays],
-            self.weights[rays, :channels],
-            Spots(*(part[numbers] for part in self.centres)),
-            self.spreads[numbers],
-            Spots(*(part[numbers, :channels] for part in self.anchors)),
-        )
+        out = Footprints.empty(len(numbers), len(self.distances), channels)
+        _choose(self, numbers, out)
+        return out.trimmed()
+
+
+@kernel
+def _choose(every: Footprints, numbers: Ints, out: Footprints) -> None:
+    channels = out.weights.shape[1]
+    ray = 0
+    for new, old in enumerate(numbers):
+        for given in range(every.starts[old], every.starts[old + 1]):
+            for axis in range(3):
+                out.directions[ray, axis] = every.directions[given, axis]
+            out.distances[ray] = every.distances[given]
+            for channel in range(channels):
+                out.weights[ray, channel] = every.weights[given, channel]
+            ray += 1
+        out.starts[new + 1] = ray
+        out.spreads[new] = every.spreads[old]
+        _copy_spot(every.centres, (old,), out.centres, (new,))
+        for channel in range(channels):
+            _copy_spot(every.anchors, (old, channel), out.anchors, (new, channel))
+            out.shares[new, channel] = every.shares[old, channel]
+
+
+@inlined
+def _copy_spot(source: Spots, old: tuple[int, ...], out: Spots, new: tuple[int, ...]) -> None:
+    for axis in range(3):
+        out.directions[new][axis] = source.directions[old][axis]
+    out.distances[new] = source.distances[old]
+    out.focus[new] = source.focus[old]

@@ -42,8 +42,10 @@ def nearest(
         (y, z, x), _ = _on_cylinder(scale[1], 0.0, (point[1], point[2], point[0]))
         return (x, y, z), False
     unscaled = times(point, 1.0 / scale[0])
-    found = times(_on_tree(table, table.shapes[shape]["root"], unscaled, stack), scale[0])
-    return found, kind == kinds.CLOSED_MESH and is_inside(table, shape, unscaled, stack)
+    root = table.shapes[shape]["root"]
+    found = times(_on_tree(table, root, unscaled, stack), scale[0])
+    may_be_inside = kind == kinds.CLOSED_MESH and _gap(table, root, unscaled) == 0.0
+    return found, may_be_inside and is_inside(table, shape, unscaled, stack)
 
 
 @helper
@@ -130,10 +132,14 @@ def _on_patch(corners: Floats, point: Vector) -> Vector:
 
 @helper
 def _gap(table: ShapeTable, index: int, point: Vector) -> float:
-    """The squared distance to a node's box."""
+    """The squared distance to a node's box or to its disc, whichever is farther."""
     node = table.nodes[index]
     offset = subtract(_clamp(point, vector(node["low"]), vector(node["high"])), point)
-    return dot(offset, offset)
+    from_centre = subtract(point, vector(node["centre"]))
+    height = dot(from_centre, vector(node["normal"]))
+    aside = length(subtract(from_centre, times(vector(node["normal"]), height)))
+    to_disc = max(abs(height) - node["thickness"], 0.0) ** 2 + max(aside - node["radius"], 0.0) ** 2
+    return float(max(dot(offset, offset), to_disc))
 
 
 @helper

@@ -33,6 +33,10 @@ NODE = np.dtype(
         ("centre", "f8", 3),
         ("low", "f8", 3),
         ("high", "f8", 3),
+        # It also lies within a disc round its centre, which fits a smooth surface far more closely.
+        ("normal", "f8", 3),
+        ("thickness", "f8"),  # On each side.
+        ("radius", "f8"),
     ]
 )
 
@@ -214,12 +218,27 @@ def tabulate_shapes(outlines: Sequence[Outline]) -> ShapeTable:
     return ShapeTable(table, np.concatenate(nodes), np.concatenate(patches))
 
 
+def _fit_discs(corners: Floats, normals: Floats, counts: Ints, level: Any) -> None:
+    """For nodes that each have so many of the patches. Any normal gives a true bound."""
+    starts = np.cumsum(counts) - counts
+    sums = np.add.reduceat(normals, starts)
+    level["normal"] = sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-100)
+    offsets = corners - np.repeat(level["centre"], counts, axis=0)[:, None]
+    heights = np.einsum("pcx,px->pc", offsets, np.repeat(level["normal"], counts, axis=0))
+    squares = np.einsum("pcx,pcx->pc", offsets, offsets)
+    starts *= corners.shape[1]
+    level["thickness"] = np.maximum.reduceat(np.abs(heights).ravel(), starts)
+    level["radius"] = np.sqrt(np.maximum.reduceat(squares.ravel(), starts))
+
+
 def _grow(patches: Floats, is_line: bool) -> Any:
     """A binary tree, level by level, halving each node across its longest side."""
     a, b, c, d = patches.transpose(1, 0, 2)
     measures = np.linalg.norm(b - a if is_line else np.cross(c - a, d - b) / 2, axis=1) + 1e-30
     centres = (a + b) / 2 if is_line else (a + b + c) / 3
     lows, highs = patches.min(axis=1), patches.max(axis=1)
+    normals = np.cross(c - a, d - b)
+    corners = patches[:, :3] if np.array_equal(c, d) else patches
     random = np.random.default_rng(0)
     levels = []
     planted = 0
@@ -235,6 +254,7 @@ def _grow(patches: Floats, is_line: bool) -> Any:
         level["centre"] /= level["measure"][:, None]
         level["low"] = np.minimum.reduceat(lows[members], starts)
         level["high"] = np.maximum.reduceat(highs[members], starts)
+        _fit_discs(corners[members], normals[members], counts, level)
         running = np.cumsum(weights)
         draws = running[starts + counts - 1] - random.random(len(counts)) * level["measure"]
         level["patch"] = members[np.searchsorted(running, draws).clip(starts, starts + counts - 1)]

@@ -12,6 +12,7 @@ from sonoform.geometry.vectors import Vector, cross, dot, subtract, vector
 
 STACK = 128  # Deeper than any tree.
 _CLEARANCE = 1e-4  # Of the mesh's size: a ray starts this far from the face that it leaves.
+_EMBREE_CLEAR = -1
 # Directions that no authored edge is likely to lie along.
 _PROBES = ((0.5377, 0.6118, 0.5801), (-0.7139, 0.4327, -0.5505), (0.3919, -0.8461, -0.3613))
 
@@ -50,7 +51,7 @@ class Caster:
             return hidden
         reach = (lengths / self._size).astype(np.float32)
         rays = (self._to_embree(origins), directions.astype(np.float32))
-        return np.asarray(self._embree.run(*rays, dists=reach.copy(), query="DISTANCE") < reach)
+        return np.asarray(self._embree.run(*rays, dists=reach, query="OCCLUDED") != _EMBREE_CLEAR)
 
 
 @helper

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy  # Its fft is slow to import, and loads on first use.
 
 from sonoform.dsp.arrays import Array, Floats, Ints, Samples, Spectra
 from sonoform.dsp.compiled import lanes
@@ -18,9 +17,11 @@ from sonoform.dsp.filters.convolution import (
     add_blended,
     add_filtered,
     crossfaded,
+    lengthened,
 )
 from sonoform.dsp.mixing.glides import Ends, Glides
 from sonoform.dsp.mixing.matrices import power
+from sonoform.dsp.mixing.targets import Target
 from sonoform.dsp.spatial import ambisonic_decoders as decoders
 from sonoform.dsp.spatial.directions import Footprints, Spots, far
 from sonoform.render.backend import FilterPanner
@@ -30,10 +31,11 @@ from sonoform.render.spatializers.spreading import (
     ExtentKind,
     ExtentPlayer,
     PointPlayer,
-    Target,
     Voicing,
 )
 from sonoform.render.timing import Timing
+
+_NO_FILTERS = np.zeros((0, 0), np.float32)
 
 
 class FilterSpatializer(Spatializer):
@@ -135,19 +137,19 @@ class _FilterExtent(ExtentPlayer):
 
     def target(self, members: Ints, footprints: Footprints, seconds: Floats) -> Target:
         covariances, sharpen = self._responses.covariances(footprints)
-        centres = self._responses.at(footprints.centres).astype(np.complex128)
-        prototypes: Array = centres[..., None]
-        if self.kind.channels > 1:
-            anchors = self._responses.at(footprints.anchors.flat())
-            prototypes = np.moveaxis(anchors.reshape(len(centres), -1, *centres.shape[1:]), 1, -1)
-        return Target(covariances, centres, prototypes, sharpen)
+        count, channels = footprints.shares.shape
+        spots = footprints.centres.then(footprints.anchors) if channels > 1 else footprints.centres
+        responses = self._responses.at(spots)
+        centres = responses[:count].astype(np.complex128)
+        anchors = responses[-count * channels :].reshape(count, channels, *centres.shape[1:])
+        return Target(covariances, centres, anchors.transpose(0, 2, 3, 1), sharpen)
 
     def residual_basis(
-        self, members: Ints, residuals: Array, powers: Floats, centres: Array
+        self, members: Ints, residuals: Array, goals: Array, centres: Array
     ) -> Array:
         """Fixed by the prototype, so that the filters are smooth over frequency and so short."""
         if (width := centres.shape[-1]) != 2:
-            return np.asarray(self._centred[:, None, None] * np.eye(self.wet, width))
+            return np.asarray(self._centred[None, :, None, None] * np.eye(self.wet, width))
         # For two ears: what the dry signal cannot reach, then what it can. The first is the
         # prototype reversed in time, so it is moved late enough to fit the filter.
         basis = np.empty((*centres.shape[:-1], self.wet, 2), np.complex128)
@@ -157,11 +159,7 @@ class _FilterExtent(ExtentPlayer):
     def play(self, voicing: Voicing, mixing: Array | None) -> None:
         spatializer = self._spatializer
         slots = voicing.members * self.lines
-        targets: Array = np.zeros(0)
-        if mixing is not None:
-            responses = scipy.fft.irfft(mixing.transpose(0, 2, 3, 1).astype(np.complex64))
-            targets = fft.packed_spectra(responses, spatializer.size)
-        targets = targets.reshape(-1, spatializer.panner.width * spatializer.size)
+        targets = _NO_FILTERS if mixing is None else lengthened(mixing, spatializer.size)
         filters = self._filters.follow(voicing.lines, targets, slots)
         spectra = self._analyser.spectra(voicing.signals, voicing.lines, slots)
         add_filtered(spectra, filters, steps_of(voicing.lines), spatializer.sums)

@@ -9,6 +9,7 @@ from sonoform.dsp.delays.segments import steps_of
 from sonoform.dsp.mixing.covariance import gain_moments
 from sonoform.dsp.mixing.glides import Glides
 from sonoform.dsp.mixing.ramps import add_ramped
+from sonoform.dsp.mixing.targets import Target
 from sonoform.dsp.spatial import ambisonic_decoders as decoders
 from sonoform.dsp.spatial.directions import Footprints, Spots, far
 from sonoform.render.backend import GainPanner
@@ -24,7 +25,6 @@ from sonoform.render.spatializers.spreading import (
     ExtentPlayer,
     PointPlayer,
     RealExtent,
-    Target,
     Voicing,
 )
 from sonoform.render.timing import Timing

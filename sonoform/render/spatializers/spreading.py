@@ -17,6 +17,7 @@ from sonoform.dsp.filters.bands import BANDS, octave_weights
 from sonoform.dsp.mixing.glides import Glides
 from sonoform.dsp.mixing.optimal import Tracker
 from sonoform.dsp.mixing.ramps import add_ramped
+from sonoform.dsp.mixing.targets import Target
 from sonoform.dsp.spatial.clusters import Clusters
 from sonoform.dsp.spatial.directions import Footprints, Spots
 from sonoform.dsp.spatial.sphere import unit
@@ -36,15 +37,6 @@ class ExtentKind(NamedTuple):
     channels: int  # Of the audio.
     by_band: bool  # Whether the mix may depend on frequency.
     points: int  # How many point sources stand for a shape, or 0.
-
-
-class Target(NamedTuple):
-    """Footprints in a player's channels."""
-
-    covariances: Array  # (audio channels, bands or 1, channels, channels), at unit power each.
-    centres: Array  # The response to a point at the centre, (bands or 1, channels).
-    prototypes: Array  # The mix to stay close to, (bands or 1, channels, audio channels).
-    sharpen: Floats  # A share that goes to the centre whatever the source's coherence.
 
 
 class Voicing(NamedTuple):
@@ -98,9 +90,12 @@ class ExtentPlayer(ABC):
 
     @abstractmethod
     def residual_basis(
-        self, members: Ints, residuals: Array, powers: Floats, centres: Array
+        self, members: Ints, residuals: Array, goals: Array, centres: Array
     ) -> Array:
-        """The direction among the channels that each decorrelated signal is to fill."""
+        """The direction among the channels that each decorrelated signal is to fill.
+
+        It is (updates or 1, bands or 1, signals, channels). `residuals` are what is left of `goals`.
+        """
 
     @abstractmethod
     def play(self, voicing: Voicing, mixing: Array | None) -> None:
@@ -129,9 +124,10 @@ class RealExtent(ExtentPlayer):
         return values[..., : self.bands]
 
     def residual_basis(
-        self, members: Ints, residuals: Array, powers: Floats, centres: Array
+        self, members: Ints, residuals: Array, goals: Array, centres: Array
     ) -> Array:
         """The same in every band, so that a signal does not cancel where two bands overlap."""
+        powers = np.einsum("...ii", goals)
         shares = np.mean(residuals / (powers[..., None, None] + 1e-300), axis=1)
         return self._tracker.basis(members, shares)[:, None]
 
@@ -179,7 +175,7 @@ class PointsExtent(RealExtent):
             gaps = places[:, :, None, :_DISTANCE] - footprints.anchors.directions[:, None]
             nearness = 1 / (np.sum(gaps**2, axis=-1) + 1e-3)
             prototypes = nearness / nearness.sum(axis=2, keepdims=True)
-        centres = np.broadcast_to(np.eye(width)[-1], (count, 1, width))
+        centres = np.tile(np.eye(width)[-1], (count, 1, 1))
         return Target(covariances[:, :, None], centres, prototypes[:, None], np.zeros(count))
 
     def play(self, voicing: Voicing, mixing: Array | None) -> None:

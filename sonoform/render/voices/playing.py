@@ -11,14 +11,14 @@ from sonoform.dsp.compiled.memory import address_of
 from sonoform.dsp.decorrelators import grain
 from sonoform.dsp.delays.tapes import (
     FOREVER,
-    OCTAVE_BANDS,
+    IN_BANDS,
     PLAYING,
     TAPE,
     VOICE,
     WHOLE,
     copy_signals,
 )
-from sonoform.dsp.filters.bands import BANDS
+from sonoform.dsp.filters.bands import EVERY_OCTAVE
 from sonoform.render.voices.preprocessing import Decorrelation, band_latency, band_splitter
 from sonoform.render.voices.readers import Opener
 from sonoform.render.voices.recipe import Recipe, end_of
@@ -62,7 +62,7 @@ class Playing:
             offset = getattr(recipe.asset.audio, "offset", 0.0)
             place = (clip.position(offset), clip.loop_end, clip.loop_length)
         channels = self._tapes[: recipe.asset.channels, WHOLE]
-        channels[:] = (0, 0, start, self.end, *fades, *place)
+        channels[:] = (0, 0, start, self.end, *fades, *place, 0, 0)
         if clip:
             channels["address"] = clip.addresses
         # Its own stages read it as a voice with no other playing, and never released.
@@ -110,7 +110,7 @@ class Playing:
                 advance = recipe.needs.wet_advance
                 filler = self._decorrelate(recipe.wet(outputs), signals, advance, now, holding)
                 if recipe.needs.bands_for_direct:
-                    self._split(filler, signals, now, holding)
+                    self._split(filler, signals, EVERY_OCTAVE, now, holding)
                 self._wet = outputs.stop
 
     def lengthen(self, now: int, holding: Holding) -> None:
@@ -133,12 +133,14 @@ class Playing:
             frames = self._frames(holding, True)
             self._audio_filler = RingFiller(stage, tapes, None, now - holding.history, frames)
             self._fillers.append(self._audio_filler)
-        if needs.bands_for_direct or (needs.bands_for_room and not recipe.emitters):
-            self._split(self._audio_filler, channels, now, holding)
+        if needs.bands_for_direct:
+            self._split(self._audio_filler, channels, EVERY_OCTAVE, now, holding)
+        elif needs.room_basis is not None and not recipe.emitters:
+            self._split(self._audio_filler, channels, needs.room_basis, now, holding)
         if recipe.emitters:
             filler = self._decorrelate(recipe.emitters, needs.emitters, 0, now, holding)
-            if needs.bands_for_room:
-                self._split(filler, needs.emitters, now, holding)
+            if needs.room_basis is not None:
+                self._split(filler, needs.emitters, needs.room_basis, now, holding)
 
     def _frames(self, holding: Holding, is_audio: bool) -> int:
         return max(holding.history, holding.least_audio if is_audio else 0) + holding.ahead
@@ -164,20 +166,28 @@ class Playing:
         return self._add_filler(stage, signals, WHOLE, self._audio_filler, span, now, holding)
 
     def _split(
-        self, upstream: RingFiller | None, signals: range, now: int, holding: Holding
+        self,
+        upstream: RingFiller | None,
+        signals: range,
+        basis: Samples,
+        now: int,
+        holding: Holding,
     ) -> None:
         rate = self._recipe.rate
         stage = Stage(
-            lambda _: self._producer(signals, band_splitter(rate).fresh(len(signals))),
-            len(signals) * BANDS,
+            lambda _: self._producer(signals, band_splitter(rate, basis).fresh(len(signals))),
+            len(signals) * len(basis),
             grain(rate),
             band_latency(rate),
             _BAND_WARM_UP_GRAINS * grain(rate),
             chunks=1 if upstream else 2,
         )
+        tapes = self._tapes[signals.start : signals.stop, IN_BANDS]
+        tapes["rings"] = len(basis)
+        tapes["basis"] = address_of(basis)
         whole = self._tapes[signals.start, WHOLE]
         span = (int(whole["first"]), int(whole["last"]) + stage.latency)
-        self._add_filler(stage, signals, OCTAVE_BANDS, upstream, span, now, holding)
+        self._add_filler(stage, signals, IN_BANDS, upstream, span, now, holding)
 
     def _add_filler(
         self,

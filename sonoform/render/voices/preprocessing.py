@@ -3,7 +3,7 @@
 These slow stages come before any pose is used, so they add nothing to the lag of a head turn.
 """
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -52,8 +52,13 @@ def band_latency(rate: int) -> int:
     return decorrelators.grain(rate)
 
 
-@cache
-def band_splitter(rate: int) -> FilterBank:
-    """Linear-phase octave bands that sum to the signal. Take a `fresh` one to use."""
-    filters = octave_filters(band_latency(rate), rate)[:, :-1]  # The last tap is zero.
-    return FilterBank(filters, 1, decorrelators.grain(rate))
+def band_splitter(rate: int, basis: Samples) -> FilterBank:
+    """A linear-phase filter for each mix of the octaves in `basis`. Take a `fresh` one to use."""
+    return _band_splitter(rate, basis.tobytes())
+
+
+@lru_cache(maxsize=32)
+def _band_splitter(rate: int, basis: bytes) -> FilterBank:
+    octaves = octave_filters(band_latency(rate), rate)[:, :-1]  # The last tap is zero.
+    mixes = np.frombuffer(basis, np.float32).reshape(-1, len(octaves))
+    return FilterBank(mixes @ octaves, 1, decorrelators.grain(rate))

@@ -4,9 +4,11 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
+from sonoform.dsp.arrays import Samples
 from sonoform.dsp.decorrelators import grain
 from sonoform.dsp.delays.interpolation import REACH
 from sonoform.dsp.delays.tapes import FOREVER
+from sonoform.dsp.filters.bands import EVERY_OCTAVE
 from sonoform.dsp.seeds import derive
 from sonoform.render.voices.clips import Clips
 from sonoform.render.voices.preprocessing import (
@@ -27,8 +29,8 @@ class Needs(NamedTuple):
     """What the engine asks of a voice."""
 
     emitters: range  # The signals that stand for it in a room.
-    bands_for_room: bool  # Whether those are split into octaves.
-    bands_for_direct: bool  # The same for its channels and its decorrelated signals.
+    room_basis: Samples | None  # The bands into which those are split, if any.
+    bands_for_direct: bool  # Whether its channels and decorrelated signals are split into octaves.
     wet: int = 0  # How many decorrelated signals it may come to use.
     wet_advance: int = 0  # Frames by which they are delayed more than the channels.
     window: int = 0  # Frames round the time of emission from which its covariance is taken.
@@ -61,8 +63,11 @@ class Recipe:
         )
         self.tail = max((stage.tail for stage in stages), default=0)
         """Frames for which its signals ring on."""
-        if banded := needs.bands_for_direct or needs.bands_for_room:
-            band_splitter(rate)
+        if needs.bands_for_direct:
+            band_splitter(rate, EVERY_OCTAVE)
+        if needs.room_basis is not None:
+            band_splitter(rate, needs.room_basis)
+        if banded := needs.bands_for_direct or needs.room_basis is not None:
             latency += band_latency(rate) + grain(rate)
             self.tail += band_latency(rate)
         self.reach = REACH + 2 + needs.window // 2
