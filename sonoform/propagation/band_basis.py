@@ -9,25 +9,19 @@ import numpy as np
 from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.filters.bands import BANDS, EVERY_OCTAVE
 
-_REFLECTION_TOLERANCE = 0.012  # 0.1 dB
-_STAND_IN_TOLERANCE = 0.12  # 1 dB, for what the tail is sent in place of the weakest reflections.
+_TOLERANCE = 0.017  # 0.15 dB
 _FLOOR = 0.2  # Of the strongest octave. Weaker ones are fitted to the same absolute error as this.
 _PATHS = 256  # That are tried of each order.
 
 
-def basis_for_room(
-    reflectance: Floats, order: int, diagonal: float, air: Floats, stand_in: Floats
-) -> Samples:
+def basis_for_room(reflectance: Floats, order: int, diagonal: float, air: Floats) -> Samples:
     """Orthonormal rows (mixes, octaves) for reflections up to an `order`.
 
-    `reflectance` is (surfaces, octaves) and `diagonal` in metres. The last two are as in `Diffusion`.
+    `reflectance` is (surfaces, octaves), `diagonal` is in metres, and `air` in nepers per metre.
     """
-    reflections = _likely_gains(np.unique(reflectance, axis=0), order, diagonal, air)
-    gains = np.vstack([reflections, reflections * np.sqrt(stand_in)])
-    tolerances = np.repeat([_REFLECTION_TOLERANCE, _STAND_IN_TOLERANCE], len(reflections))
-    heard = gains.any(axis=1)
-    gains = gains[heard] / gains[heard].max(axis=1, keepdims=True)
-    return _fewest_mixes(gains, tolerances[heard, None])
+    gains = _likely_gains(np.unique(reflectance, axis=0), order, diagonal, air)
+    gains = gains[gains.any(axis=1)]
+    return _fewest_mixes(gains / gains.max(axis=1, keepdims=True))
 
 
 def _likely_gains(materials: Floats, order: int, diagonal: float, air: Floats) -> Floats:
@@ -42,13 +36,13 @@ def _likely_gains(materials: Floats, order: int, diagonal: float, air: Floats) -
     return np.vstack(gains)
 
 
-def _fewest_mixes(gains: Floats, tolerances: Floats) -> Samples:
-    """A flat mix, then as many principal components as bring all `gains` within their tolerance."""
-    deviations = (gains - gains.mean(axis=1, keepdims=True)) / tolerances
+def _fewest_mixes(gains: Floats) -> Samples:
+    """A flat mix, then as many principal components as bring all `gains` within the tolerance."""
+    deviations = gains - gains.mean(axis=1, keepdims=True)
     components = np.linalg.eigh(deviations.T @ deviations)[1].T[::-1]
     mixes = np.linalg.qr(np.vstack([np.ones(BANDS), components[:-1]]).T)[0].T
     for count in range(1, BANDS):
         errors = np.abs(gains @ mixes[:count].T @ mixes[:count] - gains)
-        if (errors <= tolerances * np.maximum(gains, _FLOOR)).all():
+        if (errors <= _TOLERANCE * np.maximum(gains, _FLOOR)).all():
             return np.ascontiguousarray(mixes[:count], np.float32)
     return EVERY_OCTAVE

@@ -66,6 +66,8 @@ class EmitterStep(NamedTuple):
     to_output: Rotation
     point: Vector  # In the body's frame.
     swing: Rotation  # About the listener.
+    position: Vector  # In the world.
+    is_fixed: bool  # Whether it has always been there, and does not swing.
     straight: float  # Metres to the listener.
     gain: float  # The source's own, or -1 if that depends on the time of emission.
     settle: bool  # Whether changes happen at once.

@@ -13,9 +13,11 @@ from sonoform.dsp.compiled.jit import helper, inlined, kernel
 from sonoform.dsp.compiled.memory import address_of, array_at, with_room
 from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
 from sonoform.geometry.motion.animation import GAIN
-from sonoform.geometry.motion.poses import Motion, gain_at, output_pose, pose_at
-from sonoform.geometry.surfaces.solids import Solids, escaping
+from sonoform.geometry.motion.poses import Motion, gain_at, output_pose, pose_at, stands_still
+from sonoform.geometry.surfaces.solids import Solids
 from sonoform.geometry.vectors import (
+    ORIGIN,
+    UNTURNED,
     Vector,
     add,
     direction_of,
@@ -53,7 +55,13 @@ from sonoform.propagation.obstruction import CHECK_SECONDS, Standing
 from sonoform.propagation.sends import write_send
 from sonoform.propagation.sources import PreparedSource, distance_gain
 from sonoform.propagation.surroundings import Diffusion, Surroundings
-from sonoform.propagation.visibility import Walls, is_visible, mirrored_listener, turned_to_image
+from sonoform.propagation.visibility import (
+    Walls,
+    is_outside,
+    is_visible,
+    mirrored_listener,
+    turned_to_image,
+)
 
 _NUDGE = (1.13e-5, 0.71e-5, 1.37e-5)  # Keeps rays off seams and corners.
 _NEAREST_METRES = 0.2
@@ -196,7 +204,7 @@ def _check(
             image.band_gains[band] = gains[band]
     emitter.inside = 1.0
     for place in (source, listener):
-        if escaping(solids.table, place, stack) >= diffusion.doubt:
+        if is_outside(walls, solids, place, diffusion.doubt, stack):
             emitter.inside *= solids.transmissions[0, MIDDLE_BAND]
 
 
@@ -216,14 +224,19 @@ def _trace(
     row: Any,
 ) -> None:
     """Fill in the row of one image, at the gain of a lone point source."""
-    mirrored = subtract(mirrored_listener(transform, at.listener), at.listener)
-    mirrored = add(at.listener, rotate(inverse(at.swing), mirrored))
-    guess = 0.0 if at.settle else image.delay
-    image.delay, origin, _ = travel_time(
-        motion, row.source, at.point, mirrored, at.now, speed, guess
-    )
+    mirrored = mirrored_listener(transform, at.listener)
+    if at.is_fixed:
+        origin = at.position
+        offset = subtract(origin, mirrored)
+        image.delay = length(offset) / speed
+    else:
+        mirrored = add(at.listener, rotate(inverse(at.swing), subtract(mirrored, at.listener)))
+        guess = 0.0 if at.settle else image.delay
+        image.delay, origin, _ = travel_time(
+            motion, row.source, at.point, mirrored, at.now, speed, guess
+        )
+        offset = rotate(at.swing, subtract(origin, mirrored))
     emitted = at.now - image.delay
-    offset = rotate(at.swing, subtract(origin, mirrored))
     distance = length(offset)
     put(row.origin, origin)
     put(row.direction, direction_of(rotate(at.to_output, turned_to_image(transform, offset))))
@@ -286,13 +299,17 @@ def _find(
     images = len(walls.orders)
     speed = rules.speed_of_sound
     count = direct_rows
+    step, listener, to_output = -1, ORIGIN, UNTURNED
     for direct in rows[:direct_rows]:
         handle, entry = direct.source, table[direct.source]
         source = sources[handle]
         number = moments.first + direct.step
         now = moments.times[direct.step]
-        listener, output_rotation, _jumped = output_pose(motion, now)
-        to_output = inverse(output_rotation)
+        if direct.step != step:
+            step = direct.step
+            listener, output_rotation, _jumped = output_pose(motion, now)
+            to_output = inverse(output_rotation)
+        is_still = stands_still(motion, handle)
         is_steady = motion.curves[handle, GAIN].count == 1
         gain = gain_at(motion, handle, now, now) if is_steady else -1.0
         for which, emitter in enumerate(array_at(entry.address, entry.count, EMITTER)):
@@ -301,7 +318,10 @@ def _find(
             emitter.jumped = direct.jumped
             point, swing, position = locate(motion, handle, emitter, listener, now)
             straight = distance_between(position, listener)
-            at = EmitterStep(now, listener, to_output, point, swing, straight, gain, settle)
+            is_fixed = is_still and not emitter.angular
+            at = EmitterStep(
+                now, listener, to_output, point, swing, position, is_fixed, straight, gain, settle
+            )
 
             tick = settle or is_due(number, rules.period, handle + which)
             if tick:

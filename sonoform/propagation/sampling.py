@@ -15,7 +15,7 @@ from sonoform.dsp.compiled.memory import record
 from sonoform.geometry.shapes import patches as kinds
 from sonoform.geometry.shapes.patches import ShapeTable
 from sonoform.geometry.shapes.rays import Caster
-from sonoform.geometry.shapes.shape import table_at
+from sonoform.geometry.shapes.shape import prefetch_below, table_at
 from sonoform.geometry.vectors import (
     Vector,
     add,
@@ -182,6 +182,7 @@ def _cut(
                 entry = stack[depth + half]
                 side = 0.5 * half - 0.25
                 if grouped:
+                    prefetch_below(table, node["child"] + half)
                     _set_piece(entry, node["child"] + half, u, v, du, dv)
                 elif along_u:
                     _set_piece(entry, index, u + side * du, v, 0.5 * du, dv)

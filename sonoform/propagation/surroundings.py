@@ -90,7 +90,7 @@ class Surroundings:
             order = int(self.walls.orders.max(initial=0))
             diagonal = self.longest_path / (order + 1)
             self.band_basis = basis_for_room(
-                self.walls.reflectance, order, diagonal, self.diffusion.air, self.diffusion.stand_in
+                self.walls.reflectance, order, diagonal, self.diffusion.air
             )
 
     def _mirror(self, scene: Scene, room: Enclosure, order: int) -> None:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from sonoform.dsp.arrays import Floats, Ints, Samples
 from sonoform.dsp.compiled.jit import helper, inlined
+from sonoform.geometry.shapes.patches import CLOSED_MESH
 from sonoform.geometry.shapes.rays import first_hit
-from sonoform.geometry.surfaces.solids import Solids
+from sonoform.geometry.surfaces.solids import Solids, escaping
 from sonoform.geometry.vectors import (
     Vector,
     add,
@@ -55,6 +56,17 @@ def mirrored_listener(transform: Floats, listener: Vector) -> Vector:
     x, y, z = subtract(listener, (transform[0, 3], transform[1, 3], transform[2, 3]))
     along_x = times(vector(transform[0]), x)
     return add(add(along_x, times(vector(transform[1]), y)), times(vector(transform[2]), z))
+
+
+@helper
+def is_outside(walls: Walls, solids: Solids, place: Vector, doubt: float, stack: Ints) -> bool:
+    """Whether the share `doubt` of the directions from a place, or more, leads out of the room."""
+    if len(walls.plain) and solids.table.shapes[0]["kind"] == CLOSED_MESH:
+        outside = False
+        for plane in walls.planes:
+            outside |= dot(vector(plane), place) < plane[3]
+        return outside
+    return escaping(solids.table, place, stack) >= doubt
 
 
 @helper

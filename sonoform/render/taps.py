@@ -58,6 +58,12 @@ class Followed(NamedTuple):
     slots: int  # How many there are.
 
 
+class _State(NamedTuple):
+    taps: Any  # (taps, 2), in the order of their keys. The columns take turns.
+    free: Ints  # Slots.
+    counts: Ints
+
+
 class _Rules(NamedTuple):
     route: int
     rate: int
@@ -98,41 +104,39 @@ class Taps:
         """A tap's past sounds for `memory` frames."""
         linger = -(-memory // timing.step)
         self._rules = _Rules(route, timing.rate, timing.step, linger, absorbs)
-        self._taps = np.zeros((0, 2), _TAP)  # In the order of their keys. The columns take turns.
-        self._free = np.zeros(0, np.int64)
-        self._counts = np.zeros(3, np.int64)
+        self._state = _State(np.zeros((0, 2), _TAP), np.zeros(0, np.int64), np.zeros(3, np.int64))
+        self._alive = 0
         self._segments = np.zeros(0, SEGMENT)
+        self._changed = np.zeros(0, np.int64)
+        self._spots = Spots(np.zeros((0, 3)), np.zeros(0), np.zeros(0))
 
     def follow(self, arrivals: Sorted, frame: int) -> Followed | None:
-        """The steps from `frame` on, or None if nothing sounds in them."""
+        """The steps from `frame` on, or None if nothing sounds in them. It lasts until the next call."""
         rules = self._rules
         starts = arrivals.starts[rules.route]
-        rows = int(starts[-1] - starts[0])
-        most = rows + int(self._counts[_ALIVE])
+        most = starts.item(-1) - starts.item(0) + self._alive
         if not most:
             return None
-        if most > len(self._free):
-            self._taps = with_room(self._taps, most)
-            self._free = with_room(self._free, most)
-        self._segments = with_room(self._segments, most * min(rules.linger + 2, len(starts) - 1))
-        changed = np.empty(rows, np.int64)
-        spots = Spots(np.empty((rows, 3)), np.empty(rows), np.empty(rows))
-        state = (self._taps, self._free, self._counts)
+        segments = most * min(rules.linger + 2, len(starts) - 1)
+        if most > len(self._changed) or segments > len(self._segments):
+            self._make_room(most, segments)
+        out = (self._segments, self._changed, self._spots)
         count, changes = _follow(
-            arrivals.rows,
-            arrivals.order,
-            starts,
-            frame,
-            rules,
-            state,
-            self._segments,
-            changed,
-            spots,
+            arrivals.rows, arrivals.order, starts, frame, rules, self._state, out
         )
+        self._alive, _, slots = self._state.counts.tolist()
         if not count:
             return None
-        spots = Spots(spots.directions[:changes], spots.distances[:changes], spots.focus[:changes])
-        return Followed(self._segments[:count], changed[:changes], spots, int(self._counts[_SLOTS]))
+        directions, distances, focus = self._spots
+        spots = Spots(directions[:changes], distances[:changes], focus[:changes])
+        return Followed(self._segments[:count], self._changed[:changes], spots, slots)
+
+    def _make_room(self, taps: int, segments: int) -> None:
+        old = self._state
+        self._state = _State(with_room(old.taps, taps), with_room(old.free, taps), old.counts)
+        self._segments = with_room(self._segments, segments)
+        self._changed = with_room(self._changed, taps)
+        self._spots = Spots(*(with_room(part, taps) for part in self._spots))
 
 
 @inlined
@@ -188,13 +192,12 @@ def _follow(
     starts: Ints,
     first_frame: int,
     rules: _Rules,
-    state: tuple[Any, Ints, Ints],
-    segments: Any,
-    changed: Ints,
-    spots: Spots,
+    state: _State,
+    out: tuple[Any, Ints, Spots],
 ) -> tuple[int, int]:
     """Merge each step's rows with the taps, both in the order of their keys."""
     taps, free, counts = state
+    segments, changed, spots = out
     count, changes = 0, 0
     for step in range(len(starts) - 1):
         frame = first_frame + step * rules.step

@@ -36,20 +36,23 @@ SEGMENT = record(
 def repeated(segments: Any, counts: Ints | int, stride: int) -> tuple[Any, Ints, Ints]:
     """Each segment so many times over; the number of each copy; and the index of its original.
 
-    A slot or a target n becomes those from n times `stride` on. A copy reads the signal of its number.
+    A slot or a target n becomes those from n times `stride` on, which no count may exceed.
+    A copy reads the signal of its number.
     """
     if isinstance(counts, int):
         counts = np.full(len(segments), counts)
-    total = int(counts.sum())
-    out = (np.empty(total, SEGMENT), np.empty(total, np.int64), np.empty(total, np.int64))
-    _repeat(segments, counts, stride, *out)
-    return out
+    room = len(segments) * stride
+    copies = np.empty(room, SEGMENT)
+    numbers = np.empty(room, np.int64)
+    originals = np.empty(room, np.int64)
+    total = _repeat(segments, counts, stride, copies, numbers, originals)
+    return copies[:total], numbers[:total], originals[:total]
 
 
 @kernel
 def _repeat(
     segments: Any, counts: Ints, stride: int, copies: Any, numbers: Ints, originals: Ints
-) -> None:
+) -> int:
     index = 0
     for original, segment in enumerate(segments):
         for number in range(counts[original]):
@@ -62,6 +65,7 @@ def _repeat(
             numbers[index] = number
             originals[index] = original
             index += 1
+    return index
 
 
 def steps_of(segments: Any) -> Ints:

@@ -234,6 +234,18 @@ def gather(
     return total
 
 
+@inlined
+def prefetch_bands(voice: Any, signal: int, frame: int, frames: int) -> None:
+    """Start to bring from memory the bands that `gather` is about to need."""
+    for playing in array_at(voice.playings, voice.count, PLAYING):
+        tape = array_at(playing.tapes, (signal + 1, 2), TAPE)[signal, IN_BANDS]
+        rings = array_at(tape.address, 0, np.float32)
+        for number in range(tape.rings):
+            first = number * (tape.ring_length + _RING_GAP) + (frame & (tape.ring_length - 1))
+            for index in range(first, first + frames, lanes.WIDTH):
+                lanes.prefetch(rings, index)
+
+
 _UNIT_GAINS = (np.ones(BANDS, np.float32),) * 2
 _scratch = lanes.ThreadScratch()
 

@@ -11,10 +11,11 @@ from sonoform.dsp.compiled.jit import helper, inlined, kernel
 from sonoform.dsp.compiled.memory import array_at
 from sonoform.dsp.delays.interpolation import REACH, Sweep, interpolate, interpolate_briefly
 from sonoform.dsp.delays.segments import END, START
-from sonoform.dsp.delays.tapes import FOREVER, gather
+from sonoform.dsp.delays.tapes import FOREVER, gather, prefetch_bands
 from sonoform.dsp.filters.air import AirFilters, absorb
 
 _FASTEST = 16  # The highest Doppler ratio that a tap sweeps at. Beyond it, the tap crossfades.
+_TAPS_AHEAD = 3  # A room's bands outgrow the processor's cache, so they are asked for early.
 _GATHERED, _SPARE, _ABSORBED, _SWEPT = range(4)  # The rows of the scratch space.
 _signals = lanes.ThreadScratch()
 
@@ -129,6 +130,10 @@ def _read(voices: Any, segments: Any, first_frame: int, reading: _Reading, out: 
     step = out.shape[1]
     ever = (-FOREVER, FOREVER)
     for index in range(len(segments)):
+        if index + _TAPS_AHEAD < len(segments):
+            coming = segments[index + _TAPS_AHEAD]
+            earliest = first_frame + coming.step * step - int(coming.delay[START]) - lanes.WIDTH
+            prefetch_bands(voices[coming.source], coming.signal, earliest, step + 3 * lanes.WIDTH)
         segment = segments[index]
         voice = voices[segment.source]
         frame = first_frame + segment.step * step

@@ -12,7 +12,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Array, Floats, Ints
 from sonoform.dsp.compiled.jit import helper, inlined, kernel
-from sonoform.dsp.compiled.memory import with_room
+from sonoform.dsp.compiled.memory import address_in_kernel, array_at, with_room
 from sonoform.dsp.mixing import pairs
 from sonoform.dsp.mixing.matrices import adjoint, case_in, diagonalise, multiply, power, trace
 
@@ -221,16 +221,34 @@ def _deflate(rest: Array, basis: Array, column: Array, out: Array) -> None:
         if length > 0.0:
             _project(rest, basis[slot], column)
             _remove(rest, column)
+        scale = math.sqrt(length)
         for row in range(len(column)):
-            out[slot, row] = column[row] * math.sqrt(length)
+            out[slot, row] = column[row] * scale
 
 
 @kernel
 def _complete(
     targets: Array, dry: Array, residuals: Array, basis: Array, scratch: Array, out: Array
 ) -> None:
-    outputs, inputs = dry.shape[2:]
-    rest, column = scratch[:outputs], scratch[outputs]
+    if dry.shape[2] == 2:  # With this size known, the compiler unrolls the loops for two ears.
+        _complete_for(2, targets, dry, residuals, basis, scratch, out)
+    else:
+        _complete_for(dry.shape[2], targets, dry, residuals, basis, scratch, out)
+
+
+@inlined
+def _complete_for(
+    outputs: int,
+    targets: Array,
+    dry: Array,
+    residuals: Array,
+    basis: Array,
+    scratch: Array,
+    out: Array,
+) -> None:
+    inputs = dry.shape[3]
+    rest = array_at(address_in_kernel(scratch), (outputs, outputs), scratch.dtype)
+    column = array_at(address_in_kernel(scratch[outputs]), outputs, scratch.dtype)
     for update, band in np.ndindex(out.shape[:2]):
         target, residual, mixing = targets[update, band], residuals[update, band], out[update, band]
         for row in range(outputs):

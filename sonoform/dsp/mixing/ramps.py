@@ -51,32 +51,75 @@ def _add_one(signals: Samples, gains: Ends, signal: int, channel: int, out: Samp
         gain = gain + stride
 
 
+@inlined
+def _add_four_to_two(signals: Samples, gains: Ends, first: int, channel: int, out: Samples) -> None:
+    """Signals from `first` on, to `channel` and the next. This reads each half as often."""
+    step = signals.shape[1]
+    a, a_stride = _ramp(gains, first, channel, 1.0 / step)
+    b, b_stride = _ramp(gains, first + 1, channel, 1.0 / step)
+    c, c_stride = _ramp(gains, first + 2, channel, 1.0 / step)
+    d, d_stride = _ramp(gains, first + 3, channel, 1.0 / step)
+    e, e_stride = _ramp(gains, first, channel + 1, 1.0 / step)
+    f, f_stride = _ramp(gains, first + 1, channel + 1, 1.0 / step)
+    g, g_stride = _ramp(gains, first + 2, channel + 1, 1.0 / step)
+    h, h_stride = _ramp(gains, first + 3, channel + 1, 1.0 / step)
+    for frame in range(0, step, lanes.WIDTH):
+        at = first * step + frame
+        w, x = lanes.load(signals, at), lanes.load(signals, at + step)
+        y, z = lanes.load(signals, at + 2 * step), lanes.load(signals, at + 3 * step)
+        at = channel * step + frame
+        lanes.store(out, at, lanes.load(out, at) + a * w + b * x + c * y + d * z)
+        lanes.store(out, at + step, lanes.load(out, at + step) + e * w + f * x + g * y + h * z)
+        a, b, c, d = a + a_stride, b + b_stride, c + c_stride, d + d_stride
+        e, f, g, h = e + e_stride, f + f_stride, g + g_stride, h + h_stride
+
+
+@inlined
+def _is_dense(gains: Samples, channels: int) -> bool:
+    """Whether most channels have a share, as in Ambisonics, and they can be taken in pairs."""
+    used = 0
+    for channel in range(channels):
+        used += gains[channel] != 0.0
+    return channels % 2 == 0 and 2 * used > channels
+
+
+@inlined
+def _add_sparse(signals: Samples, gains: Ends, nearby: range, out: Samples) -> None:
+    for channel in range(len(out)):
+        waiting = (0, 0, 0, 0)
+        count = 0
+        for signal in nearby:
+            if gains.before[signal, channel] == 0.0 and gains.after[signal, channel] == 0.0:
+                continue
+            waiting = (signal, waiting[0], waiting[1], waiting[2])
+            count += 1
+            if count == len(waiting):
+                _add_four(signals, gains, waiting, channel, out[channel])
+                count = 0
+        for index in range(count):
+            _add_one(signals, gains, waiting[index], channel, out[channel])
+
+
 @kernel
 def add_ramped(signals: Samples, gains: Ends, places: Ints, out: Samples) -> None:
     """Add (signals, step) to `out`, which is (places, channels, step), each at its own place.
 
     It is quickest if signals that share a place follow each other.
     """
+    channels = out.shape[1]
     first = 0
     while first < len(signals):
         last = first + 1
         while last < min(first + _NEARBY, len(signals)) and places[last] == places[first]:
             last += 1
-        for channel in range(out.shape[1]):
-            target = out[places[first], channel]
-            waiting = (0, 0, 0, 0)
-            count = 0
-            for signal in range(first, last):
-                if gains.before[signal, channel] == 0.0 and gains.after[signal, channel] == 0.0:
-                    continue
-                waiting = (signal, waiting[0], waiting[1], waiting[2])
-                count += 1
-                if count == len(waiting):
-                    _add_four(signals, gains, waiting, channel, target)
-                    count = 0
-            for index in range(count):
-                _add_one(signals, gains, waiting[index], channel, target)
-        first = last
+        target = out[places[first]]
+        if last - first >= 4 and _is_dense(gains.after[first], channels):
+            for channel in range(0, channels, 2):
+                _add_four_to_two(signals, gains, first, channel, target)
+            first += 4
+        else:
+            _add_sparse(signals, gains, range(first, last), target)
+            first = last
 
 
 @kernel

@@ -103,6 +103,16 @@ def point_at(
 
 
 @helper
+def stands_still(motion: Motion, body: int) -> bool:
+    """Whether a body and its parents each have one pose for all time."""
+    while body != WORLD:
+        if motion.curves[body, POSITION].count > 1 or motion.curves[body, ORIENTATION].count > 1:
+            return False
+        body = motion.bodies[body].parent
+    return True
+
+
+@helper
 def scale_at(motion: Motion, body: int, emitted: float, now: float) -> tuple[Vector, float]:
     """What stretches a body's unit shape, and the time of its latest jump."""
     first, jumped = _triple(motion.curves[body, SIZE], emitted, now)

@@ -7,6 +7,7 @@ from sonoform.dsp.compiled.jit import helper
 from sonoform.geometry.shapes import patches as kinds
 from sonoform.geometry.shapes.patches import ShapeTable
 from sonoform.geometry.shapes.rays import is_inside
+from sonoform.geometry.shapes.shape import prefetch_below
 from sonoform.geometry.vectors import (
     ORIGIN,
     Vector,
@@ -159,6 +160,8 @@ def _on_tree(table: ShapeTable, root: int, point: Vector, stack: Ints) -> Vector
                 best = found
                 least = dot(offset, offset)
         else:
+            prefetch_below(table, child)
+            prefetch_below(table, child + 1)
             nearer = 1 if _gap(table, child + 1, point) < _gap(table, child, point) else 0
             stack[depth] = child + 1 - nearer
             stack[depth + 1] = child + nearer

@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
+from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import inlined
-from sonoform.dsp.compiled.memory import address_of, array_at, record
+from sonoform.dsp.compiled.memory import address_in_kernel, address_of, array_at, record
 from sonoform.geometry.shapes import patches
 from sonoform.geometry.shapes.patches import NODE, SHAPE, ShapeTable
 from sonoform.geometry.shapes.rays import Caster
 
 _ADDRESSES = record(("shapes", "i8"), ("nodes", "i8"), ("patches", "i8"))
+_PAIR_FLOATS = 2 * NODE.itemsize // 4
 _MANY = 1 << 40  # A length for arrays whose end no kernel asks for.
 
 
@@ -43,6 +45,18 @@ def shape_of(model: Any, triangles: Floats | None) -> Shape:
     if model.type not in _plain:
         _plain[model.type] = Shape(model, None)
     return _plain[model.type]
+
+
+@inlined
+def prefetch_below(table: ShapeTable, index: int) -> None:
+    """Start to bring a node's patch and children from memory. A mesh's are seldom in the cache."""
+    node = table.nodes[index]
+    children = array_at(address_in_kernel(table.nodes[max(node["child"], 0) :]), 0, np.float32)
+    for place in range(0, _PAIR_FLOATS + lanes.WIDTH, lanes.WIDTH):
+        lanes.prefetch(children, place)
+    patch = array_at(address_in_kernel(table.patches[node["patch"]]), 0, np.float32)
+    lanes.prefetch(patch, 0)
+    lanes.prefetch(patch, lanes.WIDTH)
 
 
 @inlined
