@@ -152,6 +152,13 @@ def _tolerance(source: Any, angular: bool, view: Any) -> float:
 
 
 @helper
+def _turn_of(source: Any, handle: int) -> int:
+    """Shapes with one audio channel and with more are mixed apart, so they take steps in turn."""
+    batch = handle if source.is_mesh else handle // _TOGETHER
+    return int(2 * batch + (source.channels > 1))
+
+
+@helper
 def glide_for(
     motion: Motion, source: Any, number: int, periods: Periods, last: Any, watch: Any, view: Any
 ) -> int:
@@ -164,7 +171,7 @@ def glide_for(
     view.resampled = True
     if watch.valid:
         waited = number - watch.number
-        turn = view.source if source.is_mesh else view.source // _TOGETHER
+        turn = _turn_of(source, view.source)
         tick = is_due(number, periods.resample, turn)
         staleness = _change(
             source, angular, view, vector(last.sampled_from), vector(watch.sampled_scale)

@@ -35,6 +35,7 @@ _MOST_ROWS = 1024  # That a section works on at once, unless one step has more.
 _COSTLY_POINT_COST, _SHAPE_COST, _REFLECTION_COST = 2, 16, 0.25
 _SECTION_COST, _MOST_SECTIONS = 128, 16
 _RUN_UP_STEPS = 3
+_LEISURE_BESIDE_FOOTPRINTS = 0.3
 _USUAL_DELAY_SECONDS = 0.1  # What a voice is ready for at first.
 
 
@@ -268,12 +269,17 @@ class Engine:
         steps = len(moments.times)
         until = self.frame + steps * self.timing.step
         self.simulator.find(section.handles, moments, standing, section.rows, section.arrivals)
-        is_busy = self._has_started or section.arrivals.footprints is not None
-        leisure = 0 if is_busy or steps > 1 else self.timing.leisure
-        self.voices.fill(section.handles, self.simulator.longest_delays, self.frame, until, leisure)
+        delays = self.simulator.longest_delays
+        self.voices.fill(section.handles, delays, self.frame, until, self._leisure(section, steps))
         section.mixer.mix(section.arrivals, self.frame, steps)
         if section is not self._sections[0]:  # That one has yet to be given the tail.
             section.output = section.mixer.spatializer.end()
+
+    def _leisure(self, section: _Section, steps: int) -> float:
+        """How much a live step should work ahead, so that a busy one need not: from 0 to 1."""
+        if self._has_started or steps > 1 or not self.timing.live:
+            return 0.0
+        return _LEISURE_BESIDE_FOOTPRINTS if section.arrivals.footprints else 1.0
 
     def _retire(self) -> None:
         """Free the removed sources whose taps have rung out."""

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 _MOST_FRAMES, _MOST_LIVE_FRAMES = 12288, 4096
 _READ_AHEAD_FRAMES, _LIVE_READ_AHEAD_FRAMES = 16384, 4096
-_LEISURE_STEPS = 2
 
 
 class Timing(NamedTuple):
@@ -27,8 +26,3 @@ class Timing(NamedTuple):
     def read_ahead(self) -> int:
         """How many frames of a source are made at once."""
         return _LIVE_READ_AHEAD_FRAMES if self.live else _READ_AHEAD_FRAMES
-
-    @property
-    def leisure(self) -> int:
-        """By how many frames a quiet step works ahead, so that a busy one need not."""
-        return min(_LEISURE_STEPS, self.most_steps - 1) * self.step if self.live else 0

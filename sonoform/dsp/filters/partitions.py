@@ -1,6 +1,5 @@
 """Fixed filters of any length, cut into partitions so that they add no latency."""
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -30,17 +29,20 @@ class FilterBank:
 
     def fresh(self, inputs: int) -> "FilterBank":
         """A silent bank with the same filters."""
-        other = copy.copy(self)
         partitions, _, size = self._past_spectra.shape
-        other._past_frames = np.zeros((inputs, size - self._block), np.float32)
-        other._past_spectra = np.zeros((partitions, inputs, size), np.float32)
-        return other
+        frames = np.zeros((inputs, size - self._block), np.float32)
+        return self._with_past(frames, np.zeros((partitions, inputs, size), np.float32))
 
     def __deepcopy__(self, _: Any) -> "FilterBank":
         """The filters never change, so copies share them."""
-        other = copy.copy(self)
-        other._past_frames = self._past_frames.copy()
-        other._past_spectra = self._past_spectra.copy()
+        return self._with_past(self._past_frames.copy(), self._past_spectra.copy())
+
+    def _with_past(self, frames: Samples, spectra: Samples) -> "FilterBank":
+        other = object.__new__(FilterBank)
+        other._filters = self._filters
+        other._block = self._block
+        other._past_frames = frames
+        other._past_spectra = spectra
         return other
 
     def __call__(self, signals: Samples) -> Samples:

@@ -25,10 +25,13 @@ LIVE_HISTORY_SECONDS = 10.0
 """How much is kept of audio that cannot be read again in time, in case its source jumps away."""
 
 _HEADROOM = 1.25  # On a delay, when the history is lengthened for it.
+_MOST_HURRY = 2.0  # A step at leisure fills so many times its share of the voices,
+_HORIZON_STEPS = 8  # of those that fall due within this.
 
 _DUE = record(
     ("frame", "i8"),  # Rendering beyond this needs the voice's attention.
     ("delay", "f8"),  # So does a direct sound that takes more seconds than this.
+    ("waits", "?"),  # Whether it must wait for a live input, and so cannot be made early.
 )
 
 
@@ -70,6 +73,7 @@ class Voices:
         self._voices[handle] = _Voice(recipe, echo_seconds, holding, lag)
         self._hold(handle, min(delay, LONGEST_DELAY_SECONDS))
         self._due["frame"][handle] = FOREVER
+        self._due["waits"][handle] = recipe.is_live
 
     def remove(self, handle: int) -> None:
         """Forget a voice that no tap reads."""
@@ -133,17 +137,23 @@ class Voices:
         self._fill(handle, now, until)
         return voice.wet
 
-    def fill(self, handles: Ints, delays: Floats, now: int, until: int, leisure: int) -> None:
+    def fill(self, handles: Ints, delays: Floats, now: int, until: int, leisure: float) -> None:
         """Get ready to render from `now` up to `until`, with `delays` by handle in seconds.
 
-        What falls due within `leisure` frames after that is made early. It comes out the same.
+        With `leisure`, from 0 to 1, some of what falls due next is made early. It comes out the same.
         """
+        timing = self._timing
+        usual = len(handles) * timing.step / timing.read_ahead  # Voices that fall due in a step.
+        early = math.ceil(_MOST_HURRY * usual * leisure)
+        horizon = now + min(_HORIZON_STEPS, timing.most_steps) * timing.step
         due = np.empty(len(handles), np.int64)
-        count = _find_due(self._due, handles, delays, until + leisure, due)
+        count = _find_due(self._due, handles, delays, (until, horizon), early, due)
         for handle in due[:count].tolist():
-            if delays[handle] > self._due["delay"][handle]:
+            frame, delay, _ = self._due.item(handle)
+            if delays[handle] > delay:
                 self._lengthen(handle, float(delays[handle]), now)
-            self._fill(handle, now, until + (0 if self._voices[handle].recipe.is_live else leisure))
+                frame = until - 1
+            self._fill(handle, now, max(until, frame + 1))
 
     def _fill(self, handle: int, now: int, until: int) -> None:
         voice = self._voices[handle]
@@ -193,12 +203,27 @@ class Voices:
 
 
 @kernel
-def _find_due(due: Any, handles: Ints, delays: Floats, until: int, out: Ints) -> int:
+def _find_due(
+    due: Any, handles: Ints, delays: Floats, frames: tuple[int, int], early: int, out: Ints
+) -> int:
+    """All that fall due before the first of `frames`, and the next until there are `early`."""
+    until, horizon = frames
     count = 0
     for handle in handles:
         if due[handle].frame < until or due[handle].delay < delays[handle]:
             out[count] = handle
             count += 1
+    while count < early:
+        soonest, chosen = horizon, -1
+        for handle in handles:
+            voice = due[handle]
+            if until <= voice.frame < soonest and voice.delay >= delays[handle] and not voice.waits:
+                soonest, chosen = voice.frame, handle
+        if chosen < 0:
+            break
+        out[count] = chosen
+        count += 1
+        until = soonest + 1
     return count
 
 
