@@ -160,7 +160,7 @@ class _Group:
             if updated:
                 updates = _Updates(*(column[:updated] for column in tile.updates))
                 mixing = self._mix(updates, arrivals)
-                if running.min() < self.player.wet:
+                if min(running.tolist()) < self.player.wet:
                     running, earlier = self._start_wet(shapes, updates.shapes, mixing, frames)
             lines, owners = self._lines(shapes, running, earlier)
             signals = self._reader.read(self._voices.table, lines, frames.start)

@@ -11,11 +11,10 @@ import numpy as np
 from sonoform.dsp.arrays import Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.memory import with_room
-from sonoform.dsp.delays.segments import repeated, steps_of
+from sonoform.dsp.delays.segments import repeated
 from sonoform.dsp.delays.taps import TapReader
 from sonoform.dsp.filters.air import AirFilters
 from sonoform.dsp.mixing.glides import Ends, Glides
-from sonoform.dsp.mixing.ramps import add_ramped
 from sonoform.dsp.reverb.network import INPUTS, input_signs
 from sonoform.dsp.spatial.harmonics import spherical_harmonics
 from sonoform.propagation.arrivals import (
@@ -129,6 +128,9 @@ class Mixer:
     def _read(self, segments: Any) -> Samples:
         return self._reader.read(self._voices.table, segments, self._frame)
 
+    def _add(self, segments: Any, gains: Ends, out: Samples) -> None:
+        self._reader.add(self._voices.table, segments, self._frame, gains, out)
+
     def _field(self, order: int) -> Samples:
         """The block of the Ambisonic bus of an order. Once begun, a bus runs for good."""
         if order not in self._fields:
@@ -144,10 +146,9 @@ class Mixer:
 
     def _play_on_bus(self, followed: Followed) -> None:
         segments = followed.segments
-        signals = self._read(segments)
         harmonics = spherical_harmonics(BUS_ORDER, followed.spots.directions)
         gains = self._bus_gains.follow(segments, harmonics, followed.slots)
-        add_ramped(signals, gains, steps_of(segments), self._field(BUS_ORDER))
+        self._add(segments, gains, self._field(BUS_ORDER))
 
     def _play_extents(self, followed: Followed) -> None:
         until = self._frame + self._steps * self._timing.step
@@ -163,10 +164,10 @@ class Mixer:
         counts = self._plain_channels[followed.segments["source"]]
         lines, channels, _ = repeated(followed.segments, counts, _STEREO)
         gains = self._plain_gains[lines["source"], channels]
-        add_ramped(self._read(lines), Ends(gains, gains), steps_of(lines), self.spatializer.plain)
+        self._add(lines, Ends(gains, gains), self.spatializer.plain)
 
     def _send(self, followed: Followed) -> None:
         segments = followed.segments
         self.sends = self._sends.zeroed(self._steps, INPUTS, self._timing.step)
-        signs = self._send_signs[segments["source"]]
-        add_ramped(self._read(segments), Ends(signs, signs), steps_of(segments), self.sends)
+        signs = self._send_signs.take(segments["source"], axis=0)
+        self._add(segments, Ends(signs, signs), self.sends)

@@ -41,6 +41,14 @@ def _everywhere() -> tuple[Floats, Floats]:
     return far(dense_directions())[:2]
 
 
+@kernel
+def _is_any_near(distances: Floats) -> bool:
+    near = False
+    for distance in distances:
+        near |= distance < _NEAR_METRES
+    return near
+
+
 def _near_field(receivers: Floats, spots: Spots) -> tuple[Floats, Floats]:
     """Each receiver's direction and gain for spots within 1 m, where the far field's change.
 
@@ -127,7 +135,7 @@ class FilterResponses:
             return blends
         rows, weights = _as_arrays(*panner.blend(spots.directions, spots.distances), lines=1)
         _pack_blends(rows, weights, spots.focus, _UNIT_GAIN, self._delays, blends)
-        if panner.receivers is not None and spots.distances.min() < _NEAR_METRES:
+        if panner.receivers is not None and _is_any_near(spots.distances):
             near = spots.distances < _NEAR_METRES
             close = Spots(*(part[near] for part in spots))
             directions, gains = _near_field(panner.receivers, close)
@@ -164,7 +172,7 @@ class FilterResponses:
         covariances = np.empty((*sums.shape[:2], len(self.radians), width, width), np.complex128)
         _unpack(sums, covariances)
         centres = footprints.centres
-        if self.panner.receivers is not None and centres.distances.min() < _NEAR_METRES:
+        if self.panner.receivers is not None and _is_any_near(centres.distances):
             focus = centres.focus * (1 - footprints.spreads / 2)
             gains = _near_field(self.panner.receivers, centres._replace(focus=focus))[1]
             covariances *= (gains[:, :, None] * gains[:, None])[:, None, None]

@@ -22,6 +22,7 @@ from sonoform.dsp.compiled.jit import inlined
 
 WIDTH = 16
 
+_MOST_VIEWS = 256  # Of one scratch array, that are kept for their shape to come again.
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _INDEX = ir.IntType(32)
 
@@ -60,16 +61,19 @@ class Scratch:
 
     def __init__(self) -> None:
         self._samples: Samples = np.zeros(0, np.float32)
-        self._last = self._samples
+        self._views: dict[tuple[int, ...], Samples] = {}
 
     def shaped(self, *shape: int) -> Samples:
         """The array in this shape. It holds leftovers, and lasts until the next call."""
-        if shape != self._last.shape:
+        view = self._views.get(shape)
+        if view is None:
             size = math.prod(shape)
+            if size > len(self._samples) or len(self._views) == _MOST_VIEWS:
+                self._views.clear()
             if size > len(self._samples):
                 self._samples = aligned_zeros((2 * size,))
-            self._last = self._samples[:size].reshape(shape)
-        return self._last
+            view = self._views[shape] = self._samples[:size].reshape(shape)
+        return view
 
     def zeroed(self, *shape: int) -> Samples:
         """The same, filled with zeros."""

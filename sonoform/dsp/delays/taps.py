@@ -13,6 +13,8 @@ from sonoform.dsp.delays.interpolation import REACH, Sweep, interpolate, interpo
 from sonoform.dsp.delays.segments import END, START
 from sonoform.dsp.delays.tapes import FOREVER, gather, prefetch_bands
 from sonoform.dsp.filters.air import AirFilters, absorb
+from sonoform.dsp.mixing.glides import Ends
+from sonoform.dsp.mixing.ramps import NEARBY, add_ramped
 
 _FASTEST = 16  # The highest Doppler ratio that a tap sweeps at. Beyond it, the tap crossfades.
 _TAPS_AHEAD = 3  # A room's bands outgrow the processor's cache, so they are asked for early.
@@ -30,6 +32,7 @@ class TapReader:
         longest = (_FASTEST + 2) * step + 2 * (air.reach + REACH) + 8 * lanes.WIDTH
         scratch = lanes.aligned_zeros((4, lanes.padded(longest)))
         self._reading = (air.taps, air.reaches, scratch)
+        self._nearby = (lanes.aligned_zeros((NEARBY + 1, step)), np.zeros(NEARBY, np.int64))
 
     def read(self, voices: Any, segments: Any, frame: int) -> Samples:
         """(segments, step), good until the thread next reads. Step 0 begins at `frame`.
@@ -39,6 +42,13 @@ class TapReader:
         signals = _signals.shaped(len(segments) + 1, self._step)[:-1]  # Reading spills.
         _read(voices, segments, frame, self._reading, signals)
         return signals
+
+    def add(self, voices: Any, segments: Any, frame: int, gains: Ends, out: Samples) -> None:
+        """Read the segments and add them to `out`, (steps, channels, step), with a row of gains each.
+
+        Their sound passes through the nearest cache only, which pays where there are hundreds.
+        """
+        _add(voices, segments, frame, self._reading, gains, self._nearby, out)
 
 
 @helper
@@ -125,23 +135,51 @@ def _crossfade(voice: Any, segment: Any, frame: int, reading: _Reading, out: Sam
         segment.glide = 0
 
 
+@inlined
+def _read_one(
+    voices: Any, segments: Any, index: int, first_frame: int, reading: _Reading, out: Samples
+) -> None:
+    step = len(out)
+    if index + _TAPS_AHEAD < len(segments):
+        coming = segments[index + _TAPS_AHEAD]
+        earliest = first_frame + coming.step * step - int(coming.delay[START]) - lanes.WIDTH
+        prefetch_bands(voices[coming.source], coming.signal, earliest, step + 3 * lanes.WIDTH)
+    segment = segments[index]
+    voice = voices[segment.source]
+    frame = first_frame + segment.step * step
+    too_fast = abs(segment.delay[END] - segment.delay[START]) > (_FASTEST - 1) * step
+    if segment.gain[START] == 0.0 and segment.gain[END] == 0.0:
+        lanes.clear(out, 0, step)
+    elif segment.crossfades or too_fast:
+        _crossfade(voice, segment, frame, reading, out)
+    elif not _sweep(voice, segment, (START, END), (-FOREVER, FOREVER), frame, reading, out):
+        lanes.clear(out, 0, step)
+
+
 @kernel
-def _read(voices: Any, segments: Any, first_frame: int, reading: _Reading, out: Samples) -> None:
-    step = out.shape[1]
-    ever = (-FOREVER, FOREVER)
+def _read(voices: Any, segments: Any, frame: int, reading: _Reading, out: Samples) -> None:
     for index in range(len(segments)):
-        if index + _TAPS_AHEAD < len(segments):
-            coming = segments[index + _TAPS_AHEAD]
-            earliest = first_frame + coming.step * step - int(coming.delay[START]) - lanes.WIDTH
-            prefetch_bands(voices[coming.source], coming.signal, earliest, step + 3 * lanes.WIDTH)
-        segment = segments[index]
-        voice = voices[segment.source]
-        frame = first_frame + segment.step * step
-        first, last = segment.gain[START], segment.gain[END]
-        too_fast = abs(segment.delay[END] - segment.delay[START]) > (_FASTEST - 1) * step
-        if first == 0.0 and last == 0.0:
-            lanes.clear(out[index], 0, step)
-        elif segment.crossfades or too_fast:
-            _crossfade(voice, segment, frame, reading, out[index])
-        elif not _sweep(voice, segment, (START, END), ever, frame, reading, out[index]):
-            lanes.clear(out[index], 0, step)
+        _read_one(voices, segments, index, frame, reading, out[index])
+
+
+@kernel
+def _add(
+    voices: Any,
+    segments: Any,
+    frame: int,
+    reading: _Reading,
+    gains: Ends,
+    nearby: tuple[Samples, Ints],
+    out: Samples,
+) -> None:
+    signals, steps = nearby
+    for first in range(0, len(segments), NEARBY):
+        count = min(NEARBY, len(segments) - first)
+        before, after = gains.before[first:], gains.after[first:]
+        for index in range(count):
+            _read_one(voices, segments, first + index, frame, reading, signals[index])
+            segment = segments[first + index]
+            steps[index] = segment.step
+            for channel in range(out.shape[1] if segment.glide == 0 else 0):
+                before[index, channel] = after[index, channel]
+        add_ramped(signals[:count], Ends(before, after), steps, out)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Array, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import helper, kernel
+from sonoform.dsp.compiled.jit import helper, inlined, kernel
 from sonoform.dsp.filters import fft
 
 _GAP = lanes.WIDTH  # Keeps rows from competing for the same sets of the cache.
@@ -26,6 +26,7 @@ class FilterBank:
         self._past_frames = np.zeros((inputs, size - block), np.float32)
         self._past_spectra = np.zeros((partitions - 1, inputs, size), np.float32)
         self._block = block
+        self._blocks = 0  # So far. Block n is kept at n modulo the length of `_past_spectra`.
 
     def fresh(self, inputs: int) -> "FilterBank":
         """A silent bank with the same filters."""
@@ -41,17 +42,19 @@ class FilterBank:
         other = object.__new__(FilterBank)
         other._filters = self._filters
         other._block = self._block
+        other._blocks = self._blocks
         other._past_frames = frames
         other._past_spectra = spectra
         return other
 
     def __call__(self, signals: Samples) -> Samples:
         """(inputs, frames) becomes (inputs times filters, frames), input by input."""
-        kept, inputs, size = self._past_spectra.shape
+        _, inputs, size = self._past_spectra.shape
         blocks = signals.shape[1] // self._block
-        rows = _rows.shaped((kept + blocks) * inputs + 3 * lanes.WIDTH, size + _GAP)
+        rows = _rows.shaped(blocks * inputs + 3 * lanes.WIDTH, size + _GAP)
         out = np.empty((inputs * len(self._filters), signals.shape[1]), np.float32)
-        history = (self._past_frames, self._past_spectra)
+        history = (self._past_frames, self._past_spectra, self._blocks)
+        self._blocks += blocks
         _convolve(
             fft.plan_for(size, _GAP),
             np.ascontiguousarray(signals),
@@ -82,28 +85,22 @@ def _analyse(
         fft.forward(plan, spectra[first:], work)
 
 
-@helper
-def _multiply(
-    spectra: Samples, newest: int, inputs: int, partitions: Samples, out: Samples
-) -> None:
-    """Set `out` to the sum of each partition times the spectrum of as many blocks ago."""
-    bins = partitions.shape[1] // 2
+@inlined
+def _multiply(signal: Samples, partition: Samples, adds: bool, out: Samples) -> None:
+    """Set `out` to the product of two packed spectra, or if it `adds`, add that to it."""
+    bins = len(partition) // 2
+    # These two are real, and share the place of bin 0.
+    steady = signal[0] * partition[0] + (out[0] if adds else 0.0)
+    nyquist = signal[bins] * partition[bins] + (out[bins] if adds else 0.0)
     for index in range(0, bins, lanes.WIDTH):
-        real = imaginary = lanes.fill(0.0)
-        for age in range(len(partitions)):
-            signal = spectra[np.uint64(newest - age * inputs)]
-            x = lanes.load(signal, index)
-            y = lanes.load(signal, bins + index)
-            u = lanes.load(partitions[age], index)
-            v = lanes.load(partitions[age], bins + index)
-            real = real + x * u - y * v
-            imaginary = imaginary + x * v + y * u
-        lanes.store(out, index, real)
-        lanes.store(out, bins + index, imaginary)
-    for index in (0, bins):  # These two are real, and share the place of bin 0.
-        out[index] = 0.0
-        for age in range(len(partitions)):
-            out[index] += spectra[newest - age * inputs, index] * partitions[age, index]
+        real = lanes.load(out, index) if adds else lanes.fill(0.0)
+        imaginary = lanes.load(out, bins + index) if adds else lanes.fill(0.0)
+        x, y = lanes.load(signal, index), lanes.load(signal, bins + index)
+        u, v = lanes.load(partition, index), lanes.load(partition, bins + index)
+        lanes.store(out, index, real + x * u - y * v)
+        lanes.store(out, bins + index, imaginary + x * v + y * u)
+    out[0] = steady
+    out[bins] = nyquist
 
 
 @kernel
@@ -111,32 +108,35 @@ def _convolve(
     plan: fft.Plan,
     signals: Samples,
     filters: Samples,
-    history: tuple[Samples, Samples],
+    history: tuple[Samples, Samples, int],
     rows: Samples,
     out: Samples,
 ) -> None:
-    past_frames, past_spectra = history
+    past_frames, past_spectra, earlier = history
     kept, inputs, size = past_spectra.shape
     block = size - past_frames.shape[1]
     blocks = signals.shape[1] // block
     work = rows[0]  # It runs on into the next fifteen rows.
     products = rows[lanes.WIDTH :]
     spectra = rows[2 * lanes.WIDTH :]
-    for row in range(kept * inputs):
-        lanes.copy(past_spectra, row * size, spectra[row], 0, size)
-    _analyse(plan, signals, past_frames, spectra[kept * inputs :], work)
+    _analyse(plan, signals, past_frames, spectra, work)
     count = blocks * len(out)
     for first in range(0, count, lanes.WIDTH):
         together = min(lanes.WIDTH, count - first)
         for lane in range(together):
             number, output = divmod(first + lane, len(out))
             source, which = divmod(output, len(filters))
-            newest = (kept + number) * inputs + source
-            _multiply(spectra, newest, inputs, filters[which], products[lane])
+            for age, partition in enumerate(filters[which]):
+                if age <= number:
+                    signal = spectra[(number - age) * inputs + source]
+                else:
+                    signal = past_spectra[(earlier + number - age) % kept, source]
+                _multiply(signal, partition, age > 0, products[lane])
         lanes.clear(products[together], 0, (lanes.WIDTH - together) * rows.shape[1])
         fft.inverse(plan, products, size - block, work)
         for lane in range(together):
             number, output = divmod(first + lane, len(out))
             lanes.copy(products[lane], size - block, out[output], number * block, block)
-    for row in range(kept * inputs):
-        lanes.copy(spectra[blocks * inputs + row], 0, past_spectra, row * size, size)
+    for number in range(max(blocks - kept, 0), blocks):
+        for source, past in enumerate(past_spectra[(earlier + number) % kept]):
+            lanes.copy(spectra[number * inputs + source], 0, past, 0, size)

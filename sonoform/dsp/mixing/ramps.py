@@ -10,7 +10,9 @@ from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import inlined, kernel
 from sonoform.dsp.mixing.glides import Ends
 
-_NEARBY = 8  # Signals that stay in the nearest cache while every channel takes its share.
+NEARBY = 8
+"""Signals that stay in the nearest cache while every channel takes its share."""
+
 _SIXTEEN = np.arange(lanes.WIDTH)
 
 
@@ -110,7 +112,7 @@ def add_ramped(signals: Samples, gains: Ends, places: Ints, out: Samples) -> Non
     first = 0
     while first < len(signals):
         last = first + 1
-        while last < min(first + _NEARBY, len(signals)) and places[last] == places[first]:
+        while last < min(first + NEARBY, len(signals)) and places[last] == places[first]:
             last += 1
         target = out[places[first]]
         if last - first >= 4 and _is_dense(gains.after[first], channels):
