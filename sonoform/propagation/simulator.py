@@ -173,6 +173,10 @@ class Simulator:
             return self._ranking_steps - self._steps_since_ranking(first)
         return math.inf
 
+    def looks_back(self, number: int) -> bool:
+        """Whether to begin this step, all of the one before it must have been found."""
+        return self.steps_until_ranking(number) == self._ranking_steps
+
     def _steps_since_ranking(self, number: int) -> int:
         return (number - _RANKING_TURN) % self._ranking_steps
 

@@ -1,38 +1,79 @@
-"""Sharing the sections of a render between threads."""
+"""Sharing the sections of a render between threads.
 
+Each section's jobs run in order, but no section waits for another. A thread that is free takes the
+one that is furthest behind, so a slow core holds nothing up.
+"""
+
+import threading
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Self, TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Generic, Self, TypeVar
 
-Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 
-class Crew:
-    """The calling thread and some more. Each keeps to the same jobs, whose data its core holds."""
+class Crew(Generic[Result]):
+    """The calling thread and some helpers, which work on while the caller is away."""
 
-    def __init__(self, threads: int) -> None:
-        self.threads = threads
-        self._helpers = [ThreadPoolExecutor(1) for _ in range(threads - 1)]
+    def __init__(self, threads: int, sections: int) -> None:
+        self._helpers = ThreadPoolExecutor(threads)
+        self._idle = threads - 1
+        self._queues: list[deque[tuple[Callable[[], Result], Future[Result]]]] = [
+            deque() for _ in range(sections)
+        ]
+        self._free = set(range(sections))  # Those on which no thread is working.
+        self._changed = threading.Condition()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for helper in self._helpers:
-            helper.shutdown()
+        with self._changed:
+            for queue in self._queues:
+                queue.clear()
+        self._helpers.shutdown()
 
-    def share(self, work: Callable[[Job], None], jobs: Sequence[Job]) -> None:
-        """Do every job, and return when all are done."""
+    def add(self, jobs: Sequence[Callable[[], Result]]) -> list[Future[Result]]:
+        """The next job of each section."""
+        futures: list[Future[Result]] = [Future() for _ in jobs]
+        with self._changed:
+            for queue, job, future in zip(self._queues, jobs, futures, strict=True):
+                queue.append((job, future))
+            for _ in range(self._idle):
+                self._helpers.submit(self._help)
+            self._idle = 0
+        return futures
 
-        def take_turn(first: int) -> None:
-            for job in jobs[first :: self.threads]:
-                work(job)
+    def result(self, future: Future[Result]) -> Result:
+        """Work until this job is done. Ask in the order in which they were added."""
+        with self._changed:
+            while not future.done():
+                if not self._do_one():
+                    self._changed.wait()
+        return future.result()
 
-        helpers = self._helpers[: len(jobs) - 1]
-        turns = [helper.submit(take_turn, first) for first, helper in enumerate(helpers, 1)]
-        take_turn(0)
-        for turn in turns:
-            turn.result()
+    def _help(self) -> None:
+        with self._changed:
+            while self._do_one():
+                pass
+            self._idle += 1
 
-
-ALONE = Crew(1)
+    def _do_one(self) -> bool:
+        """Returns whether there was a job to do. The lock is held, except during the job."""
+        section = max(self._free, key=lambda free: len(self._queues[free]), default=None)
+        if section is None or not self._queues[section]:
+            return False
+        job, future = self._queues[section].popleft()
+        self._free.remove(section)
+        self._changed.release()
+        try:
+            future.set_result(job())
+        except Exception as error:  # It is raised in its turn, and its section goes no further.
+            future.set_exception(error)
+        finally:
+            self._changed.acquire()
+            self._changed.notify()
+        if not future.exception():
+            self._free.add(section)
+        return True

@@ -1,7 +1,9 @@
 """The engine: the simulator writes arrivals, the voices are filled, and the mixer reads both."""
 
-import math
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +14,17 @@ from sonoform.dsp.delays.tapes import FOREVER
 from sonoform.dsp.filters.air import air_filters
 from sonoform.dsp.mixing.ramps import interleave
 from sonoform.geometry.surfaces.enclosure import climate_of
-from sonoform.propagation.arrivals import EXTENT, Arrivals, Moments, handles_of
+from sonoform.propagation.arrivals import EXTENT, Moments
 from sonoform.propagation.budget import USUAL_REFLECTIONS
-from sonoform.propagation.obstruction import Standing
 from sonoform.propagation.prepared import PreparedScene
 from sonoform.propagation.simulator import Simulator
 from sonoform.propagation.sources import PreparedSource
 from sonoform.render.backend import Panner
-from sonoform.render.crew import ALONE, Crew
+from sonoform.render.crew import Crew
 from sonoform.render.extent import estimate_window, kind_of
 from sonoform.render.mixer import BUS_ORDER, Mixer
 from sonoform.render.reverberator import RoomTail
+from sonoform.render.sections import Batch, Section, Stem, sections_for
 from sonoform.render.spatializers import spatializer_for
 from sonoform.render.timing import Timing
 from sonoform.render.voices.clips import Clips
@@ -31,11 +33,9 @@ from sonoform.render.voices.pool import Voices
 from sonoform.render.voices.recipe import Needs, Recipe
 
 _MOST_ROWS = 1024  # That a section works on at once, unless one step has more.
-# Work is counted in point sources that are panned by gains.
-_COSTLY_POINT_COST, _SHAPE_COST, _REFLECTION_COST = 2, 16, 0.25
-_SECTION_COST, _MOST_SECTIONS = 128, 16
+_MOST_BATCHES_AHEAD = 6  # That threads may work on,
+_MOST_SAMPLES_AHEAD = 1 << 24  # as far as their stems fit in this.
 _RUN_UP_STEPS = 3
-_LEISURE_BESIDE_FOOTPRINTS = 0.3
 _USUAL_DELAY_SECONDS = 0.1  # What a voice is ready for at first.
 
 
@@ -55,16 +55,8 @@ class Options(NamedTuple):
     solo: int | None = None  # The index of the only source to play.
 
 
-class _Section:
-    """Sources that share a table and a mixer, and that one thread renders."""
-
-    def __init__(self, mixer: Mixer) -> None:
-        self.mixer = mixer
-        self.arrivals = Arrivals()
-        self.members: set[int] = set()
-        self.handles = handles_of(self.members)
-        self.rows = 0  # The most that a step has.
-        self.output: Samples = np.zeros(0, np.float32)
+def _lasting_stem(section: Section, batch: Batch) -> Stem:
+    return section.render(batch).copy()
 
 
 class Engine:
@@ -102,7 +94,8 @@ class Engine:
         """The next frame to render. It starts before time 0, where filters already ring."""
 
         shares = self._shares()
-        self._sections = [self._new_section(n) for n in range(max(shares, default=0) + 1)]
+        count = max(shares, default=0) + 1
+        self._sections = [self._new_section(is_alone=count == 1) for _ in range(count)]
         self._has_started = False  # Whether a playing has, since the last steps.
         self._sends = Slots()
         self._send_of: dict[int, int] = {}
@@ -117,7 +110,7 @@ class Engine:
             if start is not None and options.solo in (None, index):
                 self._start(handle, round(start * timing.rate), -FOREVER)
         for section in self._sections:
-            self._regroup(section)
+            section.regroup()
         feeds_tail = timing.live or any(part.source.in_room for part in self.parts)
         self._tail = (
             RoomTail(around, self._spatializer, scene.seed) if around.tail and feeds_tail else None
@@ -127,22 +120,18 @@ class Engine:
         return lookahead // self.timing.step + _RUN_UP_STEPS
 
     def _shares(self) -> list[int]:
-        """Each part's section. They depend on the scene alone, so threads change no bit."""
+        """Each part's section."""
         if self.timing.live:
             return [0] * len(self.parts)
-        point_cost = _COSTLY_POINT_COST if self._spatializer.points_are_costly else 1
-        costs = np.array([_SHAPE_COST if part.source.shape else point_cost for part in self.parts])
+        shaped = np.array([part.source.shape is not None for part in self.parts], bool)
         reflections = self.simulator.most_rows(np.array(self.simulator.handles, np.int64)) - 1
-        costs = costs + _REFLECTION_COST * reflections
-        doublings = math.ceil(math.log2(max(costs.sum() / _SECTION_COST, 1)))
-        count = min(2**doublings, _MOST_SECTIONS)
-        shares = (np.cumsum(costs) - costs) * count // max(costs.sum(), 1)
-        return list(np.unique(shares, return_inverse=True)[1])
+        return sections_for(shaped, reflections, self._spatializer.points_are_costly)
 
-    def _new_section(self, number: int) -> _Section:
-        spatializer = spatializer_for(self.panner, self.timing) if number else self._spatializer
+    def _new_section(self, is_alone: bool) -> Section:
+        spatializer = self._spatializer if is_alone else spatializer_for(self.panner, self.timing)
         spatializer.share_designs(self._spatializer)
-        return _Section(Mixer(spatializer, self.voices, self.air))
+        mixer = Mixer(spatializer, self.voices, self.air)
+        return Section(self.simulator, self.voices, mixer, is_alone)
 
     def prepare(self, source: PreparedSource) -> Part:
         """Decode and design all that a source needs. Any thread may call this."""
@@ -178,10 +167,10 @@ class Engine:
         """A new source, silent until it is played. Returns its handle."""
         handle = self.simulator.add(part.source, parent, self.frame / self.timing.rate)
         self._take_on(handle, part, self._sections[0], _USUAL_DELAY_SECONDS)
-        self._regroup(self._sections[0])
+        self._sections[0].regroup()
         return handle
 
-    def _take_on(self, handle: int, part: Part, section: _Section, delay: float) -> None:
+    def _take_on(self, handle: int, part: Part, section: Section, delay: float) -> None:
         """The voice keeps enough for a `delay` from the start, and more if it comes to need it."""
         simulator, recipe = self.simulator, part.recipe
         self.inputs.register(part.source.asset)
@@ -195,10 +184,6 @@ class Engine:
             self._send_of[handle] = self._sends.take()
         section.mixer.add(handle, part.source, self._send_of.get(handle, 0))
         section.members.add(handle)
-
-    def _regroup(self, section: _Section) -> None:
-        section.handles = handles_of(section.members)
-        section.rows = int(self.simulator.most_rows(section.handles).sum())
 
     def remove(self, handle: int) -> None:
         """Stop a source, and forget it once its sound has arrived."""
@@ -228,58 +213,77 @@ class Engine:
 
     def run(self, total: int, threads: int = 1) -> Iterator[Samples]:
         """`total` frames from scene time 0, in blocks, with the latency taken out."""
-        with Crew(min(threads, len(self._sections))) as crew:
-            while total > 0:
-                skip = max(self.panner.latency - self.frame, 0)
-                if len(block := self.render(skip + total, crew)[skip : skip + total]):
-                    total -= len(block)
-                    yield block
+        frame, first = self.frame, self.panner.latency
+        end = first + total
+        threads = min(threads, len(self._sections))
+        for block in self._on_threads(end, threads) if threads > 1 else self._in_turn(end):
+            if len(wanted := block[max(first - frame, 0) : end - frame]):
+                yield wanted
+            frame += len(block)
 
-    def render(self, wanted: int, crew: Crew = ALONE) -> Samples:
+    def _in_turn(self, end: int) -> Iterator[Samples]:
+        while self.frame < end:
+            yield self.render(end - self.frame)
+
+    def _on_threads(self, end: int, threads: int) -> Iterator[Samples]:
+        """The same batches, of which the sections may be some ahead."""
+        frames = self.timing.most_steps * self.timing.step
+        samples = len(self._sections) * len(self.panner.labels) * frames
+        most_ahead = min(_MOST_SAMPLES_AHEAD // samples, _MOST_BATCHES_AHEAD)
+        planned: deque[tuple[Batch, list[Future[Stem]]]] = deque()
+        frame = self.frame
+        with Crew[Stem](threads, len(self._sections)) as crew:
+            while self.frame < end:
+                while not planned or (len(planned) < most_ahead and self._is_foreseen(frame, end)):
+                    batch = self._plan(frame, end - frame)
+                    jobs = [partial(_lasting_stem, section, batch) for section in self._sections]
+                    planned.append((batch, crew.add(jobs)))
+                    frame = batch.until
+                batch, futures = planned.popleft()
+                yield self._finish(batch, [crew.result(future) for future in futures])
+
+    def _is_foreseen(self, frame: int, end: int) -> bool:
+        """Whether there is a batch at `frame` that can be planned before the last has been mixed."""
+        return frame < end and not self.simulator.looks_back(frame // self.timing.step)
+
+    def render(self, wanted: int) -> Samples:
         """At least one step and no more than `wanted` frames need, as (frames, channels)."""
-        rate, step, _ = self.timing
-        first = self.frame // step
+        batch = self._plan(self.frame, wanted)
+        return self._finish(batch, [section.render(batch) for section in self._sections])
+
+    def _plan(self, frame: int, wanted: int) -> Batch:
+        rate, step, live = self.timing
+        first = frame // step
         most_rows = max(section.rows for section in self._sections)
         steps = min(-(-wanted // step), self.timing.most_steps, _MOST_ROWS // max(most_rows, 1))
         steps = max(int(min(steps, self.simulator.steps_until_ranking(first))), 1)
-        until = self.frame + steps * step
-        moments = Moments(np.arange(self.frame + step, until + 1, step) / rate, first, step / rate)
-        standing = self.simulator.begin(moments)
+        until = frame + steps * step
+        moments = Moments(np.arange(frame + step, until + 1, step) / rate, first, step / rate)
+        is_quiet = live and steps == 1 and not self._has_started
+        return Batch(frame, until, moments, self.simulator.begin(moments), is_quiet)
 
-        crew.share(lambda section: self._mix(section, moments, standing), self._sections)
-        mixers = [section.mixer for section in self._sections]
+    def _finish(self, batch: Batch, stems: list[Stem]) -> Samples:
+        """Add up the sections and the tail."""
+        steps = len(batch.moments.times)
+        if len(stems) > 1:
+            self._spatializer.begin(steps)
         if self._tail:
-            self._tail.play([mixer.sends for mixer in mixers if mixer.sends is not None], steps)
+            self._tail.play([stem.sends for stem in stems if stem.sends is not None], steps)
         mix = self._spatializer.end()
-        for section in self._sections[1:]:
-            mix += section.output
+        for sound, _ in stems:
+            if sound is not None:
+                mix += sound
         if self.panner.stages:
             channels = np.concatenate(mix, axis=1)
             for stage in self.panner.stages:
                 channels = stage(channels)
             mix = channels[None]
 
-        self.frame = until
+        self.frame = batch.until
         self._has_started = False
-        self.inputs.forget(until)
+        self.inputs.forget(batch.until)
         self._retire()
         return interleave(mix)
-
-    def _mix(self, section: _Section, moments: Moments, standing: Standing) -> None:
-        steps = len(moments.times)
-        until = self.frame + steps * self.timing.step
-        self.simulator.find(section.handles, moments, standing, section.rows, section.arrivals)
-        delays = self.simulator.longest_delays
-        self.voices.fill(section.handles, delays, self.frame, until, self._leisure(section, steps))
-        section.mixer.mix(section.arrivals, self.frame, steps)
-        if section is not self._sections[0]:  # That one has yet to be given the tail.
-            section.output = section.mixer.spatializer.end()
-
-    def _leisure(self, section: _Section, steps: int) -> float:
-        """How much a live step should work ahead, so that a busy one need not: from 0 to 1."""
-        if self._has_started or steps > 1 or not self.timing.live:
-            return 0.0
-        return _LEISURE_BESIDE_FOOTPRINTS if section.arrivals.footprints else 1.0
 
     def _retire(self) -> None:
         """Free the removed sources whose taps have rung out."""
@@ -296,4 +300,4 @@ class Engine:
                     self._sends.release(self._send_of.pop(handle))
                 section.members.remove(handle)
                 del self._leaving[handle]
-                self._regroup(section)
+                section.regroup()

@@ -65,13 +65,15 @@ class Playing:
         channels[:] = (0, 0, start, self.end, *fades, *place, 0, 0)
         if clip:
             channels["address"] = clip.addresses
-        # Its own stages read it as a voice with no other playing, and never released.
-        self._alone = np.array([self.row()], PLAYING)
-        self._as_voice = np.array([(address_of(self._alone), 1)], VOICE)
+        self._address = address_of(self._tapes)
+        if recipe.needs_rings:
+            # Its own stages read it as a voice with no other playing, and never released.
+            self._alone = np.array([self.row()], PLAYING)
+            self._as_voice = np.array([(address_of(self._alone), 1)], VOICE)
 
     def row(self) -> tuple[int, int, int, int]:
         """Its record. The playing must outlive it."""
-        return address_of(self._tapes), self.start, self.release, self._release_frames
+        return self._address, self.start, self.release, self._release_frames
 
     @property
     def silent_from(self) -> int:

@@ -1,0 +1,82 @@
+"""Sections: the groups of sources that one thread renders, each with a table and a mixer."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sonoform.dsp.arrays import Bools, Ints, Samples
+from sonoform.propagation.arrivals import Arrivals, Moments, handles_of
+from sonoform.propagation.obstruction import Standing
+from sonoform.propagation.simulator import Simulator
+from sonoform.render.mixer import Mixer
+from sonoform.render.voices.pool import Voices
+
+# Work is counted in point sources that are panned by gains.
+_COSTLY_POINT_COST, _SHAPE_COST, _REFLECTION_COST = 2, 16, 0.25
+_SECTION_COST, _MOST_SECTIONS = 128, 16
+_LEISURE_BESIDE_FOOTPRINTS = 0.3
+
+
+class Batch(NamedTuple):
+    """Some steps that are rendered at once."""
+
+    frame: int  # The first.
+    until: int
+    moments: Moments
+    standing: Standing
+    is_quiet: bool  # Whether it is one live step in which nothing has started.
+
+
+class Stem(NamedTuple):
+    """What a section gives in a batch."""
+
+    sound: Samples | None  # None if it is still in the spatializer that all share.
+    sends: Samples | None
+
+    def copy(self) -> "Stem":
+        """One that outlasts the section's next batch."""
+        return Stem(*(None if part is None else part.copy() for part in self))
+
+
+def sections_for(shaped: Bools, reflections: Ints, points_are_costly: bool) -> list[int]:
+    """Each source's section. They depend on the scene alone, so threads change no bit."""
+    costs = np.where(shaped, _SHAPE_COST, _COSTLY_POINT_COST if points_are_costly else 1)
+    costs = costs + _REFLECTION_COST * reflections
+    doublings = math.ceil(math.log2(max(costs.sum() / _SECTION_COST, 1)))
+    count = min(2**doublings, _MOST_SECTIONS)
+    shares = (np.cumsum(costs) - costs) * count // max(costs.sum(), 1)
+    return list(np.unique(shares, return_inverse=True)[1])
+
+
+class Section:
+    """Call `regroup` after changing its `members`."""
+
+    def __init__(self, simulator: Simulator, voices: Voices, mixer: Mixer, is_alone: bool) -> None:
+        """One that `is_alone` leaves its spatializer open, for the tail to be added."""
+        self.mixer = mixer
+        self.members: set[int] = set()
+        self.rows = 0
+        """The most that a step has."""
+        self._simulator = simulator
+        self._voices = voices
+        self._is_alone = is_alone
+        self._arrivals = Arrivals()
+        self._handles = handles_of(self.members)
+
+    def regroup(self) -> None:
+        """Take note of its members."""
+        self._handles = handles_of(self.members)
+        self.rows = int(self._simulator.most_rows(self._handles).sum())
+
+    def render(self, batch: Batch) -> Stem:
+        """Find the arrivals, fill the voices and mix. The stem is good until the next call."""
+        simulator, arrivals, mixer = self._simulator, self._arrivals, self.mixer
+        simulator.find(self._handles, batch.moments, batch.standing, self.rows, arrivals)
+        leisure = 0.0
+        if batch.is_quiet:
+            leisure = _LEISURE_BESIDE_FOOTPRINTS if arrivals.footprints else 1.0
+        delays = simulator.longest_delays
+        self._voices.fill(self._handles, delays, batch.frame, batch.until, leisure)
+        mixer.mix(arrivals, batch.frame, len(batch.moments.times))
+        return Stem(None if self._is_alone else mixer.spatializer.end(), mixer.sends)
