@@ -152,10 +152,10 @@ def _tolerance(source: Any, angular: bool, view: Any) -> float:
 
 
 @helper
-def _turn_of(source: Any, handle: int) -> int:
+def _turn_of(source: Any, handle: int, periods: Periods) -> int:
     """Shapes with one audio channel and with more are mixed apart, so they take steps in turn."""
     batch = handle if source.is_mesh else handle // _TOGETHER
-    return int(2 * batch + (source.channels > 1))
+    return int(periods.remix * batch + (source.channels > 1))
 
 
 @helper
@@ -171,7 +171,7 @@ def glide_for(
     view.resampled = True
     if watch.valid:
         waited = number - watch.number
-        turn = _turn_of(source, view.source)
+        turn = _turn_of(source, view.source, periods)
         tick = is_due(number, periods.resample, turn)
         staleness = _change(
             source, angular, view, vector(last.sampled_from), vector(watch.sampled_scale)

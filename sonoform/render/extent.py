@@ -73,6 +73,19 @@ class _Tile(NamedTuple):
     updates: _Updates
 
 
+def _empty_tile(room: int) -> _Tile:
+    updates = _Updates(
+        shapes=np.empty(room, np.int64),
+        members=np.empty(room, np.int64),
+        sources=np.empty(room, np.int64),
+        footprints=np.empty(room, np.int64),
+        emitted=np.empty(room),
+        seconds=np.empty(room),
+        coherence=np.empty((room, BANDS)),
+    )
+    return _Tile(np.empty(room, SEGMENT), np.empty(room, np.int64), updates)
+
+
 class ExtentRenderer:
     """All the shapes of one mixer, in groups of a kind."""
 
@@ -119,9 +132,7 @@ class _Group:
         self._members = np.zeros(0, _MEMBER)  # By handle.
         self._changing: dict[int, PreparedSource] = {}  # Those whose coherence has keyframes.
         room = max(_MOST_LINES // player.lines, 1)
-        numbers = np.empty((4, room), np.int64)
-        updates = _Updates(*numbers, *np.empty((2, room)), np.empty((room, BANDS)))  # type: ignore[call-arg]
-        self._tile = _Tile(np.empty(room, SEGMENT), np.empty(room, np.int64), updates)
+        self._tile = _empty_tile(room)
         self._estimate = None
         if self._channels > 1:
             frequencies = np.fft.rfftfreq(estimate_window(timing), 1 / timing.rate)
@@ -158,7 +169,7 @@ class _Group:
             running = earlier = tile.wet[:count]
             mixing = None
             if updated:
-                updates = _Updates(*(column[:updated] for column in tile.updates))
+                updates = _Updates._make([column[:updated] for column in tile.updates])
                 mixing = self._mix(updates, arrivals)
                 if min(running.tolist()) < self.player.wet:
                     running, earlier = self._start_wet(shapes, updates.shapes, mixing, frames)

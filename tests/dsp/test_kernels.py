@@ -7,19 +7,30 @@ import pytest
 import scipy.linalg
 import scipy.signal
 
-from helpers import RATE, band, db, level
+from helpers import RATE, band, db, level, random_directions
 from sonoform.dsp.compiled.jit import kernel
 from sonoform.dsp.decorrelators import METHODS
 from sonoform.dsp.delays.fanout import FanOut
 from sonoform.dsp.delays.interpolation import Sweep, interpolate, interpolate_briefly
 from sonoform.dsp.delays.segments import UNCHANGED, steady, steps_of
 from sonoform.dsp.filters import fft
-from sonoform.dsp.filters.convolution import Analyser, add_blended, add_filtered, crossfaded
+from sonoform.dsp.filters.convolution import (
+    Analyser,
+    add_blended,
+    add_filtered,
+    crossfaded,
+    lengthened,
+)
+from sonoform.dsp.filters.downmix import Downmix
 from sonoform.dsp.filters.partitions import FilterBank
+from sonoform.dsp.filters.stft import sine_window
+from sonoform.dsp.mixing.covariance import table_sums
+from sonoform.dsp.mixing.estimates import RunningCovariance
 from sonoform.dsp.mixing.glides import Ends, Glides
 from sonoform.dsp.mixing.optimal import complete, optimal_mix
 from sonoform.dsp.mixing.ramps import add_ramped, interleave
 from sonoform.dsp.mixing.targets import Target, blend_targets
+from sonoform.dsp.spatial.sphere import cube_nodes
 from sonoform.scene.audio import Method, SignalName
 from sonoform.signals import open_signal
 
@@ -30,10 +41,11 @@ def draw(*shape):
     return np.random.default_rng(shape).standard_normal(shape).astype(np.float32)
 
 
-def test_ramps():
-    signals, before, after = draw(11, 32), draw(11, 3), draw(11, 4)[:, 1:].copy()
-    before[2, 1] = after[2, 1] = 0
-    places, out = np.arange(11) // 9, np.zeros((2, 3, 32), np.float32)
+@pytest.mark.parametrize("channels", [3, 4, 16])
+def test_ramps(channels):
+    signals, before, after = draw(23, 32), draw(23, channels), draw(23, channels + 1)[:, 1:].copy()
+    before[2, 1] = after[2, 1] = after[4] = 0
+    places, out = np.arange(23) // 13, np.zeros((2, channels, 32), np.float32)
     add_ramped(signals, Ends(before, after), places, out)
     ramps = before[..., None] + (after - before)[..., None] * np.arange(32) / 32
     wanted = np.einsum("sp,sf,scf->pcf", np.eye(2)[places], signals, ramps)
@@ -145,6 +157,51 @@ def test_convolution_with_filters_that_change(blended):
         assert found == pytest.approx(sum(map(np.multiply, fades, outputs)), abs=1e-4)
 
 
+@pytest.mark.parametrize(("taps", "size"), [(64, 128), (96, 384), (256, 512)])
+def test_lengthened_filters_are_the_same_filters(taps, size):
+    filters = draw(3, 4, 2, taps)
+    responses = np.fft.rfft(filters.astype(float)).transpose(0, 3, 1, 2).copy()
+    wanted = fft.packed_spectra(filters, size).reshape(12, -1)
+    assert lengthened(responses, size) == pytest.approx(wanted, abs=1e-3)
+
+
+def test_table_sums_read_a_smooth_table_at_each_ray():
+    table = np.zeros((len(cube_nodes(40)), 16), np.float32)
+    table[:, :3] = cube_nodes(40)
+    rays, weights = random_directions(300), RANDOM.random((300, 2)) / 100
+    for _ in range(2):  # The first call must leave nothing behind.
+        found = table_sums(table, 40, rays, weights, np.array([0, 1, 1, 300]))[..., :3]
+        wanted = [weights[run].T @ rays[run] for run in (slice(1), slice(0), slice(1, None))]
+        assert found == pytest.approx(np.array(wanted), abs=2e-4)
+
+
+@pytest.mark.parametrize("channels", [2, 5])
+def test_a_running_covariance_forgets_in_a_quarter_of_a_second(channels):
+    windows, bands = (
+        draw(4, channels, 256),
+        np.eye(3)[np.arange(129) // 50].T * np.linspace(1, 0, 129),
+    )
+    estimate = RunningCovariance(channels, bands)
+    estimate.reset(1)
+    found = estimate.update(np.array([1, 0, 1, 0]), windows, np.array([9, 9, 0.25, 0.01]))
+    spectra = np.fft.rfft(windows * sine_window(256))
+    each = np.einsum("bk,uik,ujk->ubij", bands, spectra, spectra.conj())
+    sums = np.array([each[0], each[1], each[0] / np.e + each[2], each[1] / np.e**0.04 + each[3]])
+    means = np.einsum("ubii->ub", sums) / channels
+    assert found == pytest.approx(sums / means[..., None, None], abs=3e-4)
+
+
+@pytest.mark.parametrize("signs", [(1, 1), (1, -1), (1, 0), (0, 1), (1, -1, 1)])
+@pytest.mark.parametrize("scale", [1, 1e-8])
+def test_a_downmix_has_the_mean_power_and_outlasts_a_silence(signs, scale):
+    sound = scale * band(draw(47 * 512, 1))[:, 0]
+    signals = np.outer(signs, np.concatenate([sound, np.zeros(1000 * 512), sound]))
+    downmix = Downmix(len(signs), RATE)
+    found = np.hstack([downmix(one) for one in np.split(signals.astype(np.float32), [512], axis=1)])
+    found, wanted = found[-8192:], signals[0 if signs[0] else 1, -8192 - 256 : -256]
+    assert level(found / scale - wanted / scale * np.mean(np.square(signs)) ** 0.5) < -50
+
+
 def test_a_target_blends_the_channels_covariances_with_a_point():
     covariances, centres = draw(3, 2, 1, 4, 4).astype(float), draw(3, 1, 4).astype(float)
     spread, powers, shares = RANDOM.random((3, 5)), RANDOM.random((3, 5, 2)), RANDOM.random((3, 2))
@@ -175,6 +232,20 @@ def test_optimal_mixing_is_vilkamos(outputs, inputs):
     assert mixing == pytest.approx(ky @ vh.conj().T @ u.conj().T @ np.linalg.inv(kx), abs=1e-3)
     wet = complete(target[None, None], dry, residual, np.eye(outputs)[None, None])[0, 0, inputs:]
     assert mixing @ cx @ mixing.conj().T + wet.T @ wet.conj() == pytest.approx(target, abs=1e-4)
+
+
+@pytest.mark.parametrize("second", [1, 1e-2, 0], ids=["even", "weak", "silent"])
+@pytest.mark.parametrize("rank", [2, 1, 0])
+def test_two_outputs_are_mixed_as_they_are_beside_a_silent_third(second, rank):
+    ky, q = (
+        np.pad(complex_matrix(2, rank), ((0, 1), (0, 0))),
+        complex_matrix(3, 2) * [[1], [1], [0]],
+    )
+    target, cx = (ky @ ky.conj().T)[None, None], np.diag([1.0, second])[None, None]
+    pair = optimal_mix(target[..., :2, :2], cx, q[None, None, :2])
+    mixing, residual = optimal_mix(target, cx, q[None, None])
+    assert pair[0] == pytest.approx(mixing[:, :, :2], abs=1e-6)
+    assert pair[1] == pytest.approx(residual[:, :, :2, :2], abs=1e-6)
 
 
 @pytest.mark.parametrize("name", get_args(SignalName))

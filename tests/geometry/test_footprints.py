@@ -155,6 +155,22 @@ def test_without_embree_a_mesh_renders_the_same(tmp_path, monkeypatch):
     assert relative_error(render(source, duration=0.2), with_embree) < 0.01
 
 
+@pytest.mark.parametrize("closed", [True, False])
+def test_a_rough_mesh_is_as_late_as_its_nearest_triangle(wav, tmp_path, closed):
+    mesh = trimesh.creation.icosphere(4)
+    mesh.vertices *= 1 + 0.3 * np.sin(5 * mesh.vertices[:, :1]) * np.cos(7 * mesh.vertices[:, 1:2])
+    mesh.update_faces(closed | (mesh.triangles_center[:, 2] < 0.5))
+    shape = {"type": "mesh", "file": write_obj(tmp_path / "rough.obj", mesh)}
+    for place in random_directions(6) * np.linspace(1.5, 9, 6)[:, None]:
+        seats = np.tile(-place, (len(mesh.faces), 1))
+        nearest = trimesh.triangles.closest_point(mesh.triangles, seats)
+        frames = np.linalg.norm(nearest - seats, axis=1).min() / 343 * RATE
+        source = {"audio": wav([1]), "shape": shape, "position": place.tolist(), "coherence": 1}
+        assert np.abs(render(source, duration=0.05)[:, 0]).argmax() == pytest.approx(
+            frames, abs=0.6
+        )
+
+
 def level_of(shape, position):
     return level(
         part(render({"audio": tone(500), "shape": shape, "position": position}, duration=3.2), 3.1)[

@@ -77,6 +77,29 @@ def test_air_absorbs_over_a_reflections_whole_way(arrival, to, walls, temperatur
     assert without_air - through_air == pytest.approx(wanted, abs=0.5)
 
 
+MATERIALS = {
+    "left": [0.05, 0.1, 0.2, 0.35, 0.5, 0.6, 0.65, 0.7, 0.7],
+    "back": [0.5, 0.45, 0.3, 0.2, 0.1, 0.05, 0.05, 0.1, 0.2],
+    "right": [0.02, 0.02, 0.03, 0.03, 0.04, 0.05, 0.07, 0.08, 0.1],
+}
+
+
+@pytest.mark.parametrize("walls", [["left"], ["back"], ["left", "back"], ["right", "back"]])
+def test_a_reflection_loses_what_each_of_its_walls_absorbs(arrival, walls):
+    octaves = [63, 125, 250, 500, 1000, 2000, 4000, 8000, 16000]
+    materials = {
+        wall: dict(zip(map(str, octaves), absorption, strict=True))
+        for wall, absorption in MATERIALS.items()
+    }
+    hard = room_with(MATERIALS, scale=3)
+    found, whole = (
+        levels(arrival(image_in(walls, scale=3), Ambisonics(1), room=room), octaves[3:-1])
+        for room in (hard | {"materials": materials}, hard)
+    )
+    wanted = sum(db(1 - np.array(MATERIALS[wall][3:-1])) for wall in walls)
+    assert found - whole == pytest.approx(wanted, abs=0.2)
+
+
 def panel(position, yaw=90, width=1.4, **keys):
     """It stands from floor to ceiling. At a yaw of 90° it is parallel to the left wall."""
     shape = {"type": "rectangle", "size": [width, 9]}

@@ -1,3 +1,4 @@
+import threading
 import tracemalloc
 
 import numpy as np
@@ -163,6 +164,23 @@ def test_a_bad_live_input_is_refused(inputs, message):
     renderer = Renderer(scene_of({"audio": {"input": "mic"}}, {"audio": NOISE}), Ambisonics(0))
     with pytest.raises(InputError, match=message):
         renderer.process(8, inputs)
+
+
+@pytest.mark.parametrize("to", [Binaural(), Vbap("5.1")], ids=type)
+def test_threads_that_run_ahead_change_no_bit(to):
+    points = [{"path": path((0, [1, n / 50, 1]), (2, [3, 1, n / 50]))} for n in range(300)]
+    scene = scene_of(*points, duration=2)
+    assert np.array_equal(*(Renderer(scene, to, threads=threads).render() for threads in (1, 3)))
+
+
+def test_an_error_on_any_thread_is_raised_and_ends_them_all():
+    points = [{"position": [1, n / 50, 1]} for n in range(300)]
+    points[250] = {"path": path((0, [1, 0, 0]), (1, [1, 0, 0]), (1.01, [2e5, 0, 0]))}
+    points[250]["interpolation"] = "step"
+    before = threading.active_count()
+    with pytest.raises(InputError, match=r"sources\[250\].*its sound takes"):
+        Renderer(scene_of(*points, duration=3), Ambisonics(1), threads=3).render()
+    assert threading.active_count() == before
 
 
 def test_threads_change_no_bit():

@@ -65,9 +65,9 @@ class Footprints(NamedTuple):
 
     def trimmed(self) -> "Footprints":
         """Without the room that no footprint uses."""
-        starts, directions, distances, weights, *rest = self
-        used = starts[-1]
-        return Footprints(starts, directions[:used], distances[:used], weights[:used], *rest)
+        used = self.starts[-1]
+        rays = (self.directions[:used], self.distances[:used], self.weights[:used])
+        return Footprints(self.starts, *rays, self.centres, self.spreads, self.anchors, self.shares)
 
     def chosen(self, numbers: Ints, channels: int) -> "Footprints":
         """Some of the footprints, in their order and with only their first audio channels."""
