@@ -21,9 +21,10 @@ from sonoform.io.files import refuse_overwrite
 from sonoform.live.controls import Controls, Held, ObstacleName, Target, check
 from sonoform.live.crossfader import Crossfader
 from sonoform.live.devices import NULL, Clock, Format, SoundCard
+from sonoform.live.output import Output
 from sonoform.live.priority import SWITCH_SECONDS, Priority
 from sonoform.live.reading import ReadAhead
-from sonoform.live.recording import Recorder, sound_recorder, walk_recorder
+from sonoform.live.recording import sound_recorder, walk_recorder
 from sonoform.live.rehearsal import Rehearsals
 from sonoform.propagation.budget import USUAL_REFLECTIONS
 from sonoform.render.backend import Backend
@@ -40,7 +41,6 @@ _LATEST_COMMAND_SECONDS = 0.1  # After the last block, however long the device h
 _LEAST_BUFFER_SECONDS = 0.02
 _LEAST_LEAD_SECONDS = 0.1  # A new scene is made ready for a moment at least this far ahead.
 _LOAD_SECONDS = 0.5  # Over which the load is averaged.
-_WALK_SECONDS = 0.02
 _POLL_SECONDS = 0.01
 
 
@@ -118,12 +118,10 @@ class Player:
         self._fader = Crossfader(scene.sample_rate, block)
         self._cue: _Cue | None = None
         self._lead = _LEAST_LEAD_SECONDS
-        self._played = self._dropouts = self._clipped = 0
+        self._dropouts = 0
         self._load = 0.0
-        self._limit = math.inf if duration is None else round(duration * scene.sample_rate)
+        self._output = Output(scene.sample_rate, block, self._frame_at(start or 0), duration)
         self._error: Exception | None = None
-        self._sound: Recorder | None = None
-        self._walk: Recorder | None = None
         self._device: Clock | SoundCard | None = None
 
     def __enter__(self) -> Self:
@@ -137,11 +135,11 @@ class Player:
                 inputs = [*files_of(self._scene), *self.stream.engine.panner.files]
                 refuse_overwrite(Path(file), inputs)
             if record:
-                self._sound = sound_recorder(Path(record), self.stream, self.priority)
-                stack.callback(self._sound.close)
+                self._output.sound = sound_recorder(Path(record), self.stream, self.priority)
+                stack.callback(self._output.sound.close)
             if walk:
-                self._walk = walk_recorder(Path(walk), self._scene.axes, self.priority)
-                stack.callback(self._walk.close)
+                self._output.walk = walk_recorder(Path(walk), self._scene.axes, self.priority)
+                stack.callback(self._output.walk.close)
             device = (
                 Clock(self._format, self._pull)
                 if output == NULL
@@ -175,7 +173,7 @@ class Player:
     def status(self) -> Status:
         """The time, the load, and what has gone wrong so far."""
         seconds = self.stream.position / self._format.rate
-        return Status(seconds, self._load, self._dropouts, self._clipped)
+        return Status(seconds, self._load, self._dropouts, self._output.clipped)
 
     @property
     def finished(self) -> bool:
@@ -185,7 +183,7 @@ class Player:
     @property
     def spent(self) -> bool:
         """Whether the `duration` is over."""
-        return self._played >= self._limit
+        return self._output.spent
 
     @property
     def device(self) -> str | None:
@@ -316,8 +314,7 @@ class Player:
         return bool(self._device and self._device.running and not self._failure())
 
     def _failure(self) -> Exception | None:
-        errors = [recorder.error for recorder in (self._sound, self._walk) if recorder]
-        return next(filter(None, [self._error, *errors]), None)
+        return self._error or self._output.error
 
     def _raise_failure(self) -> None:
         if error := self._failure():
@@ -418,28 +415,12 @@ class Player:
         if stream := self._fader.heard:
             self.controls.apply(stream)
             if not stream.finished:
-                self._note_pose(stream)
+                self._output.note_pose(stream)
         if self._fader.render(heard, out):
             self._dropouts += ran_dry
-            self._emit(out)
+            self._output.emit(out)
         if stream:
             self._ended = stream.finished
-
-    def _emit(self, out: Samples) -> None:
-        frames = int(min(len(out), self._limit - self._played))
-        out[frames:] = 0
-        if beyond := np.count_nonzero(np.abs(out) > 1):
-            self._clipped += int(beyond)
-            np.clip(out, -1, 1, out=out)
-        if self._sound:
-            self._sound.add(out[:frames])
-        self._played += frames
-
-    def _note_pose(self, stream: Stream) -> None:
-        due = not self._played % max(self._frame_at(_WALK_SECONDS), 1)
-        if self._walk and due and (head := stream.state_of(None)):
-            frame = self._frame_at(self._start or 0) + self._played
-            self._walk.add((frame / self._format.rate, head.position, head.rotation))
 
 
 def _inputs_of(stream: Stream) -> int:

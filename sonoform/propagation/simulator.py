@@ -133,9 +133,8 @@ class Simulator:
 
     def longest_travel(self) -> float:
         """Seconds that no sound has so far been on its way for."""
-        return (
-            float(self.longest_delays.max(initial=0)) + self.surroundings.longest_path / self._speed
-        )
+        direct: float = max(self.longest_delays.tolist(), default=0.0)
+        return direct + self.surroundings.longest_path / self._speed
 
     def delay_bound(self, handle: int) -> float:
         """Seconds that a source's direct sound will not exceed on the scene's own paths."""

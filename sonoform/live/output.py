@@ -1,0 +1,55 @@
+"""What becomes of each block that a player has rendered."""
+
+import math
+
+import numpy as np
+
+from sonoform.dsp.arrays import Samples
+from sonoform.live.recording import Recorder
+from sonoform.render.stream import Stream
+
+_WALK_SECONDS = 0.02  # Between the poses of a recorded walk.
+
+
+class Output:
+    """Cuts the sound at a duration and at full scale, and passes it to the recorders."""
+
+    def __init__(self, rate: int, block: int, first: int, duration: float | None) -> None:
+        """The first block begins at the frame `first` of the scene."""
+        self.sound: Recorder | None = None
+        self.walk: Recorder | None = None
+        self.clipped = 0
+        """How many samples lay beyond full scale."""
+        self._rate = rate
+        self._first = first
+        self._played = 0
+        self._limit = math.inf if duration is None else round(duration * rate)
+        self._pose_frames = max(round(_WALK_SECONDS * rate / block) * block, 1)
+
+    @property
+    def spent(self) -> bool:
+        """Whether the duration is over."""
+        return self._played >= self._limit
+
+    @property
+    def error(self) -> Exception | None:
+        """What has stopped a recorder, if anything."""
+        errors = [recorder.error for recorder in (self.sound, self.walk) if recorder]
+        return next(filter(None, errors), None)
+
+    def emit(self, block: Samples) -> None:
+        """Take the next block, which is changed in place."""
+        frames = int(min(len(block), self._limit - self._played))
+        block[frames:] = 0
+        if beyond := np.count_nonzero(np.abs(block) > 1):
+            self.clipped += int(beyond)
+            np.clip(block, -1, 1, out=block)
+        if self.sound:
+            self.sound.add(block[:frames])
+        self._played += frames
+
+    def note_pose(self, stream: Stream) -> None:
+        """Record the listener's pose before the next block, if one is due."""
+        due = not self._played % self._pose_frames
+        if self.walk and due and (head := stream.state_of(None)):
+            self.walk.add(((self._first + self._played) / self._rate, head.position, head.rotation))
