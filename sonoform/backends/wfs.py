@@ -77,6 +77,7 @@ class _Panner(WavePanner):
             [""] * len(backend.positions), bases, lead, pre_delay + math.ceil(farthest)
         )
         self.pre_delay = pre_delay
+        self.shortest_delay = REACH + 1
 
         # The sound at the origin is judged at twice the rate, where a linear splat is flat enough.
         self._size = 4 * lead
@@ -123,7 +124,7 @@ class _Panner(WavePanner):
         filters[:, 0, 0] = equaliser - filters[:, 0, 1]
         filters[:, 1, 2] = equaliser
         delays = self.pre_delay + found.paths * self._frames_per_metre
-        delays = delays.clip(REACH + 1, self.longest_delay)
+        delays = delays.clip(self.shortest_delay, self.longest_delay)
         return Drive(filters.reshape(len(distances), 2, -1), gains, delays)
 
     def _equaliser(self, found: wavefield.Feeds) -> Floats:

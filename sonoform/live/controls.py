@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from sonoform.errors import InputError
+from sonoform.live.cast import Cast
 from sonoform.render.commands import Change, NewSource
 from sonoform.render.stream import Stream
-from sonoform.scene.scene import LISTENER, Scene, names_of
+from sonoform.scene.scene import Scene, names_of
 from sonoform.scene.source import Source
 
 _TRIGGERS_PER_BLOCK = 8  # Changes never wait, unless behind these.
@@ -67,9 +68,7 @@ class Controls:
         self._queue: deque[_Steer | _Trigger] = deque()
         self._waiting: dict[Target, _Steer] = {}
         self._triggers = 0
-        self._starts: dict[str, float | None] = {}  # When each was last played; None if stopped.
-        self._added: dict[str, Source] = {}
-        self._removed: set[str] = set()  # Of the scene's own.
+        self.cast = Cast()
 
     def steer(
         self,
@@ -104,17 +103,13 @@ class Controls:
 
     def add(self, stream: Stream, new: NewSource, now: float) -> None:
         """Note a new source."""
-        start = None if new.model.start is None else max(new.model.start, now)
-        with self._lock:
-            self._added[new.name] = new.model.model_copy(update={"start": start})
+        self.cast.note_added(new, now)
         self._enqueue(_Trigger("add", new.name, stream, new))
 
     def remove(self, stream: Stream, name: str) -> None:
         """Note that a source is to go."""
         self.forget(name)
-        with self._lock:
-            if self._added.pop(name, None) is None:
-                self._removed.add(name)
+        self.cast.note_removed(name)
         self._enqueue(_Trigger("remove", name, stream))
 
     def _enqueue(self, trigger: _Trigger) -> None:
@@ -150,17 +145,13 @@ class Controls:
         # A stream that is newer than an addition or a removal was made with it.
         if trigger.new and trigger.stream is stream:
             stream.add(trigger.new)
-            self._starts[name] = stream.start_of(name)
-        elif verb == "remove":
-            self._starts.pop(name, None)
-            if trigger.stream is stream:
-                stream.remove(name)
+        elif verb == "remove" and trigger.stream is stream:
+            stream.remove(name)
         elif verb == "play" and stream.has(name):
             stream.play(name)
-            self._starts[name] = stream.start_of(name)
         elif verb == "stop" and stream.has(name):
             stream.stop(name)
-            self._starts[name] = None
+        self.cast.note_playings(name, stream)
 
     def forget(self, target: Target) -> None:
         """Leave one thing to the scene, in the streams to come."""
@@ -170,35 +161,15 @@ class Controls:
                 steer.arguments = {}
                 steer.parts = {}
 
-    def carry_over(self, old: Scene, new: Scene, same_time: bool) -> Scene:
-        """Forget the changes to whatever was edited, and return the scene as the rest leave it."""
+    def carry_over(self, old: Scene, new: Scene, same_time: bool) -> None:
+        """Forget the changes to whatever was edited."""
         before, after = _by_target(old), _by_target(new)
         for target, pose in before.items():
-            if pose != after.get(target) and not (target in self._added and target not in after):
+            if pose != after.get(target) and not (
+                target in self.cast.added and target not in after
+            ):
                 self.forget(target)
-                self._removed.discard(str(target))
-        for name in self._added.keys() & after.keys() - self._removed:
-            del self._added[name]  # The scene now has one of that name.
-        if not same_time:
-            self._starts.clear()
-
-        sources = {name: after[name] for name in names_of(new) if name not in self._removed}
-        if self._removed:  # One without a name is known by its index, which would now change.
-            sources = {name: one.model_copy(update={"name": name}) for name, one in sources.items()}
-        sources |= self._added
-        while orphans := [
-            n for n, one in sources.items() if one.parent not in (None, LISTENER, *sources)
-        ]:
-            for name in orphans:
-                del sources[name]
-                self._added.pop(name, None)
-        starts = {name: source.start for name, source in self._added.items()}
-        for name, start in (starts | self._starts.copy()).items():
-            unedited = name in before and name in after and before[name].start == after[name].start
-            if name in sources and (unedited or name in self._added):
-                end = sources[name].end if (sources[name].end or 0) > (start or 0) else None
-                sources[name] = sources[name].model_copy(update={"start": start, "end": end})
-        return new.model_copy(update={"sources": list(sources.values())})
+        self.cast.carry_over(_by_name(old), _by_name(new), same_time)
 
     def restore(self, stream: Stream) -> Held:
         """Make the changes so far in a new stream. Returns them, for `catch_up`."""
@@ -217,9 +188,13 @@ class Controls:
                     self._queue.append(self._waiting[target])
 
 
+def _by_name(scene: Scene) -> dict[str, Source]:
+    return dict(zip(names_of(scene), scene.sources, strict=True))
+
+
 def _by_target(scene: Scene) -> dict[Target, Any]:
     poses: dict[Target, Any] = {None: scene.listener}
-    poses |= dict(zip(names_of(scene), scene.sources, strict=True))
+    poses.update(_by_name(scene).items())
     for index, obstacle in enumerate(scene.obstacles):
         poses[ObstacleName(obstacle.name or str(index))] = obstacle
     return poses

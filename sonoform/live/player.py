@@ -335,14 +335,19 @@ class Player:
             self._last_block = (frame, math.inf)
 
     def _open(self, scene: Scene) -> Stream:
-        rate, block, _, inputs, _ = self._format
+        rate, block, _, _, _ = self._format
         stream = Stream(scene, self.backend, self.follow, block, self._options)
         with located(label_of(scene)):
             if scene.sample_rate != rate:
                 raise InputError(f"sample_rate: the device runs at {rate} Hz; start again")
+        self._check_inputs(stream, scene)
+        return stream
+
+    def _check_inputs(self, stream: Stream, scene: Scene) -> None:
+        _, _, _, inputs, _ = self._format
+        with located(label_of(scene)):
             if _inputs_of(stream) > inputs:
                 raise InputError(f"only {inputs} input channels are open; start again")
-        return stream
 
     def _switch(self, scene: Scene | None, frame: int | None) -> None:
         """Make a stream ready on this thread, and wait until the audio thread has taken it."""
@@ -351,10 +356,10 @@ class Player:
             scene = scene or self._scene
             stream = self._open(scene)
             self._rehearsals.of_scene(scene)
-            triggered = self.controls.carry_over(self._scene, scene, frame is None)
+            self.controls.carry_over(self._scene, scene, frame is None)
             while self._is_running():
-                if triggered != scene or stream.position:  # Or it came too late, and is made anew.
-                    stream = self._open(triggered)
+                self._make_ready(self.controls.cast.replay(stream))
+                self._check_inputs(stream, scene)
                 restored = self.controls.restore(stream)
                 began = time.monotonic()
                 if frame is None and not self._fader.heard:
@@ -367,6 +372,7 @@ class Player:
                 self._hand_over(_Cue(stream, restored, frame is None))
                 if self.stream is stream:
                     break
+                stream = self._open(scene)  # It came too late.
             self._scene = scene
 
     def _hand_over(self, cue: _Cue) -> None:

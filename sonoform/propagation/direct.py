@@ -8,9 +8,16 @@ import numpy as np
 from sonoform.dsp.arrays import Floats, Ints
 from sonoform.dsp.compiled.jit import helper, inlined, kernel
 from sonoform.dsp.compiled.memory import record, with_room
-from sonoform.dsp.filters.bands import BANDS
 from sonoform.geometry.motion.curves import NEVER
-from sonoform.geometry.motion.poses import Motion, gain_at, output_pose, point_at, pose_at, scale_at
+from sonoform.geometry.motion.poses import (
+    Motion,
+    fader_jump,
+    gain_at,
+    output_pose,
+    point_at,
+    pose_at,
+    scale_at,
+)
 from sonoform.geometry.shapes.rays import STACK
 from sonoform.geometry.vectors import (
     ORIGIN,
@@ -30,8 +37,14 @@ from sonoform.geometry.vectors import (
 )
 from sonoform.geometry.world import World
 from sonoform.propagation.arrivals import DIRECT_SOUND, NO_FOOTPRINT, Arrivals, Moments, key_of
-from sonoform.propagation.directivity import radiate
-from sonoform.propagation.emission import NEAREST, seek_nearest, shape_travel_time, travel_time
+from sonoform.propagation.directivity import blur, radiate
+from sonoform.propagation.emission import (
+    LONGEST_DELAY_SECONDS,
+    NEAREST,
+    seek_nearest,
+    shape_travel_time,
+    travel_time,
+)
 from sonoform.propagation.footprints import Projector
 from sonoform.propagation.sources import WITH_DOPPLER, distance_gain
 from sonoform.propagation.views import LEVEL, VIEW, WATCH, Periods, add_levels, glide_for, look
@@ -46,7 +59,7 @@ _PATH = record(
     ("jumped", "f8"),
     ("held_delay", "f8"),  # As it was then.
     ("rehold", "f8"),  # When that last changed.
-    ("longest", "f8"),  # The longest delay at which it has been within range.
+    ("longest", "f8"),  # The longest delay at which it has been, or might come, within range.
 )
 
 
@@ -197,9 +210,7 @@ def _directivity(motion: Motion, source: Any, listener: Vector, now: float, row:
     rotation = pose_at(motion, row.source, now - row.delay, now)[1]
     leaving = rotate(inverse(rotation), subtract(listener, vector(row.origin)))
     radiate(source.pattern, leaving, row.band_gains)
-    for band in range(BANDS):  # Right beside a source, no one side of it faces the listener.
-        diffuse = source.diffuse[band]
-        row.band_gains[band] = diffuse + row.focus * (row.band_gains[band] - diffuse)
+    blur(source.diffuse, row.focus, row.band_gains)
 
 
 @helper
@@ -247,6 +258,36 @@ def _begin_row(source: Any, handle: int, step: int, row: Any) -> None:
     row.band_gains[:] = 1.0
 
 
+@inlined
+def _place(
+    motion: Motion, source: Any, listener: Vector, output_rotation: Rotation, now: float, row: Any
+) -> None:
+    """Fill in where the sound left the source, and how loud it was, once its delay is known."""
+    emitted = now - row.delay
+    origin, jumped = point_at(motion, row.source, ORIGIN, emitted, now)
+    offset = subtract(origin, listener)
+    put(row.origin, origin)
+    put(row.direction, direction_of(rotate(inverse(output_rotation), offset)))
+    row.jumped = max(jumped, fader_jump(motion, row.source, now))
+    row.distance = length(offset) if source.placed else 0.0
+    row.focus = ease(row.distance / source.min_distance)
+    row.gain = gain_at(motion, row.source, emitted, now)
+    if source.pattern:
+        _directivity(motion, source, listener, now, row)
+
+
+@inlined
+def _remember(source: Any, row: Any, goes_on: bool, speed: float, path: Any) -> None:
+    needed = row.delay
+    if row.distance >= source.max_distance:  # What it emits now may yet arrive in range.
+        needed = min(source.max_distance / speed, LONGEST_DELAY_SECONDS)
+    path.longest = max(path.longest, needed)
+    path.drift = row.delay - path.delay if goes_on and row.jumped == path.jumped else 0.0
+    path.delay = row.delay
+    path.jumped = row.jumped
+    path.awake = True
+
+
 @kernel
 def _find(
     motion: Motion,
@@ -269,6 +310,8 @@ def _find(
         listener_halfway = output_pose(motion, halfway)[0]
         for handle in handles:
             source, path = sources[handle], states.paths[handle]
+            if step == 0 and path.longest > LONGEST_DELAY_SECONDS:
+                path.longest = 0.0  # That error has been raised, and the source may have come back.
             last_heard = source.sounds_until + path.delay + source.lingers
             if not (setting.apart or source.sounds_from <= now <= last_heard):
                 path.awake = False
@@ -282,31 +325,23 @@ def _find(
                 path.delay = 0.0
                 path.drift = 0.0
                 path.rehold = NEVER
-            nearest = states.nearest[handle]
             if source.held_delay != WITH_DOPPLER:
                 _hold(motion, source, handle, now, speed, stack, states)
                 row.delay = source.held_delay
             else:
                 guess = max(path.delay + path.drift, 0.0)
-                row.delay = _delay(motion, handle, listener, now, speed, guess, stack, nearest)
-                middle = 0.5 * (path.delay + row.delay)
+                row.delay = _delay(
+                    motion, handle, listener, now, speed, guess, stack, states.nearest[handle]
+                )
                 if goes_on and not source.is_mesh:  # Searching a mesh once in a step is enough.
+                    mean = 0.5 * (path.delay + row.delay)
                     spare = states.nearest_halfway[handle]
                     middle = _delay(
-                        motion, handle, listener_halfway, halfway, speed, middle, stack, spare
+                        motion, handle, listener_halfway, halfway, speed, mean, stack, spare
                     )
-                row.bulge = middle - 0.5 * (path.delay + row.delay)
-            emitted = now - row.delay
-            origin, jumped = point_at(motion, handle, ORIGIN, emitted, now)
-            offset = subtract(origin, listener)
-            put(row.origin, origin)
-            put(row.direction, direction_of(rotate(inverse(output_rotation), offset)))
-            row.jumped = max(jumped, listener_jumped, path.rehold)
-            row.distance = length(offset) if source.placed else 0.0
-            row.focus = ease(row.distance / source.min_distance)
-            row.gain = gain_at(motion, handle, emitted, now)
-            if source.pattern:
-                _directivity(motion, source, listener, now, row)
+                    row.bulge = middle - mean
+            _place(motion, source, listener, output_rotation, now, row)
+            row.jumped = max(row.jumped, listener_jumped, path.rehold)
 
             if motion.bodies[handle].shape:
                 view, watch = views[viewed], states.watches[handle]
@@ -314,6 +349,7 @@ def _find(
                 view.step = step
                 view.solids = solid_changes[step]
                 put(view.seat, listener)
+                nearest = states.nearest[handle]
                 _view_shape(motion, source, output_rotation, now, stack, nearest, view, row)
                 watch.valid &= goes_on and row.jumped == path.jumped and row.gain != 0.0
                 if source.projected and (row.gain != 0.0 or setting.apart):
@@ -329,10 +365,5 @@ def _find(
             elif source.placed:
                 row.gain *= distance_gain(source, row.distance)
 
-            if row.distance < source.max_distance:
-                path.longest = max(path.longest, row.delay)
-            path.drift = row.delay - path.delay if goes_on and row.jumped == path.jumped else 0.0
-            path.delay = row.delay
-            path.jumped = row.jumped
-            path.awake = True
+            _remember(source, row, goes_on, speed, path)
     return count, viewed

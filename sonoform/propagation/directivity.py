@@ -117,3 +117,10 @@ def radiate(pattern: int, direction: Vector, out: Samples) -> None:
 def _radiate_all(pattern: int, directions: Floats, out: Samples) -> None:
     for index in range(len(directions)):
         radiate(pattern, vector(directions[index]), out[index])
+
+
+@helper
+def blur(diffuse: Samples, focus: float, gains: Samples) -> None:
+    """From within or right beside a source no one side of it is heard, and `focus` falls to 0."""
+    for band in range(BANDS):
+        gains[band] = diffuse[band] + focus * (gains[band] - diffuse[band])

@@ -23,6 +23,9 @@ from sonoform.geometry.vectors import (
     vector,
 )
 
+LONGEST_DELAY_SECONDS = 300.0
+"""About 100 km. A sound that takes longer is an error."""
+
 _SETTLED_SECONDS = 1e-8
 _SECANT_SECONDS = 2e-7  # A secant step this small leaves an error that is smaller still.
 _MOST_ROUNDS = 60
@@ -35,6 +38,14 @@ NEAREST = record(
     ("scale", "f8", 3),  # and at what size.
     ("inside", "?"),
 )
+
+
+def too_long(seconds: float) -> str:
+    """What to say of a source whose sound would be so long on its way."""
+    return (
+        f"its sound takes {seconds:.0f} s to reach the listener, and the limit is"
+        f' {LONGEST_DELAY_SECONDS:.0f} s; check the units of its position, or give it a "max_distance"'
+    )
 
 
 @inlined

@@ -37,6 +37,7 @@ EMITTER = record(
     ("reflected", "f8"),  # Its gain for the reflections,
     ("sent", "f8"),  # and for the tail.
     ("images", "i8"),  # Their address.
+    ("first_path", "i8"),  # The number of its first image's path. Its send follows the last.
     ("number", "i8"),  # Of the last step in which it was followed.
     ("jumped", "f8"),
     ("checked_from", "f8", 3),  # Where it was when visibility was last tested,
@@ -69,8 +70,10 @@ class EmitterStep(NamedTuple):
     position: Vector  # In the world.
     is_fixed: bool  # Whether it has always been there, and does not swing.
     straight: float  # Metres to the listener.
-    gain: float  # The source's own, or -1 if that depends on the time of emission.
+    gain: float  # The source's own,
+    is_steady: bool  # and whether that was the same at any time of emission.
     settle: bool  # Whether changes happen at once.
+    is_checked: bool  # Whether visibility and the budget are due.
 
 
 @helper

@@ -53,6 +53,7 @@ _GENTLE_DB_PER_SECOND = 56
 _MOST_LAG = 1.38  # 2.8 dB
 _SMALL_SPREAD = 0.005  # A footprint much wider than this is not dimmed by an edge beside it.
 _BEND, _COLUMNS = BANDS, BANDS + 3  # A result is the band gains, then a bend in the world.
+_ALL_RAYS, _LIT_RAYS, _HIDDEN_RAYS = range(3)  # The rows of a shape's gains.
 
 _STATE = record(
     ("number", "i8"),  # Of the last step in which it was followed.
@@ -132,7 +133,7 @@ def _trim(
     footprints: Footprints,
     gains: Samples,
 ) -> None:
-    """Weigh a footprint's lit and hidden rays by what arrives of each, and set gains[0] to the sum."""
+    """Weigh a footprint's lit and hidden rays by what arrives of each, and note what arrives in all."""
     listener, rotation, _ = output_pose(motion, now)
     rays = range(footprints.starts[number], footprints.starts[number + 1])
     lit_weight, hidden_weight = 0.0, 0.0
@@ -151,7 +152,7 @@ def _trim(
             lit_weight += weight
             lit_sum = add(lit_sum, times(offset, weight))
 
-    lit, shadowed = gains[1], gains[2]
+    lit, shadowed = gains[_LIT_RAYS], gains[_HIDDEN_RAYS]
     for side, weight, total, part in (
         (LIT, lit_weight, lit_sum, lit),
         (SHADOWED, hidden_weight, hidden_sum, shadowed),
@@ -163,7 +164,7 @@ def _trim(
     for band in range(BANDS):  # From here on they are powers.
         lit[band] = 1.0 + smallness * (lit[band] ** 2 - 1.0)
         shadowed[band] **= 2
-        gains[0, band] = math.sqrt(lit[band] * lit_weight + shadowed[band] * hidden_weight)
+        gains[_ALL_RAYS, band] = math.sqrt(lit[band] * lit_weight + shadowed[band] * hidden_weight)
 
     lit_power = 0.5 * (lit[MIDDLE_BAND - 1] + lit[MIDDLE_BAND]) + 1e-12
     hidden_power = 0.5 * (shadowed[MIDDLE_BAND - 1] + shadowed[MIDDLE_BAND]) + 1e-12
@@ -188,15 +189,15 @@ def _trim_footprints(
     gains: Samples,
 ) -> None:
     motion, sources, moments, solids, standing, work, edges = setting
-    step, is_outside = -1, False
+    step, listener_is_out = -1, False
     for number, view in enumerate(views):
         source = sources[view.source]
         if not source.placed:
             continue
         if not source.occluded and view.step != step:
             step = view.step
-            is_outside = escaping(solids.table, vector(view.seat), work.stack) >= doubt
-        if source.occluded or is_outside:
+            listener_is_out = escaping(solids.table, vector(view.seat), work.stack) >= doubt
+        if source.occluded or listener_is_out:
             poses = standing.poses[view.step]
             now = moments.times[view.step]
             place_edges(solids, poses, standing.changes[view.step], work)
@@ -244,7 +245,7 @@ def _follow(
         if row.footprint != NO_FOOTPRINT:
             state.latest[_BEND:] = 0.0
             for band in range(BANDS):
-                state.latest[band] = shape_gains[row.footprint, 0, band]
+                state.latest[band] = shape_gains[row.footprint, _ALL_RAYS, band]
         if settle or is_due(number, pace.period, row.source):
             origin = vector(row.origin)
             changes = standing.changes[step]

@@ -57,15 +57,14 @@ from sonoform.propagation.sources import PreparedSource, distance_gain
 from sonoform.propagation.surroundings import Diffusion, Surroundings
 from sonoform.propagation.visibility import (
     Walls,
-    is_outside,
     is_visible,
     mirrored_listener,
+    nudged_in,
     turned_to_image,
 )
 
-_NUDGE = (1.13e-5, 0.71e-5, 1.37e-5)  # Keeps rays off seams and corners.
 _NEAREST_METRES = 0.2
-_PASSED_STEPS = 3  # After a sound's end, by which no tap reads any of it.
+_PASSED_STEPS = 3
 
 
 class _Rules(NamedTuple):
@@ -73,6 +72,7 @@ class _Rules(NamedTuple):
     period: int  # Steps between tests.
     fade: float  # How far a fade goes in a step.
     own_order: int  # Up to this order, a reflection is placed on its own if the budget allows.
+    passed_seconds: float  # After a sound's end, by which no tap reads any of it.
 
 
 class Reflections:
@@ -85,7 +85,9 @@ class Reflections:
         self._surroundings = surroundings
         period = steps_in(CHECK_SECONDS, step_seconds)
         fade = min(step_seconds / CHECK_SECONDS, 1.0)
-        self._rules = _Rules(surroundings.speed_of_sound, period, fade, own_order)
+        self._rules = _Rules(
+            surroundings.speed_of_sound, period, fade, own_order, _PASSED_STEPS * step_seconds
+        )
         self._table = np.zeros(0, EMITTERS)
         self._arrays: dict[int, tuple[Any, Any]] = {}
         self._orders = surroundings.walls.orders
@@ -111,6 +113,7 @@ class Reflections:
         emitters["reflected"] = model.reflections / math.sqrt(count)
         emitters["sent"] = send / math.sqrt(count)
         emitters["images"] = address_of(images) + images.strides[0] * np.arange(count)
+        emitters["first_path"] = (len(self._orders) + 1) * np.arange(count)
         emitters["jumped"] = math.inf
         self._arrays[handle] = (emitters, images)
         self._table[handle] = (address_of(emitters), count)
@@ -194,18 +197,20 @@ def _check(
     put(emitter.checked_to, listener)
     emitter.solids = standing.changes[step]
     inward = times(direction_of(subtract(listener, source)), 1e-3)  # Either may lie on a wall.
-    source = add(add(source, inward), times(_NUDGE, 3.0))
-    listener = add(subtract(listener, inward), _NUDGE)
+    source, source_is_in = nudged_in(
+        walls, solids, add(source, inward), 3.0, diffusion.doubt, stack
+    )
+    listener, listener_is_in = nudged_in(
+        walls, solids, subtract(listener, inward), 1.0, diffusion.doubt, stack
+    )
     poses = standing.poses[step]
     count = len(walls.orders) if emitter.reflected else 0
     for index, image in enumerate(array_at(emitter.images, count, IMAGE)):
         image.visible = is_visible(walls, solids, poses, index, source, listener, stack, gains)
         for band in range(BANDS if image.visible else 0):
             image.band_gains[band] = gains[band]
-    emitter.inside = 1.0
-    for place in (source, listener):
-        if is_outside(walls, solids, place, diffusion.doubt, stack):
-            emitter.inside *= solids.transmissions[0, MIDDLE_BAND]
+    wall = solids.transmissions[0, MIDDLE_BAND]
+    emitter.inside = (1.0 if source_is_in else wall) * (1.0 if listener_is_in else wall)
 
 
 @inlined
@@ -242,7 +247,7 @@ def _trace(
     put(row.direction, direction_of(rotate(at.to_output, turned_to_image(transform, offset))))
     row.delay = delay_for(source, distance, at.straight, speed)
     row.distance = max(distance, _NEAREST_METRES)
-    gain = at.gain if at.gain >= 0.0 else gain_at(motion, row.source, emitted, at.now)
+    gain = at.gain if at.is_steady else gain_at(motion, row.source, emitted, at.now)
     row.gain = gain * distance_gain(source, distance)
     row.band_gains[:] = 1.0
     if source.pattern:
@@ -281,6 +286,46 @@ def _rank(
             emitter.folded[band] += (gain * row.band_gains[band] * image.air_gains[band]) ** 2
 
 
+@inlined
+def _write_images(
+    motion: Motion,
+    source: Any,
+    direct: Any,
+    at: EmitterStep,
+    room: tuple[Walls, Diffusion, Solids, Standing],
+    rules: _Rules,
+    thresholds: Thresholds,
+    emitter: Any,
+    rows: Any,
+) -> int:
+    """A row for each of an emitter's images that is heard, or was in the last step. Returns how many."""
+    walls, diffusion, _, _ = room
+    count = 0
+    for index, image in enumerate(array_at(emitter.images, len(walls.orders), IMAGE)):
+        was_heard = image.fade > 0.0
+        may_begin = image.visible and (at.is_checked or not image.folded)
+        if not (was_heard or may_begin):
+            continue
+        row = rows[count]
+        begin_row(direct, emitter, emitter.first_path + index, row)
+        _trace(motion, source, at, walls.transforms[index], rules.speed_of_sound, image, row)
+        if at.is_checked:
+            wants_own = walls.orders[index] <= rules.own_order
+            _rank(source, diffusion, thresholds, wants_own, row, emitter, image)
+        goal = 1.0 if image.visible and not image.folded else 0.0
+        image.fade = _faded(image.fade, goal, rules.fade, at.settle)
+        row.route = image.route
+        row.gain *= emitter.reflected * image.fade
+        if image.route == SHARED_BUS and emitter.banded:  # This spares it the air's filter.
+            row.distance = 0.0
+            for band in range(BANDS):
+                row.band_gains[band] *= image.air_gains[band]
+        has_passed = at.now - row.delay > source.sounds_until + rules.passed_seconds
+        if (was_heard or image.fade > 0.0) and not has_passed:
+            count += 1
+    return count
+
+
 @kernel
 def _find(
     motion: Motion,
@@ -296,8 +341,6 @@ def _find(
 ) -> int:
     """Returns how many rows there now are."""
     walls, diffusion, _, standing = room
-    images = len(walls.orders)
-    speed = rules.speed_of_sound
     count = direct_rows
     step, listener, to_output = -1, ORIGIN, UNTURNED
     for direct in rows[:direct_rows]:
@@ -309,55 +352,37 @@ def _find(
             step = direct.step
             listener, output_rotation, _jumped = output_pose(motion, now)
             to_output = inverse(output_rotation)
-        is_still = stands_still(motion, handle)
-        is_steady = motion.curves[handle, GAIN].count == 1
-        gain = gain_at(motion, handle, now, now) if is_steady else -1.0
         for which, emitter in enumerate(array_at(entry.address, entry.count, EMITTER)):
             settle = emitter.number != number - 1 or emitter.jumped != direct.jumped
             emitter.number = number
             emitter.jumped = direct.jumped
             point, swing, position = locate(motion, handle, emitter, listener, now)
-            straight = distance_between(position, listener)
-            is_fixed = is_still and not emitter.angular
             at = EmitterStep(
-                now, listener, to_output, point, swing, position, is_fixed, straight, gain, settle
+                now=now,
+                listener=listener,
+                to_output=to_output,
+                point=point,
+                swing=swing,
+                position=position,
+                is_fixed=stands_still(motion, handle) and not emitter.angular,
+                straight=distance_between(position, listener),
+                gain=gain_at(motion, handle, now, now),
+                is_steady=motion.curves[handle, GAIN].count == 1,
+                settle=settle,
+                is_checked=settle or is_due(number, rules.period, handle + which),
             )
-
-            tick = settle or is_due(number, rules.period, handle + which)
-            if tick:
+            if at.is_checked:
                 moved = position != vector(emitter.checked_from)
                 moved |= listener != vector(emitter.checked_to)
-                if settle or moved or standing.changes[direct.step] != emitter.solids:
-                    _check(room, direct.step, position, listener, scratch, emitter)
+                if settle or moved or standing.changes[step] != emitter.solids:
+                    _check(room, step, position, listener, scratch, emitter)
                 emitter.folded[:] = 0.0
-
-            first_path = which * (images + 1)
-            for index, image in enumerate(array_at(emitter.images, images, IMAGE)):
-                wanted = image.visible and (tick or not image.folded)
-                if image.fade == 0.0 and not wanted:
-                    continue
-                row = rows[count]
-                begin_row(direct, emitter, first_path + index, row)
-                _trace(motion, source, at, walls.transforms[index], speed, image, row)
-                if tick:
-                    wants_own = walls.orders[index] <= rules.own_order
-                    _rank(source, diffusion, thresholds, wants_own, row, emitter, image)
-                goal = 1.0 if image.visible and not image.folded else 0.0
-                was_heard = image.fade > 0.0
-                image.fade = _faded(image.fade, goal, rules.fade, settle)
-                row.route = image.route
-                row.gain *= emitter.reflected * image.fade
-                if image.route == SHARED_BUS and emitter.banded:  # This spares it the air's filter.
-                    row.distance = 0.0
-                    for band in range(BANDS):
-                        row.band_gains[band] *= image.air_gains[band]
-                has_passed = (
-                    now - row.delay > source.sounds_until + _PASSED_STEPS * moments.step_seconds
-                )
-                count += (was_heard or image.fade > 0.0) and not has_passed
+            count += _write_images(
+                motion, source, direct, at, room, rules, thresholds, emitter, rows[count:]
+            )
 
             emitter.inside_fade = _faded(emitter.inside_fade, emitter.inside, rules.fade, settle)
-            begin_row(direct, emitter, first_path + images, rows[count])
-            write_send(motion, source, at, diffusion, speed, emitter, rows[count])
+            begin_row(direct, emitter, emitter.first_path + len(walls.orders), rows[count])
+            write_send(motion, source, at, diffusion, rules.speed_of_sound, emitter, rows[count])
             count += 1
     return count

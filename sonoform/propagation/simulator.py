@@ -64,7 +64,7 @@ class Simulator:
         self._follow(handle, source)
         if source.shape and (room := self.surroundings.room):
             places = emitter_tracks(self.world, handle, source, np.array([now]))[:, 0]
-            if source.asset.source.path or not room.contains(places).any():
+            if parent is not None or source.asset.source.path or not room.contains(places).any():
                 self.note_moved(handle)
         return handle
 
@@ -100,10 +100,11 @@ class Simulator:
         self._settings["detail"][handle] = detail
 
     def note_moved(self, handle: int) -> None:
-        """Note that a source has left its own path, and so may come to be behind a wall."""
-        if self._occlusion and not self._settings["occluded"][handle]:
-            for other in self.sources:
-                self._settings["occluded"][other] |= handle in self.world.lineage(other)
+        """Note that a source has left its own path, turned or grown, and so may come to be behind a wall."""
+        occluded = self._settings["occluded"]
+        if self._occlusion and not occluded[handle]:  # A child that joins later is always marked.
+            for other in self.sources if self.world.carries(handle) else [handle]:
+                occluded[other] |= handle in self.world.lineage(other)
 
     def place_obstacle(self, index: int, part: int, curve: Curve) -> None:
         """Replace one of an obstacle's curves."""

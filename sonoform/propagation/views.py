@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 from sonoform.dsp.arrays import Floats, Ints
 from sonoform.dsp.compiled.jit import helper, kernel
 from sonoform.dsp.compiled.memory import record
-from sonoform.dsp.filters.bands import BANDS
 from sonoform.dsp.spatial.directions import FAR_METRES
 from sonoform.geometry.motion.animation import ORIENTATION
 from sonoform.geometry.motion.curves import sample_rotation
@@ -36,6 +35,7 @@ from sonoform.geometry.vectors import (
     vector,
 )
 from sonoform.propagation.arrivals import NO_FOOTPRINT, is_due, steps_in
+from sonoform.propagation.directivity import blur
 from sonoform.propagation.emission import find_nearest
 from sonoform.propagation.sampling import DISTANCE, GAIN
 from sonoform.propagation.sources import distance_gain
@@ -235,7 +235,5 @@ def add_levels(
         gain, distance = _estimate(source, level, row.distance)
         row.gain = max(row.gain * (gain + level.excess), _FAINTEST)
         row.distance = distance if source.placed else 0.0
-        # From within or right beside a source, no one side of it faces the listener.
-        for band in range(BANDS if source.pattern else 0):
-            diffuse = source.diffuse[band]
-            row.band_gains[band] = diffuse + level.focus * (row.band_gains[band] - diffuse)
+        if source.pattern:
+            blur(source.diffuse, level.focus, row.band_gains)

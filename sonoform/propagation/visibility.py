@@ -25,6 +25,7 @@ from sonoform.geometry.vectors import (
 from sonoform.propagation.obstruction import transmit
 
 _NO_TRIANGLE, _NO_WALL = -1, -2
+_NUDGE = (1.13e-5, 0.71e-5, 1.37e-5)  # Metres.
 _FIRST_OBSTACLE = 1  # Solid 0 is the room.
 
 
@@ -59,7 +60,7 @@ def mirrored_listener(transform: Floats, listener: Vector) -> Vector:
 
 
 @helper
-def is_outside(walls: Walls, solids: Solids, place: Vector, doubt: float, stack: Ints) -> bool:
+def _is_outside(walls: Walls, solids: Solids, place: Vector, doubt: float, stack: Ints) -> bool:
     """Whether the share `doubt` of the directions from a place, or more, leads out of the room."""
     if len(walls.plain) and solids.table.shapes[0]["kind"] == CLOSED_MESH:
         outside = False
@@ -67,6 +68,21 @@ def is_outside(walls: Walls, solids: Solids, place: Vector, doubt: float, stack:
             outside |= dot(vector(plane), place) < plane[3]
         return outside
     return escaping(solids.table, place, stack) >= doubt
+
+
+@helper
+def nudged_in(
+    walls: Walls, solids: Solids, place: Vector, size: float, doubt: float, stack: Ints
+) -> tuple[Vector, bool]:
+    """A place moved off seams and corners, inward if it is on a wall; and whether it is in the room."""
+    x, y, z = times(_NUDGE, size)
+    for flips in range(8):
+        nudged = add(
+            place, (-x if flips & 1 else x, -y if flips & 2 else y, -z if flips & 4 else z)
+        )
+        if not _is_outside(walls, solids, nudged, doubt, stack):
+            return nudged, True
+    return add(place, (x, y, z)), False
 
 
 @helper

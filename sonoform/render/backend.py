@@ -107,6 +107,9 @@ class WavePanner(Panner):
     point sources.
     """
 
+    shortest_delay = 0
+    """Frames that no delay is below. Reading between samples needs 8, and latency makes up the rest."""
+
     def __init__(
         self, labels: Sequence[str], bases: Samples, lead: int, longest_delay: int
     ) -> None:

@@ -1,5 +1,6 @@
 """Checking live commands, and doing the slow part of them, on the thread that gives them."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -14,7 +15,9 @@ from sonoform.geometry.motion.animation import (
     orientation_value,
 )
 from sonoform.geometry.motion.curves import ANGLES, Curve, quaternion_from
+from sonoform.geometry.motion.poses import LISTENER as LISTENER_HANDLE
 from sonoform.io.records import Position, Record
+from sonoform.propagation.emission import LONGEST_DELAY_SECONDS, too_long
 from sonoform.propagation.prepared import PreparedScene
 from sonoform.render.engine import Engine, Part
 from sonoform.render.parts import parts_of
@@ -143,9 +146,25 @@ class Commands:
             name = self._free_name(model)
             native = resolved(self._written, model, notices)
             assert isinstance(native, Source)
+            self._check_moment_and_reach(native)
         assets = parts_of(open_asset(self._prepared.scene, native, name), self._written.sample_rate)
         parts = [self._engine.prepare(self._prepared.prepare(asset)) for asset in assets]
+        if lag := self._engine.lag_of(parts[0].recipe):
+            notices.append(
+                f'"{name}": it is {lag} frames later than the latency says; a live input that is'
+                " written in the scene is counted"
+            )
         return NewSource(name, model, native, parts, notices + assets[0].notices)
+
+    def _check_moment_and_reach(self, source: Source) -> None:
+        now = self._engine.frame / self._written.sample_rate
+        if source.end is not None and source.end <= now:
+            raise InputError(f"end: {source.end:g} s has passed; the scene is at {now:.3f} s")
+        if source.spatialize and not (source.parent or source.path or source.max_distance):
+            ear = self._engine.simulator.world.curves[LISTENER_HANDLE][POSITION].at([now])[0, :3]
+            seconds = math.dist(source.position, ear) / self._written.speed_of_sound
+            if seconds > LONGEST_DELAY_SECONDS:
+                raise InputError(f"position: {too_long(seconds)}")
 
     def _free_name(self, model: Source) -> str:
         if model.name is None:

@@ -12,12 +12,14 @@ from typing import Generic, Self, TypeVar
 
 Result = TypeVar("Result")
 
+_HELPER = "sonoform helper"
+
 
 class Crew(Generic[Result]):
     """The calling thread and some helpers, which work on while the caller is away."""
 
     def __init__(self, threads: int, sections: int) -> None:
-        self._helpers = ThreadPoolExecutor(threads)
+        self._helpers = ThreadPoolExecutor(threads, _HELPER)
         self._idle = threads - 1
         self._queues: list[deque[tuple[Callable[[], Result], Future[Result]]]] = [
             deque() for _ in range(sections)
@@ -32,7 +34,8 @@ class Crew(Generic[Result]):
         with self._changed:
             for queue in self._queues:
                 queue.clear()
-        self._helpers.shutdown()
+        # An abandoned render may be collected on a helper, which cannot wait for itself.
+        self._helpers.shutdown(wait=not threading.current_thread().name.startswith(_HELPER))
 
     def add(self, jobs: Sequence[Callable[[], Result]]) -> list[Future[Result]]:
         """The next job of each section."""
@@ -69,7 +72,7 @@ class Crew(Generic[Result]):
         self._changed.release()
         try:
             future.set_result(job())
-        except Exception as error:  # It is raised in its turn, and its section goes no further.
+        except BaseException as error:  # It is raised in its turn, and its section goes no further.
             future.set_exception(error)
         finally:
             self._changed.acquire()

@@ -77,6 +77,8 @@ class Engine:
         self._seed = scene.seed
         panner.notices += [notice for notice in around.notices if notice not in panner.notices]
         self._spatializer = spatializer_for(panner, timing)
+        self.latency = panner.latency + self._spatializer.headroom
+        """Frames by which the output is late."""
         costly = self._spatializer.points_are_costly
         self.simulator = Simulator(prepared, timing.step_seconds, options.max_reflections, costly)
         self.air = air_filters(timing.rate, climate_of(scene))
@@ -97,24 +99,28 @@ class Engine:
         count = max(shares, default=0) + 1
         self._sections = [self._new_section(is_alone=count == 1) for _ in range(count)]
         self._has_started = False  # Whether a playing has, since the last steps.
+        self._part_of: dict[int, Part] = {}
         self._sends = Slots()
         self._send_of: dict[int, int] = {}
-        self._leaving: dict[int, int] = {}  # By handle: the frame since which it has been quiet.
-        for index, (handle, part) in enumerate(
-            zip(self.simulator.handles, self.parts, strict=True)
-        ):
-            needs_rings = part.recipe.needs_rings
-            delay = self.simulator.delay_bound(handle) if needs_rings else _USUAL_DELAY_SECONDS
-            self._take_on(handle, part, self._sections[shares[index]], delay)
-            start = part.source.asset.source.start
-            if start is not None and options.solo in (None, index):
-                self._start(handle, round(start * timing.rate), -FOREVER)
-        for section in self._sections:
-            section.regroup()
+        self._leaving: dict[int, int | None] = {}  # The frame since which each is quiet, if it is.
+        self._take_on_scene(shares, options.solo)
         feeds_tail = timing.live or any(part.source.in_room for part in self.parts)
         self._tail = (
             RoomTail(around, self._spatializer, scene.seed) if around.tail and feeds_tail else None
         )
+
+    def _take_on_scene(self, shares: list[int], solo: int | None) -> None:
+        for index, handle in enumerate(self.simulator.handles):
+            part = self.parts[index]
+            needs_rings = part.recipe.needs_rings
+            delay = self.simulator.delay_bound(handle) if needs_rings else _USUAL_DELAY_SECONDS
+            self._take_on(handle, part, self._sections[shares[index]], delay)
+            start = part.source.asset.source.start
+            if start is not None and solo in (None, index):
+                self._start(handle, round(start * self.timing.rate), -FOREVER)
+        self.inputs.keep_for_good()
+        for section in self._sections:
+            section.regroup()
 
     def _steps_for(self, lookahead: int) -> int:
         return lookahead // self.timing.step + _RUN_UP_STEPS
@@ -170,14 +176,23 @@ class Engine:
         self._sections[0].regroup()
         return handle
 
+    def add_twin(self, handle: int) -> int:
+        """The same for one more of a source that has joined."""
+        parent = self.simulator.world.lineage(handle)[1:]
+        return self.add(self._part_of[handle], parent[0] if parent else None)
+
+    def lag_of(self, recipe: Recipe) -> int:
+        """Frames by which a live input that joins is late, if it looks further ahead than the rest."""
+        if not recipe.is_live:
+            return 0
+        return max(self._steps_for(recipe.lookahead) * self.timing.step - self.input_latency, 0)
+
     def _take_on(self, handle: int, part: Part, section: Section, delay: float) -> None:
         """The voice keeps enough for a `delay` from the start, and more if it comes to need it."""
         simulator, recipe = self.simulator, part.recipe
-        self.inputs.register(part.source.asset)
-        lag = 0
-        if recipe.is_live:  # One that joins later may need to look further ahead than the rest.
-            lag = max(self._steps_for(recipe.lookahead) * self.timing.step - self.input_latency, 0)
-            self.inputs.longest_lag = max(self.inputs.longest_lag, lag)
+        lag = self.lag_of(recipe)
+        self._part_of[handle] = part
+        self.inputs.register(part.source.asset, lag)
         self.voices.add(handle, recipe, delay, simulator.echo_seconds(handle), lag)
         simulator.set_detail(handle, part.detail)
         if part.source.in_room:
@@ -188,11 +203,13 @@ class Engine:
     def remove(self, handle: int) -> None:
         """Stop a source, and forget it once its sound has arrived."""
         self.stop(handle)
-        self._leaving[handle] = FOREVER
+        self._leaving[handle] = None
 
     def play(self, handle: int, start: int = 0) -> None:
         """Start a playing at the frame `start`, or if that has been rendered, at the next."""
         start = max(start, self.frame, 0)
+        if not self.simulator.is_awake(handle):  # From a farther place they would come again.
+            self.voices.drop_ended(handle, self.frame)
         self.simulator.hold_delay(handle, start / self.timing.rate)
         self._start(handle, start, max(self.frame, 0))
 
@@ -213,7 +230,7 @@ class Engine:
 
     def run(self, total: int, threads: int = 1) -> Iterator[Samples]:
         """`total` frames from scene time 0, in blocks, with the latency taken out."""
-        frame, first = self.frame, self.panner.latency
+        frame, first = self.frame, self.latency
         end = first + total
         threads = min(threads, len(self._sections))
         for block in self._on_threads(end, threads) if threads > 1 else self._in_turn(end):
@@ -290,10 +307,11 @@ class Engine:
         section = self._sections[0]
         linger = section.mixer.linger_steps * self.timing.step
         for handle, quiet_since in list(self._leaving.items()):
-            if quiet_since == FOREVER and not self.simulator.is_awake(handle):
-                self._leaving[handle] = self.frame
+            if quiet_since is None:
+                self._leaving[handle] = None if self.simulator.is_awake(handle) else self.frame
             elif self.frame >= quiet_since + linger and not self.simulator.world.carries(handle):
                 section.mixer.remove(handle, self.simulator.sources[handle])
+                self.inputs.release(self._part_of.pop(handle).source.asset)
                 self.voices.remove(handle)
                 self.simulator.remove(handle)
                 if handle in self._send_of:

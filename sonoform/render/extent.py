@@ -166,7 +166,7 @@ class _Group:
             if not count:
                 return
             shapes = tile.shapes[:count]
-            running = earlier = tile.wet[:count]
+            running, earlier = tile.wet[:count], None
             mixing = None
             if updated:
                 updates = _Updates._make([column[:updated] for column in tile.updates])
@@ -196,18 +196,19 @@ class _Group:
                 now = frames.start + int(shapes["step"][index]) * self._timing.step
                 count = self._voices.run_wet(handle, int(needed[update]), now, frames.stop)
                 wet[handle] = count
-                running[index:][sources[index:] == handle] = count
-                earlier[index + 1 :][sources[index + 1 :] == handle] = count
+                from_now = index + np.flatnonzero(sources[index:] == handle)
+                running[from_now] = count
+                earlier[from_now[1:]] = count
         return running, earlier
 
-    def _lines(self, shapes: Any, running: Ints, earlier: Ints) -> tuple[Any, Ints]:
+    def _lines(self, shapes: Any, running: Ints, earlier: Ints | None) -> tuple[Any, Ints]:
         """A segment for each signal and band that runs, and the shape that it belongs to."""
         bands, channels = self.player.bands, self._channels
         lines, numbers, owners = repeated(shapes, (channels + running) * bands, self.player.lines)
         if bands > 1:
             lines["signal"] //= bands
             lines["band_gains"] *= _ONE_BAND[numbers % bands]
-        if running is not earlier:  # A signal that joins fades in.
+        if earlier is not None:  # A signal that joins fades in.
             joining = lines["signal"] >= channels + earlier[owners]
             lines["fresh"][joining] = True
             lines["glide"][joining] = 0

@@ -5,8 +5,9 @@ import math
 from sonoform.dsp.delays.interpolation import REACH
 from sonoform.dsp.delays.tapes import FOREVER
 from sonoform.errors import InputError
+from sonoform.propagation.emission import LONGEST_DELAY_SECONDS
 from sonoform.render.engine import Engine
-from sonoform.render.voices.pool import LONGEST_DELAY_SECONDS, too_far
+from sonoform.render.voices.pool import too_far
 from sonoform.render.voices.recipe import end_of
 from sonoform.scene.scene import Scene, label_of
 

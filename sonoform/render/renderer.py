@@ -1,7 +1,9 @@
 """The renderer that users call."""
 
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,7 +16,9 @@ from sonoform.io.audio_writer import Written, write_audio
 from sonoform.io.files import refuse_overwrite
 from sonoform.propagation.budget import USUAL_REFLECTIONS
 from sonoform.render.backend import Backend
+from sonoform.render.clock import GameClock
 from sonoform.render.engine import Engine, Options
+from sonoform.render.responses import share_tables
 from sonoform.render.stream import Follow, Stream
 from sonoform.scene.motion import Orientation
 from sonoform.scene.scene import Scene, files_of
@@ -49,6 +53,7 @@ class Renderer:
         self._threads = threads
         self._options = Options(max_reflections)
         self._stream = Stream(scene, backend, follow, control_frames, self._options)
+        self._clock = GameClock(scene.sample_rate)
         self._commands = self._stream.commands
         self._panner = self._stream.engine.panner
 
@@ -129,6 +134,7 @@ class Renderer:
         prepared, live = self._stream.prepared, self._stream.engine
         panner = self._backend.prepare(self.sample_rate, prepared.scene.speed_of_sound)
         panner.notices = self._panner.notices
+        share_tables(self._panner, panner)
         timing = live.timing._replace(live=False)
         engine = Engine(prepared, panner, timing, self._options, live.parts)
         for block in engine.run(total, self._threads):
@@ -144,15 +150,30 @@ class Renderer:
         """
         if not isinstance(frames, int | np.integer) or frames < 0:
             raise InputError(f"frames: should be a whole number, 0 or more, not {frames!r}")
+        self._clock.note_block(int(frames))
         return self._stream.process(int(frames), inputs or {})
 
     def set_listener(
         self,
         position: Sequence[float] | None = None,
         orientation: Mapping[str, float] | Orientation | None = None,
+        *,
+        time: float | None = None,
     ) -> None:
-        """Move the listener in the stream of `process`. What is given leaves the scene's path."""
-        self._stream.steer_listener(self._commands.pose_change(position, orientation))
+        """Move the listener in the stream of `process`. What is given leaves the scene's path.
+
+        `time` is when this pose held, in seconds on any steady clock. It keeps a motion even where
+        poses are made at another rate than blocks.
+        """
+        change = self._commands.pose_change(position, orientation)
+        self._stream.steer_listener(change, self._frame_of(time))
+
+    def _frame_of(self, time: float | None) -> float | None:
+        if time is None:
+            return None
+        if not isinstance(time, Real) or not math.isfinite(time):
+            raise InputError(f"time: should be a number of seconds, not {time!r}")
+        return self._clock.frame_of(float(time), self._stream.position)
 
     def set_source(
         self,
@@ -161,15 +182,18 @@ class Renderer:
         orientation: Mapping[str, float] | Orientation | None = None,
         gain_db: float | None = None,
         extent: Mapping[str, float | Sequence[float]] | None = None,
+        *,
+        time: float | None = None,
     ) -> None:
         """Change a source smoothly in the stream of `process`. What is given leaves its keyframes.
 
         `extent` holds dimensions of the source's shape, such as {"radius": 2} or {"width": 60}.
+        `time` is as for `set_listener`.
         """
         change = self._commands.source_change(
             name, extent, position=position, orientation=orientation, gain_db=gain_db
         )
-        self._stream.steer_source(name, change)
+        self._stream.steer_source(name, change, self._frame_of(time))
 
     def set_obstacle(
         self,

@@ -27,7 +27,7 @@ from sonoform.dsp.mixing.covariance import table_sums
 from sonoform.dsp.spatial.ambisonic_decoders import dense_directions, magnitude_least_squares
 from sonoform.dsp.spatial.directions import Footprints, Spots, far
 from sonoform.dsp.spatial.sphere import cube_nodes, unit
-from sonoform.render.backend import FilterPanner, GainPanner
+from sonoform.render.backend import FilterPanner, GainPanner, Panner
 
 Table = TypeVar("Table")
 
@@ -189,6 +189,13 @@ class FilterResponses:
             outer = a[..., :, None] * a[..., None, :].conj()
             table[start : start + 512, :size] = (outer.real + outer.imag).reshape(len(part), -1) / 2
         return table
+
+
+def share_tables(old: Panner, new: Panner) -> None:
+    """Spare a new panner the large tables that were derived for an old one, if it has the same filters."""
+    if isinstance(old, FilterPanner) and isinstance(new, FilterPanner) and not new.derived:
+        same = np.array_equal(old.filters, new.filters) and np.array_equal(old.delays, new.delays)
+        new.derived = old.derived if same else new.derived
 
 
 def _as_arrays(rows: Ints, weights: Floats, lines: int) -> tuple[Ints, Floats]:

@@ -11,14 +11,13 @@ from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.errors import InputError
 from sonoform.geometry.motion.animation import GAIN, ORIENTATION, POSITION
-from sonoform.geometry.motion.curves import PLAIN, QUATERNION, Curve, constant
 from sonoform.geometry.motion.poses import LISTENER
-from sonoform.geometry.motion.steering import Steered
 from sonoform.propagation.prepared import PreparedScene
 from sonoform.render.backend import Backend
 from sonoform.render.commands import Change, Commands, NewSource
 from sonoform.render.engine import Engine, Options
 from sonoform.render.length import Length
+from sonoform.render.moves import Moves, constant_for
 from sonoform.render.parts import open_parts
 from sonoform.render.timing import Timing
 from sonoform.scene import scene as scenes
@@ -29,7 +28,6 @@ Follow = Literal["pose", "position", "none"]
 _LONGEST_STEP = 4096
 _FASTEST_GLIDE = 60.0  # Metres per second. A faster move is a jump.
 _RUN_UP_SECONDS = 0.05  # Rendered unheard before a stream joins, to fill its filters.
-_SPARE_SECONDS = 1.0  # Of a steered curve's past, beyond what any sound on its way needs.
 _MOST_NOTICES = 100
 
 
@@ -58,7 +56,7 @@ class Stream:
         )
         self.commands = Commands(scene, self.prepared, self.engine)
         self.length = Length(native, self.engine)
-        self.latency = panner.latency + self.engine.input_latency
+        self.latency = self.engine.latency + self.engine.input_latency
         """Frames by which it is later than the scene."""
         self.position = 0
         """The frame that `process` returns next."""
@@ -68,8 +66,7 @@ class Stream:
         self._handles: dict[str, list[int]] = {}  # A recording may be played in several parts.
         for handle, asset in zip(self._simulator.handles, assets, strict=True):
             self._handles.setdefault(asset.name, []).append(handle)
-        self._steered: dict[int, dict[int, Steered]] = {}  # By handle and curve.
-        self._memory: float | None = None
+        self._moves = Moves(self.engine)
         self._ready = np.zeros((0, len(panner.labels)), np.float32)
 
     @property
@@ -110,7 +107,6 @@ class Stream:
             out[done : done + len(block)] = block
             done += len(block)
         self.position += frames
-        self._memory = None
         if self.finished:
             out[max(self.length.live + self.latency - self.position + frames, 0) :] = 0
         return out
@@ -133,15 +129,43 @@ class Stream:
     def remove(self, name: str) -> None:
         """Stop a source for good."""
         for handle in self._handles.pop(name):
-            self.engine.remove(handle)
-            self.length.let_go(handle)
-            self._steered.pop(handle, None)
+            self._let_go(handle)
+
+    def _let_go(self, handle: int) -> None:
+        self.engine.remove(handle)
+        self.length.let_go(handle)
+        self._moves.forget(handle)
 
     def play(self, name: str, start: int = 0) -> None:
         """Start a source from its beginning: now, or at the frame `start` if that is later."""
         for handle in self._handles[name]:
-            self.engine.play(handle, start)
-            self.length.await_source(handle)
+            self._play(handle, start)
+        self._part_old_from_new(name)
+
+    def _play(self, handle: int, start: int) -> None:
+        self.engine.play(handle, start)
+        self.length.await_source(handle)
+
+    def _part_old_from_new(self, name: str) -> None:
+        """For a source that is used again, whichever of its changes and its `play` came first.
+
+        A sound that starts now has its new gain at once. If the source has jumped, and none of its
+        sounds goes on, they are left to arrive from the old place and it takes a new handle.
+        """
+        engine, handles = self.engine, self._handles[name]
+        for index, handle in enumerate(handles):
+            coming = [start for start in engine.voices.starts(handle) if start >= engine.frame]
+            if engine.frame in coming:
+                self._moves.settle_gain(handle)
+            has_left = self._moves.has_just_jumped(handle) and self._simulator.is_awake(handle)
+            is_tied = self._world.carries(handle) or engine.voices.goes_on(handle, engine.frame)
+            if has_left and not is_tied:
+                handles[index] = twin = engine.add_twin(handle)
+                self._moves.hand_over(handle, twin)
+                self._simulator.note_moved(twin)
+                self._let_go(handle)
+                for start in coming:
+                    self._play(twin, start)
 
     def stop(self, name: str) -> None:
         """Fade out all that a source is playing."""
@@ -149,10 +173,9 @@ class Stream:
             self.engine.stop(handle)
         self.length.reconsider()
 
-    def start_of(self, name: str) -> float | None:
-        """The scene time at which a source last began, if it has."""
-        latest = self.engine.voices.latest(self._handles[name][0])
-        return latest[0] / self.sample_rate if latest else None
+    def starts_of(self, name: str) -> list[int]:
+        """The frames at which a source's latest playings begin, unless they have been stopped."""
+        return self.engine.voices.starts(self._handles[name][0])
 
     def state_of(self, name: str | None) -> State | None:
         """That of a source, if it has joined, or of the listener. Any thread may ask."""
@@ -167,58 +190,41 @@ class Stream:
 
     def steer_listener(self, change: Change, made: float | None = None) -> None:
         """`made` is the frame of the stream at which the change was asked for, by default the next."""
+        made = self.position if made is None else made
         for part, value in change.items():
             if part == ORIENTATION or not self.position:  # The head turns within a step.
-                self._set(LISTENER, part, value)
+                self._moves.set(LISTENER, part, value)
             else:
-                self._glide(LISTENER, part, value, made, _FASTEST_GLIDE)
+                self._moves.glide(LISTENER, part, value, made, _FASTEST_GLIDE)
         self.length.reconsider()
 
     def steer_source(self, name: str, change: Change, made: float | None = None) -> None:
         """The same for a source. One that cannot be heard changes at once."""
         simulator = self._simulator
+        made = self.position if made is None else made
+        may_part = GAIN in change
         for handle in self._handles[name]:
             heard = simulator.is_awake(handle) or self._world.carries(handle)
             for part, value in change.items():
                 if not (heard and self.position):
-                    self._set(handle, part, value)
+                    self._moves.set(handle, part, value)
                     continue
                 in_metres = part not in (ORIENTATION, GAIN)
                 in_metres &= part == POSITION or not simulator.sources[handle].is_angular
-                self._glide(handle, part, value, made, _FASTEST_GLIDE if in_metres else math.inf)
-            if POSITION in change:
+                fastest = _FASTEST_GLIDE if in_metres else math.inf
+                self._moves.glide(handle, part, value, made, fastest)
+            if change.keys() - {GAIN}:
                 simulator.note_moved(handle)
+                may_part |= self._moves.has_just_jumped(handle)
+        if may_part:
+            self._part_old_from_new(name)
         self.length.reconsider()
 
     def steer_obstacle(self, name: str, change: Change) -> None:
         """An obstacle moves at once. What it hides follows smoothly."""
         index = self.commands.obstacle(name)
         for part, value in change.items():
-            self._simulator.place_obstacle(index, part, _constant(part, value))
-
-    def _set(self, handle: int, part: int, value: tuple[float, ...]) -> None:
-        self._steered.get(handle, {}).pop(part, None)
-        self._world.steer(handle, part, _constant(part, value))
-
-    def _glide(
-        self, handle: int, part: int, value: tuple[float, ...], made: float | None, fastest: float
-    ) -> None:
-        engine, rate = self.engine, self.sample_rate
-        now = engine.frame / rate
-        if self._memory is None:
-            self._memory = self._simulator.longest_travel() + _SPARE_SECONDS
-        curves = self._steered.setdefault(handle, {})
-        if part not in curves:
-            written = self._world.curves[handle][part]
-            curves[part] = Steered(written, now, self._memory, engine.timing.step_seconds)
-        moment = ((self.position if made is None else made) - engine.input_latency) / rate
-        curves[part].update(value, moment, now, fastest, self._memory)
-        # A fader is heard at once, however far away its source is.
-        self._world.steer(handle, part, curves[part].curve(immediate=part == GAIN))
-
-
-def _constant(part: int, value: tuple[float, ...]) -> Curve:
-    return constant(value, QUATERNION if part == ORIENTATION else PLAIN)
+            self._simulator.place_obstacle(index, part, constant_for(part, value))
 
 
 def _check_arguments(scene: Scene, backend: Backend, step: int, options: Options) -> None:

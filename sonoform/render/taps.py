@@ -149,6 +149,22 @@ def _note_end(tap: Any, end: int, segment: Any) -> None:
 
 
 @inlined
+def _begin_segment(tap: Any, step: int, route: int, fresh: bool, segment: Any) -> None:
+    """As for a tap that fades out where it is."""
+    segment.step = step
+    segment.brief = route == SHARED_BUS
+    segment.source = tap.source
+    segment.signal = tap.signal
+    segment.slot = tap.slot
+    segment.fresh = fresh
+    segment.target = UNCHANGED
+    segment.glide = 1
+    segment.crossfades = True
+    segment.onset = FOREVER
+    _note_end(tap, START, segment)
+
+
+@inlined
 def _has_moved(tap: Any, row: Any, route: int) -> bool:
     if route == EXTENT:
         return bool(row.footprint != NO_FOOTPRINT)
@@ -202,6 +218,7 @@ def _follow(
     for step in range(len(starts) - 1):
         frame = first_frame + step * rules.step
         column = frame // rules.step % 2
+        next_column = 1 - column
         old, new, place = 0, 0, starts[step]
         while old < counts[_ALIVE] or place < starts[step + 1]:
             tap_key = taps[old, column].key if old < counts[_ALIVE] else _NO_KEY
@@ -211,9 +228,9 @@ def _follow(
             place += has_row
             if not has_tap and rows[index].gain == 0.0:
                 continue
-            tap = taps[new, 1 - column]
+            tap = taps[new, next_column]
             if has_tap:
-                taps[new, 1 - column] = taps[old, column]
+                taps[new, next_column] = taps[old, column]
                 old += 1
             else:
                 _take_row(rows[index], rules, tap)
@@ -231,17 +248,7 @@ def _follow(
 
             segment = segments[count]
             count += 1
-            segment.step = step
-            segment.brief = rules.route == SHARED_BUS
-            segment.source = tap.source
-            segment.signal = tap.signal
-            segment.slot = tap.slot
-            segment.fresh = not has_tap
-            segment.target = UNCHANGED
-            segment.glide = 1
-            segment.crossfades = True
-            segment.onset = FOREVER
-            _note_end(tap, START, segment)
+            _begin_segment(tap, step, rules.route, not has_tap, segment)
             if has_row:
                 row = rows[index]
                 jumped = row.jumped != tap.jumped
@@ -250,7 +257,10 @@ def _follow(
                 segment.bulge = row.bulge * rules.rate
                 if not has_tap or _has_moved(tap, row, rules.route):
                     segment.target = changes
-                    segment.glide = 0 if not has_tap else row.glide if rules.route == EXTENT else 1
+                    if not has_tap:
+                        segment.glide = 0
+                    elif rules.route == EXTENT:
+                        segment.glide = row.glide
                     changed[changes] = index
                     put(spots.directions[changes], vector(row.direction))
                     spots.distances[changes] = row.distance

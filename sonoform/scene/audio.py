@@ -99,7 +99,7 @@ class LiveInput(Record):
 def _audio_form(value: Any) -> str | None:
     if isinstance(value, str | os.PathLike):
         return "<name>"
-    if isinstance(value, AudioArray):
+    if isinstance(value, AudioArray) or hasattr(value, "__array__"):
         return "<AudioArray>"
     if not isinstance(value, Mapping | Record):
         return None

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from helpers import NOISE, covariance, toward
+from helpers import NOISE, RATE, covariance, level, render, scene_of, tone, toward
+from sonoform import Renderer
+from sonoform.backends import Backend, Drive, FilterPanner, WavePanner
 
 
 @pytest.fixture
@@ -38,3 +40,61 @@ def test_a_plug_in_renders_points_and_shapes(installed, run, saved, tmp_path, wi
 
 def test_a_misspelt_plug_in_is_suggested(installed, run):
     assert 'did you mean "xy"' in run("render", "scene.json", "-o", "x.wav", "--to", "xyz")[2]
+
+
+class _Short(WavePanner):
+    """Plain delays, of which some are shorter than the interpolator is long."""
+
+    DELAYS = (0, 0.5, 5.5, 20.5)
+
+    def __init__(self):
+        pulse = np.sinc(0.8 * (np.arange(64) - 32)) * 0.8 * np.hanning(65)[:-1]
+        super().__init__("abcd", pulse[None].astype(np.float32), 32, 21)
+
+    def drive(self, directions, distances, focus):
+        count = len(directions)
+        return Drive(
+            np.ones((count, 1, 1)), np.ones((count, 1, 4)), np.tile(self.DELAYS, (count, 1))
+        )
+
+    def unspatialized(self, channels):
+        return np.eye(channels, 4)
+
+
+class _Late(FilterPanner):
+    """Its onsets are far past the middle of its filters."""
+
+    def __init__(self):
+        pulse = np.sinc(0.8 * (np.arange(2048) - 1900)) * np.exp(
+            -(((np.arange(2048) - 1900) / 16) ** 2)
+        )
+        super().__init__("ab", np.tile(pulse, (1, 2, 1)).astype(np.float32), np.zeros((1, 2)), 1900)
+
+    def blend(self, directions, distances):
+        return np.zeros((len(directions), 3), int), np.full((len(directions), 3), 1 / 3)
+
+
+class _With(Backend):
+    def __init__(self, kind):
+        self.kind = kind
+
+    def prepare(self, sample_rate, speed_of_sound):
+        return self.kind()
+
+
+def test_a_wave_panners_delays_may_begin_at_nothing():
+    audio = render({"audio": tone(1000), "position": [1, 0, 0]}, to=_With(_Short))[4800:-4800]
+    frames = np.arange(4800, RATE - 4800)[:, None] - RATE / 343 - _Short.DELAYS
+    assert audio == pytest.approx(0.1 * 2**0.5 * np.sin(2 * np.pi * frames / 48), abs=2e-4)
+
+
+def test_filters_with_a_late_onset_stream_as_they_render():
+    source = {
+        "shape": {"type": "sphere", "radius": 1},
+        "position": [1.2, 0, 0],
+        "decorrelator": "allpass",
+    }
+    renderer = Renderer(scene_of(source, duration=0.2), _With(_Late), control_frames=128)
+    wanted = renderer.render()
+    found = renderer.process(len(wanted) + renderer.latency)[renderer.latency :]
+    assert level(found - wanted) - level(wanted) < -90

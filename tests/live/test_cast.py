@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from helpers import NOISE, RATE, above, heading, level, part, pitch, render, scene_of, tone
+from helpers import NOISE, RATE, above, heading, level, part, path, pitch, render, scene_of, tone
 from sonoform import Ambisonics, Binaural, InputError, Renderer, Scene, Source, Vbap, Wfs
 from sonoform.live import Player
 from sonoform.scene import AudioArray
@@ -357,3 +357,47 @@ def test_a_players_cast_changes_and_stays_changed_through_a_reload(tmp_path, unt
     assert [pitch(piece[:, 0]) for piece in pieces] == pytest.approx([500, 500, 700], abs=0.5)
     assert [level(piece[:, 0]) for piece in pieces] == pytest.approx([-26, -26, -32], abs=0.2)
     assert heading(pieces[1]) == pytest.approx((90, 0), abs=0.1)
+
+
+@pytest.mark.parametrize("parent", ["has moved", "has a path"])
+def test_a_shape_that_rides_out_of_the_room_is_not_heard(parent):
+    car = {"name": "car", "mute": True, "position": [4, 3, 1.5]}
+    if parent == "has a path":
+        car = {"name": "car", "mute": True, "path": path((0.2, [4, 3, 1.5]), (0.3, [11, 3, 1.5]))}
+    room = {"size": [8, 6, 3], "reverb": False}
+    renderer = Renderer(scene_of(car, room=room, listener=HALL["listener"]), Ambisonics(1))
+    renderer.process(2048)
+    if parent == "has moved":
+        renderer.set_source("car", position=(4, 3.1, 1.5))
+    renderer.add_source({"name": "engine", "audio": NOISE, "parent": "car", "shape": BALL})
+    assert level(renderer.process(4800)) > -40
+    if parent == "has moved":
+        renderer.set_source("car", position=(11, 3, 1.5))
+    assert level(part(renderer.process(RATE * 3 // 4), 0.6)) < -120
+
+
+def test_a_shot_that_is_fired_out_of_range_may_arrive_in_range():
+    shot = {"name": "shot", "audio": AudioArray(noise(2400), RATE), "shape": BALL}
+    shot |= {"position": [600, 0, 0], "max_distance": 570}
+    walk = {"listener": {"path": path((0, [0, 0, 0]), (2, [60, 0, 0]))}, "duration": 2}
+    renderer = Renderer(scene_of(**walk), Ambisonics(1))
+    renderer.add_source(shot)
+    wanted = level(render(shot, **walk))
+    assert wanted > -150
+    assert level(renderer.process(2 * RATE)) == pytest.approx(wanted, abs=0.1)
+
+
+def test_a_shape_that_widens_within_a_block_keeps_the_end_of_its_last_playing():
+    width = [{"time": 0, "value": 5}, {"time": 0.24, "value": 360, "interpolation": "step"}]
+    source = {"name": "it", "audio": AudioArray(noise(4800), RATE), "position": [2, 0, 0]}
+    scene = scene_of(source | {"shape": {"type": "angular", "height": 30, "width": width}})
+
+    def played(frames):
+        renderer, blocks = Renderer(scene, Ambisonics(3), control_frames=256), []
+        for frame in range(0, 16384, frames):
+            if frame in (4096, 8192):
+                renderer.play("it")
+            blocks.append(renderer.process(frames))
+        return np.concatenate(blocks)
+
+    assert level(played(4096) - played(256)) - level(played(256)) < -90

@@ -188,7 +188,12 @@ def test_a_cover_is_lifted_or_dropped_within_a_tenth_of_a_second(step, shape, li
     wanted = db(0.01 / 9) - (0 if lifted else 50)
     assert level(part(after, 0.1, 0.11)) == pytest.approx(wanted, abs=1)
     assert level(part(after, 0.3)) == pytest.approx(wanted, abs=0.1)
-    assert above(np.concatenate([before, after])) < -65
+    whole = np.concatenate([before, after])
+    assert above(whole) < -65
+    # A steady tone's next sample follows from its last two. What is left shows any step.
+    pressure = part(whole, 0.3)[:, 0].astype(float)
+    kinks = np.convolve(pressure, [1, -2 * np.cos(2 * np.pi * 500 / RATE), 1], "valid")
+    assert np.abs(kinks).max() < 0.002 * np.abs(pressure).max()
 
 
 def test_a_car_that_clears_a_corner_is_heard_within_a_tenth_of_a_second():

@@ -257,3 +257,39 @@ def test_without_a_device_play_says_what_to_do(run, saved, take, portaudio, monk
     assert status == 2
     assert "no sound output was found; connect one, or use --device null" in said
     assert take.read_text() == "an earlier take"
+
+
+@pytest.mark.parametrize("switch", ["load", "seek"])
+def test_an_endless_scene_outlasts_its_one_shots(player_of, take, play_on, wav, switch):
+    shot = {"audio": wav(np.zeros(480)), "position": [0, 1, 0]}
+    scene = scene_of(AHEAD, shot | {"name": "own", "start": None}, duration=None)
+    with player_of(scene) as player:
+        player.play("own")
+        player.add_source(shot | {"name": "added"})
+        play_on(player, 0.1)
+        player.load(scene) if switch == "load" else player.seek(5)
+        play_on(player, 0.3)
+        assert not player.finished
+    assert level(heard(take)[-9600:-4800, 0]) == pytest.approx(-26, abs=0.1)
+
+
+def test_all_voices_play_on_through_a_load(player_of, take, play_on):
+    chorus = {"name": "it", "audio": {"signal": "white_noise"}, "start": None, "voices": 4}
+    scene = scene_of(chorus | {"position": [1, 0, 0]}, duration=None)
+    with player_of(scene) as player:
+        for _ in range(5):
+            player.play("it")
+            play_on(player, 0.02)
+        player.load(scene)
+        play_on(player, 0.4)
+    assert level(heard(take)[-14400:-4800, 0]) == pytest.approx(-14, abs=0.3)
+
+
+def test_a_source_that_was_added_outside_the_room_does_not_stop_a_seek(player_of, take, play_on):
+    room = {"size": [6, 6, 6], "corner": [-3, -3, -3], "material": 1, "reverb": False}
+    with player_of(scene_of(room=room, duration=None)) as player:
+        player.add_source(AHEAD | {"position": [9, 0, 0]})
+        player.set_source("it", (2, 0, 0))
+        player.seek(1)
+        play_on(player, 0.3)
+    assert level(heard(take)[-9600:-4800, 0]) == pytest.approx(-26, abs=0.1)

@@ -6,7 +6,7 @@ The listener stands at the origin of a room whose walls absorb everything, excep
 import numpy as np
 import pytest
 
-from helpers import RATE, band, db, lead_of, part, scene_of, toward
+from helpers import RATE, band, db, lead_of, level, part, render, scene_of, toward
 from sonoform import Ambisonics, Binaural, Renderer, Wfs
 
 SPEED = 343
@@ -265,3 +265,14 @@ def test_an_array_plays_a_later_reflection_from_its_direction(wav, walls):
     assert azimuth_at(np.zeros(3), feeds) == pytest.approx(np.degrees(np.arctan2(y, x)), abs=5)
     found = db(np.mean(np.abs(pressure_at(np.zeros(3), feeds)) ** 2))
     assert found == pytest.approx(db(1 / (x**2 + y**2)), abs=3)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_opposite_walls_sound_alike_to_those_who_stand_on_them(axis):
+    def on_wall(side):
+        places = np.array([[1.0, 2, 2.5], [4, 3.5, 1]])
+        places[:, axis] = side
+        keys = {"room": {"size": [6, 6, 6]}, "listener": {"position": places[1].tolist()}}
+        return level(render({"position": places[0].tolist()}, **keys)[:, 0])
+
+    assert on_wall(6) == pytest.approx(on_wall(0), abs=0.1)

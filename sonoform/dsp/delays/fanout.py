@@ -12,10 +12,8 @@ from sonoform.dsp.compiled.memory import with_room
 from sonoform.dsp.delays.interpolation import REACH, Sweep, interpolate
 from sonoform.dsp.mixing.glides import Ends
 
-_SPARE = (
-    3 * lanes.WIDTH
-)  # Frames that follow a step. With delays beyond `REACH` they are not heard.
-_FASTEST = 0.25  # A delay that changes by more than this share of a step is crossfaded.
+_SPARE = 3 * lanes.WIDTH  # Frames after a step. No delay is below `REACH`, so they are not heard.
+_LARGEST_SWEEP = 0.25  # A delay that changes by more than this share of a step is crossfaded.
 
 
 class FanOut:
@@ -98,7 +96,7 @@ def _add_fanned(
             first, last = float(before[channel]), float(after[channel])
             gains = (before[channels + channel :: channels], after[channels + channel :: channels])
             target = out[segment.step, channel]
-            if abs(last - first) <= _FASTEST * step:
+            if abs(last - first) <= _LARGEST_SWEEP * step:
                 rate = 1.0 - (last - first) / step
                 _add_tap(lines, gains, (1.0, 1.0), now - first, rate, scratch, target)
             else:

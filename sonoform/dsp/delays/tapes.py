@@ -7,7 +7,7 @@ All frames are counted on the scene's clock, at the time of emission.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,9 +23,6 @@ FOREVER = 1 << 60
 
 CLIP_MARGIN = 2 * REACH + 2 * lanes.WIDTH
 """Samples that must lie before and after a clip."""
-
-Gains = tuple[Samples, Samples]
-"""By octave, at the first frame and at the last."""
 
 WHOLE, IN_BANDS = range(2)  # A signal's two tapes.
 
@@ -53,6 +50,15 @@ PLAYING = record(
     ("release_frames", "i8"),
 )
 VOICE = record(("playings", "i8"), ("count", "i8"))
+
+
+class Gains(NamedTuple):
+    """Gains by octave on a straight line through two moments, which runs on to both sides."""
+
+    first: Samples
+    last: Samples
+    frame: float  # Of the first.
+    frames: float  # From there to the last.
 
 
 class Rings:
@@ -91,16 +97,16 @@ def _from_ring(tape: Any, frame: int, frames: int, out: Samples) -> None:
 
 @inlined
 def _from_bands(tape: Any, frame: int, frames: int, gains: Gains, out: Samples) -> None:
-    """Mix a ring for each row of the tape's basis, with gains that move across the frames."""
+    """Mix a ring for each row of the tape's basis, with gains that move."""
     rings = array_at(tape.address, tape.ring_length, np.float32)
     wrap = tape.ring_length - 1
     for number, mix in enumerate(array_at(tape.basis, (tape.rings, BANDS), np.float32)):
         first = last = np.float32(0.0)
         for band in range(BANDS):
-            first += mix[band] * gains[0][band]
-            last += mix[band] * gains[1][band]
-        slope = (last - first) / frames
-        gain = lanes.count() * slope + first
+            first += mix[band] * gains.first[band]
+            last += mix[band] * gains.last[band]
+        slope = (last - first) / gains.frames
+        gain = lanes.count() * slope + (first + slope * (frame - gains.frame))
         ring = number * (tape.ring_length + _RING_GAP)
         for index in range(0, frames, lanes.WIDTH):
             so_far = lanes.load(out, index) if number else lanes.fill(0.0)
@@ -164,7 +170,7 @@ def _fade(playing: Any, tape: Any, frame: int, out: Samples) -> None:
 def _is_flat(gains: Gains) -> bool:
     flat = True
     for band in range(1, BANDS):
-        flat &= (gains[0][band] == gains[0][0]) & (gains[1][band] == gains[1][0])
+        flat &= (gains.first[band] == gains.first[0]) & (gains.last[band] == gains.last[0])
     return flat
 
 
@@ -180,7 +186,7 @@ def _fetch(playing: Any, signal: int, frame: int, frames: int, gains: Gains, out
         return 0
     fades_from = min(tape.last - tape.fade_out, playing.release)
     is_faded = frame < tape.first + tape.fade_in or frame + frames > fades_from
-    first, last = gains[0][MIDDLE_BAND], gains[1][MIDDLE_BAND]
+    first, last = gains.first[MIDDLE_BAND], gains.last[MIDDLE_BAND]
     is_scaled = not by_band and (first != 1.0 or last != 1.0)
     address = 0 if by_band or is_faded or is_scaled else _in_place(tape, frame, frames)
     if address:
@@ -197,9 +203,9 @@ def _fetch(playing: Any, signal: int, frame: int, frames: int, gains: Gains, out
         out[stop:frames] = 0.0
         _fade(playing, tape, frame + start, out[start:stop])
     if is_scaled:
-        slope = (last - first) / frames
+        slope = (last - first) / gains.frames
         for index in range(0, frames, lanes.WIDTH):
-            gain = (lanes.count() + index) * slope + first
+            gain = (lanes.count() + (frame + index - gains.frame)) * slope + first
             lanes.store(out, index, gain * lanes.load(out, index))
     return int(address_in_kernel(out))
 
@@ -246,7 +252,7 @@ def prefetch_bands(voice: Any, signal: int, frame: int, frames: int) -> None:
                 lanes.prefetch(rings, index)
 
 
-_UNIT_GAINS = (np.ones(BANDS, np.float32),) * 2
+_UNIT_GAINS = Gains(np.ones(BANDS, np.float32), np.ones(BANDS, np.float32), 0.0, 1.0)
 _scratch = lanes.ThreadScratch()
 
 

@@ -11,12 +11,12 @@ from sonoform.dsp.compiled.jit import helper, inlined, kernel
 from sonoform.dsp.compiled.memory import array_at
 from sonoform.dsp.delays.interpolation import REACH, Sweep, interpolate, interpolate_briefly
 from sonoform.dsp.delays.segments import END, START
-from sonoform.dsp.delays.tapes import FOREVER, gather, prefetch_bands
+from sonoform.dsp.delays.tapes import FOREVER, Gains, gather, prefetch_bands
 from sonoform.dsp.filters.air import AirFilters, absorb
 from sonoform.dsp.mixing.glides import Ends
 from sonoform.dsp.mixing.ramps import NEARBY, add_ramped
 
-_FASTEST = 16  # The highest Doppler ratio that a tap sweeps at. Beyond it, the tap crossfades.
+_HIGHEST_RATIO = 16  # The Doppler ratio that a tap sweeps up to. Beyond it, the tap crossfades.
 _TAPS_AHEAD = 3  # A room's bands outgrow the processor's cache, so they are asked for early.
 _GATHERED, _SPARE, _ABSORBED, _SWEPT = range(4)  # The rows of the scratch space.
 _signals = lanes.ThreadScratch()
@@ -29,7 +29,7 @@ class TapReader:
 
     def __init__(self, step: int, air: AirFilters) -> None:
         self._step = step
-        longest = (_FASTEST + 2) * step + 2 * (air.reach + REACH) + 8 * lanes.WIDTH
+        longest = (_HIGHEST_RATIO + 2) * step + 2 * (air.reach + REACH) + 8 * lanes.WIDTH
         scratch = lanes.aligned_zeros((4, lanes.padded(longest)))
         self._reading = (air.taps, air.reaches, scratch)
         self._nearby = (lanes.aligned_zeros((NEARBY + 1, step)), np.zeros(NEARBY, np.int64))
@@ -76,7 +76,8 @@ def _sweep(
     latest = frame + math.floor(max(-first, step - last) + abs(bulge)) + REACH + 2
     gathered_from = (earliest - air_reach) & -lanes.WIDTH
     gathered = (latest + air_reach - gathered_from + lanes.WIDTH - 1) & -lanes.WIDTH
-    gains = (segment.band_gains[ends[0]], segment.band_gains[ends[1]])
+    passed = max(step + first - last, step / _HIGHEST_RATIO)  # Frames of the source.
+    gains = Gains(segment.band_gains[ends[0]], segment.band_gains[ends[1]], frame - first, passed)
     spare, room = scratch[_SPARE], scratch[_GATHERED]
     address = gather(voice, segment.signal, starts, gathered_from, gathered, gains, spare, room)
     if not address:
@@ -147,7 +148,7 @@ def _read_one(
     segment = segments[index]
     voice = voices[segment.source]
     frame = first_frame + segment.step * step
-    too_fast = abs(segment.delay[END] - segment.delay[START]) > (_FASTEST - 1) * step
+    too_fast = abs(segment.delay[END] - segment.delay[START]) > (_HIGHEST_RATIO - 1) * step
     if segment.gain[START] == 0.0 and segment.gain[END] == 0.0:
         lanes.clear(out, 0, step)
     elif segment.crossfades or too_fast:

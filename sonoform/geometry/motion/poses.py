@@ -26,7 +26,7 @@ from sonoform.geometry.vectors import (
 from sonoform.scene.source import SILENT_DB
 
 FOLLOW = ("pose", "position", "none")
-FOLLOW_POSE, FOLLOW_POSITION, FOLLOW_NOTHING = range(3)
+FOLLOW_POSE, FOLLOW_NOTHING = FOLLOW.index("pose"), FOLLOW.index("none")
 WORLD, LISTENER = -1, 0  # Handles.
 
 _SMALLEST_METRES = 1e-6
@@ -130,6 +130,13 @@ def gain_at(motion: Motion, body: int, emitted: float, now: float) -> float:
     if decibels == 0.0:
         return 1.0
     return 10.0 ** (decibels / 20.0) if decibels > SILENT_DB else 0.0
+
+
+@inlined
+def fader_jump(motion: Motion, body: int, now: float) -> float:
+    """The time at which a gain that is steered live last jumped."""
+    curve = motion.curves[body, GAIN]
+    return last_jump(curve, now) if curve.immediate else NEVER
 
 
 @kernel

@@ -46,12 +46,13 @@ class Steered:
             flips = np.sum(values[1:] * values[:-1], axis=1) < 0
             values[1:] *= np.cumprod(np.where(flips, -1, 1))[:, None]
         before = written.keys[max(np.searchsorted(written.keys["time"], now, "right") - 1, 0)]
-        self._jumped = float(before["jumped"])
+        self.jumped = float(before["jumped"])
+        """The time of its latest jump."""
         self._keys["time"][: self._count] = times
         self._keys["value"][: self._count] = values
-        self._keys["jumped"][: self._count] = self._jumped
+        self._keys["jumped"][: self._count] = self.jumped
 
-        self._goal: Sequence[float] = values[-1].tolist()
+        self.goal: Sequence[float] = values[-1].tolist()
         self._goal_time = now
         self._updated = -math.inf
         self._longest_gap = 0.0
@@ -59,7 +60,13 @@ class Steered:
 
     def curve(self, immediate: bool) -> Curve:
         """As it now stands."""
-        return Curve(self._keys[: self._count], self._kind, self._jumped != NEVER, immediate)
+        return Curve(self._keys[: self._count], self._kind, self.jumped != NEVER, immediate)
+
+    def way_left(self, now: float) -> float:
+        """How far it still is from its `goal`."""
+        return (
+            math.dist(self.curve(False).at([now])[0], self.goal) if self._goal_time > now else 0.0
+        )
 
     def update(
         self, value: Sequence[float], made: float, now: float, fastest: float, memory: float
@@ -70,7 +77,7 @@ class Steered:
         """
         self._make_room(now - memory)
         goal = (*value, 0.0, 0.0, 0.0)[:4]
-        if self._kind == QUATERNION and np.dot(goal, self._goal) < 0:
+        if self._kind == QUATERNION and np.dot(goal, self.goal) < 0:
             goal = tuple(-part for part in goal)
         gap = made - self._updated
         self._updated = made
@@ -80,14 +87,14 @@ class Steered:
             self._longest_gap = max(gap, remembered)
         else:
             self._longest_gap = 0.0
-        if math.dist(goal, self._goal) > fastest * max(self._longest_gap, self._step):
+        if math.dist(goal, self.goal) > fastest * max(self._longest_gap, self._step):
             self.jump(goal, now)
             return
 
         wanted = max(_MARGIN * self._longest_gap + self._step, _SHORTEST_GLIDE_SECONDS)
         ran_out = self._goal_time < now
         if ran_out:
-            self._append(now, LINEAR, self._goal)
+            self._append(now, LINEAR, self.goal)
         if ran_out or not in_motion or self._lag < self._longest_gap + self._step:
             self._lag = wanted
         else:
@@ -105,15 +112,15 @@ class Steered:
         self._make_room(-math.inf)
         here = self.curve(False).at([now])[0]
         self._count = max(int(np.searchsorted(self._keys["time"][: self._count], now)), 1)
-        self._jumped = float(self._keys[self._count - 1]["jumped"])
+        self.jumped = float(self._keys[self._count - 1]["jumped"])
         self._append(now, LINEAR, here.tolist())
-        self._jumped = now + _INSTANT_SECONDS
-        self._append(self._jumped, STEP, (*value, 0.0, 0.0, 0.0)[:4])
+        self.jumped = now + _INSTANT_SECONDS
+        self._append(self.jumped, STEP, (*value, 0.0, 0.0, 0.0)[:4])
 
     def _append(self, time: float, mode: int, value: Sequence[float]) -> None:
-        self._keys[self._count] = (time, mode, self._jumped, value, 0.0)
+        self._keys[self._count] = (time, mode, self.jumped, value, 0.0)
         self._count += 1
-        self._goal = value
+        self.goal = value
         self._goal_time = time
 
     def _make_room(self, oldest: float) -> None:

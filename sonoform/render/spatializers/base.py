@@ -35,6 +35,9 @@ class Spatializer(ABC):
     memory = 0
     """Frames for which a point's past still sounds."""
 
+    headroom = 0
+    """Frames by which it makes all sound later than the panner says."""
+
     points_are_costly = True
     """Whether many points are cheaper through an Ambisonic bus."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.delays.fanout import FanOut
+from sonoform.dsp.delays.interpolation import REACH
 from sonoform.dsp.delays.segments import UNCHANGED, steady
 from sonoform.dsp.filters import fft
 from sonoform.dsp.filters.convolution import Analyser, add_filtered, crossfaded
@@ -39,11 +40,13 @@ class WaveSpatializer(TimeDomainSpatializer):
     """For wave fields and spaced microphones. Fields are played as plane waves."""
 
     def __init__(self, panner: WavePanner, timing: Timing) -> None:
-        super().__init__(panner, timing, lateness=panner.lead + panner.pre_delay)
+        self.headroom = max(REACH - panner.shortest_delay, 0)
+        self.longest_delay = panner.longest_delay + self.headroom
+        super().__init__(panner, timing, lateness=panner.lead + panner.pre_delay + self.headroom)
         self.waves = panner
         self.size = fft.fast_size(timing.step + panner.bases.shape[1])
         self.bases = fft.packed_spectra(panner.bases, self.size)
-        self.memory = self.size - timing.step + FanOut.memory_for(panner.longest_delay)
+        self.memory = self.size - timing.step + FanOut.memory_for(self.longest_delay)
 
     def points_for(self, rendering: str) -> int:
         return super().points_for(rendering) or _SHAPE_POINTS + 1
@@ -108,10 +111,11 @@ class _Points:
             self._parts = parts = drive.gains.shape[1]
             self._filters = Glides(parts * spatializer.size)
             self._feeds = Glides((1 + parts) * spatializer.panner.width)
-            self._fan = FanOut(parts, spatializer.timing.step, spatializer.waves.longest_delay)
+            self._fan = FanOut(parts, spatializer.timing.step, spatializer.longest_delay)
         weights = np.asarray(drive.filters, np.float32).reshape(-1, len(spatializer.bases))
         filters = (weights @ spatializer.bases).reshape(count, -1)
-        return filters, np.hstack([drive.delays, drive.gains.reshape(count, -1)])
+        delays = drive.delays + spatializer.headroom
+        return filters, np.hstack([delays, drive.gains.reshape(count, -1)])
 
     def _add(
         self, signals: Samples, tile: Any, filters: Samples, feeds: Floats, slots: int

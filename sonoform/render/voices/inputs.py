@@ -1,5 +1,6 @@
 """Live audio that has been passed in and not yet rendered."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,7 +20,9 @@ class Inputs:
     def __init__(self) -> None:
         self.channels: dict[str, int] = {}
         """How many each has, in the order in which they were first named."""
-        self.longest_lag = 0
+        self._longest_lag = 0
+        self._users = Counter[str]()
+        self._dropped: set[str] = set()  # Names that no source has any more.
         self._held: dict[str, Samples] = {}
         self._first = self._last = 0
 
@@ -32,17 +35,38 @@ class Inputs:
                     f'{asset.place}.audio.channels: another source gives "{audio.input}" {known}'
                 )
 
-    def register(self, asset: Asset) -> None:
-        """Take a source's input from now on, if it has one."""
+    def register(self, asset: Asset, lag: int) -> None:
+        """Take a source's input from now on, if it has one, to be read `lag` frames late."""
+        if not isinstance(audio := asset.audio, LiveInput):
+            return
         self.check(asset)
-        if isinstance(audio := asset.audio, LiveInput) and audio.input not in self._held:
+        self._users[audio.input] += 1
+        self._longest_lag = max(self._longest_lag, lag)
+        if audio.input not in self._held:
+            self._dropped.discard(audio.input)
             self.channels[audio.input] = audio.channels
             frames = max(self._last - self._first, 0)
             self._held[audio.input] = np.zeros((audio.channels, frames), np.float32)
 
+    def keep_for_good(self) -> None:
+        """The inputs so far stay when their sources go, since a device's channels follow them."""
+        self._users.update(list(self._held))
+
+    def release(self, asset: Asset) -> None:
+        """Note that a source has gone. What is still passed for its input is ignored."""
+        if isinstance(audio := asset.audio, LiveInput):
+            self._users[audio.input] -= 1
+            if not self._users[audio.input]:
+                del self._users[audio.input], self._held[audio.input], self.channels[audio.input]
+                self._dropped.add(audio.input)
+
     def push(self, frames: int, blocks: Mapping[str, ArrayLike]) -> None:
         """Add `frames` to every input. One that is left out is silent."""
-        added = {name: self._checked(name, block, frames) for name, block in blocks.items()}
+        added = {
+            name: self._checked(name, block, frames)
+            for name, block in blocks.items()
+            if name not in self._dropped
+        }
         for name, held in self._held.items():
             block = added.get(name, np.zeros((len(held), frames), np.float32))
             self._held[name] = np.concatenate([held, block], axis=1)
@@ -81,7 +105,7 @@ class Inputs:
 
     def forget(self, frame: int) -> None:
         """Drop what no source needs once all is rendered up to `frame`."""
-        first = min(frame - self.longest_lag, self._last)
+        first = min(frame - self._longest_lag, self._last)
         if first > self._first:
             self._held = {name: held[:, first - self._first :] for name, held in self._held.items()}
             self._first = first

@@ -56,15 +56,16 @@ class Playing:
         source, clip = recipe.asset.source, recipe.clip
         signals = max(recipe.asset.channels + recipe.needs.wet, recipe.needs.emitters.stop)
         self._tapes = np.zeros((signals, 2), TAPE)
-        fades = (source.fade_in * recipe.rate, source.fade_out * recipe.rate)
-        place = (0.0, 0.0, 0.0)
-        if clip:
-            offset = getattr(recipe.asset.audio, "offset", 0.0)
-            place = (clip.position(offset), clip.loop_end, clip.loop_length)
         channels = self._tapes[: recipe.asset.channels, WHOLE]
-        channels[:] = (0, 0, start, self.end, *fades, *place, 0, 0)
+        channels["first"] = start
+        channels["last"] = self.end
+        channels["fade_in"] = source.fade_in * recipe.rate
+        channels["fade_out"] = source.fade_out * recipe.rate
         if clip:
             channels["address"] = clip.addresses
+            channels["origin"] = clip.position(getattr(recipe.asset.audio, "offset", 0.0))
+            channels["loop_end"] = clip.loop_end
+            channels["loop_length"] = clip.loop_length
         self._address = address_of(self._tapes)
         if recipe.needs_rings:
             # Its own stages read it as a voice with no other playing, and never released.

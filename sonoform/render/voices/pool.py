@@ -12,14 +12,13 @@ from sonoform.dsp.compiled.memory import address_of, record, with_room
 from sonoform.dsp.delays.tapes import FOREVER, PLAYING, VOICE
 from sonoform.dsp.filters.air import AirFilters
 from sonoform.errors import InputError
+from sonoform.propagation.emission import LONGEST_DELAY_SECONDS, too_long
 from sonoform.render.timing import Timing
 from sonoform.render.voices.inputs import Inputs
 from sonoform.render.voices.playing import Holding, Playing
 from sonoform.render.voices.readers import Opener
 from sonoform.render.voices.recipe import Recipe
 from sonoform.scene.assets import Asset
-
-LONGEST_DELAY_SECONDS = 300.0  # About 100 km.
 
 LIVE_HISTORY_SECONDS = 10.0
 """How much is kept of audio that cannot be read again in time, in case its source jumps away."""
@@ -89,6 +88,22 @@ class Voices:
         """The frame at which a voice last started, and that at which it ends, if it has played."""
         return self._voices[handle].latest
 
+    def starts(self, handle: int) -> list[int]:
+        """The frames at which its latest playings begin, unless they have been stopped."""
+        voice = self._voices[handle]
+        starts = [playing.start for playing in voice.playings if playing.release == FOREVER]
+        return starts[-voice.recipe.asset.source.voices :]
+
+    def goes_on(self, handle: int, now: int) -> bool:
+        """Whether a playing that began before `now` is neither over nor stopped."""
+        playings = self._voices[handle].playings
+        return any(one.start < now < one.end and one.release == FOREVER for one in playings)
+
+    def drop_ended(self, handle: int, now: int) -> None:
+        """Forget the playings that are silent by `now`, all of which must have been heard."""
+        if self._drop(self._voices[handle], now):
+            self._publish(handle)
+
     def span(self, handle: int) -> tuple[int, int]:
         """The frames between which any of a voice's signals may sound."""
         voice = self._voices[handle]
@@ -153,13 +168,13 @@ class Voices:
             if delays[handle] > delay:
                 self._lengthen(handle, float(delays[handle]), now)
                 frame = until - 1
+            if self._expire(self._voices[handle], now):
+                self._publish(handle)
             self._fill(handle, now, max(until, frame + 1))
 
     def _fill(self, handle: int, now: int, until: int) -> None:
         voice = self._voices[handle]
         recipe, holding = voice.recipe, voice.holding
-        if self._expire(voice, now):
-            self._publish(handle)
         chunk = 1 if recipe.is_live else self._timing.read_ahead
         due = FOREVER
         for playing in voice.playings if recipe.needs_rings else ():
@@ -172,7 +187,10 @@ class Voices:
 
     def _expire(self, voice: _Voice, now: int) -> bool:
         """Drop the playings whose sound has all arrived. Returns whether there were any."""
-        over = [one for one in voice.playings if one.silent_from + voice.holding.history < now]
+        return self._drop(voice, now - voice.holding.history)
+
+    def _drop(self, voice: _Voice, before: int) -> bool:
+        over = [one for one in voice.playings if one.silent_from < before]
         for playing in over:
             voice.playings.remove(playing)
             playing.close()
@@ -181,7 +199,9 @@ class Voices:
     def _lengthen(self, handle: int, delay: float, now: int) -> None:
         voice = self._voices[handle]
         if delay > LONGEST_DELAY_SECONDS:
-            raise too_far(voice.recipe.asset, delay)
+            if self.starts(handle):
+                raise too_far(voice.recipe.asset, delay)
+            self.drop_ended(handle, FOREVER)  # It has been stopped, and that mends the stream.
         self._hold(handle, min(_HEADROOM * delay, LONGEST_DELAY_SECONDS))
         for playing in voice.playings:
             playing.lengthen(now, voice.holding)
@@ -229,7 +249,4 @@ def _find_due(
 
 def too_far(asset: Asset, seconds: float) -> InputError:
     """The error for a source whose sound would be too long on its way."""
-    return InputError(
-        f"{asset.place}: its sound takes {seconds:.0f} s to reach the listener, and the limit is"
-        f' {LONGEST_DELAY_SECONDS:.0f} s; check the units of its position, or give it a "max_distance"'
-    )
+    return InputError(f"{asset.place}: {too_long(seconds)}")

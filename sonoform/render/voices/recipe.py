@@ -58,9 +58,8 @@ class Recipe:
 
         stages = [self.emitters] if self.emitters else []
         stages += [self.wet(range(needs.wet - 1, needs.wet))] if needs.wet else []
-        latency = max(
-            (stage.latency + needs.wet_advance + grain(rate) for stage in stages), default=0
-        )
+        advance = max(needs.wet_advance, 0)
+        latency = max((stage.latency + advance + grain(rate) for stage in stages), default=0)
         self.tail = max((stage.tail for stage in stages), default=0)
         """Frames for which its signals ring on."""
         if needs.bands_for_direct:

@@ -25,7 +25,10 @@ class Stage(NamedTuple):
 
 
 class RingFiller:
-    """One stage of one playing. It owns its `tapes`, whose span must be set."""
+    """One stage of one playing. It owns its `tapes`, whose span must be set.
+
+    Frames that it takes in (`_fed`, a `begin`, a `goal`) run ahead of those on its rings by its latency.
+    """
 
     def __init__(
         self, stage: Stage, tapes: Any, upstream: "RingFiller | None", oldest: int, frames: int

@@ -1,0 +1,83 @@
+"""Live changes to the curves of the listener and the sources."""
+
+import math
+
+from sonoform.geometry.motion.animation import GAIN, ORIENTATION, POSITION
+from sonoform.geometry.motion.curves import PLAIN, QUATERNION, Curve, constant
+from sonoform.geometry.motion.steering import Steered
+from sonoform.render.engine import Engine
+
+_SPARE_SECONDS = 1.0  # Of a steered curve's past, beyond what any sound on its way needs.
+_LATELY_STEPS = 2.5  # Two commands that are sent together may reach a player in different blocks.
+_NEGLIGIBLE_DB = 0.1
+
+
+def constant_for(part: int, value: tuple[float, ...]) -> Curve:
+    """One of a body's curves, which never changes."""
+    return constant(value, QUATERNION if part == ORIENTATION else PLAIN)
+
+
+class Moves:
+    """Keeps the curves that follow updates, by handle. All changes begin at the engine's next frame."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._world = engine.simulator.world
+        self._steered: dict[int, dict[int, Steered]] = {}
+        self._memory = (math.nan, 0.0)  # When it was reckoned, and the seconds of past to keep.
+
+    @property
+    def _now(self) -> float:
+        return self._engine.frame / self._engine.timing.rate
+
+    def set(self, handle: int, part: int, value: tuple[float, ...]) -> None:
+        """As if it had always been so."""
+        self._steered.get(handle, {}).pop(part, None)
+        self._world.steer(handle, part, constant_for(part, value))
+
+    def glide(
+        self, handle: int, part: int, value: tuple[float, ...], made: float, fastest: float
+    ) -> None:
+        """To a value that was asked for at the stream's frame `made`. A faster change is a jump."""
+        engine, now = self._engine, self._now
+        if self._memory[0] != now:
+            self._memory = (now, engine.simulator.longest_travel() + _SPARE_SECONDS)
+        memory = self._memory[1]
+        curves = self._steered.setdefault(handle, {})
+        if part not in curves:
+            written = self._world.curves[handle][part]
+            curves[part] = Steered(written, now, memory, engine.timing.step_seconds)
+        moment = (made - engine.input_latency) / engine.timing.rate
+        curves[part].update(value, moment, now, fastest, memory)
+        self._publish(handle, part)
+
+    def _publish(self, handle: int, part: int) -> None:
+        # A fader is heard at once, however far away its source is.
+        self._world.steer(handle, part, self._steered[handle][part].curve(immediate=part == GAIN))
+
+    def settle_gain(self, handle: int) -> None:
+        """Cut short a glide of the gain, so that a sound that starts now has the new one."""
+        fader = self._steered.get(handle, {}).get(GAIN)
+        if fader and fader.way_left(self._now) > _NEGLIGIBLE_DB:
+            fader.jump(fader.goal, self._now)
+            self._publish(handle, GAIN)
+
+    def has_just_jumped(self, handle: int) -> bool:
+        """Whether its position has."""
+        path = self._steered.get(handle, {}).get(POSITION)
+        lately = self._now - _LATELY_STEPS * self._engine.timing.step_seconds
+        return path is not None and path.jumped > lately
+
+    def hand_over(self, old: int, new: int) -> None:
+        """Give `new` the curves of `old`, which has just jumped. That stays where it was before."""
+        for part, curve in enumerate(self._world.curves[old]):
+            self._world.steer(new, part, curve)
+        self._steered[new] = self._steered.pop(old)
+        for part, steered in self._steered[new].items():
+            curve = self._world.curves[old][part]
+            before = curve.keys["time"] < (steered.jumped if part == POSITION else math.inf)
+            self._world.steer(old, part, curve._replace(keys=curve.keys[before]))
+
+    def forget(self, handle: int) -> None:
+        """Its curves run on as they are."""
+        self._steered.pop(handle, None)
