@@ -10,7 +10,7 @@ from sonoform.dsp.arrays import Floats
 from sonoform.dsp.compiled.memory import Slots, with_room
 from sonoform.errors import InputError, suggestion
 from sonoform.geometry.motion.animation import CURVES_PER_BODY, OTHER_SIZE, POSITION, SIZE
-from sonoform.geometry.motion.curves import CURVE, Curve
+from sonoform.geometry.motion.curves import CURVE, Curve, rows_of
 from sonoform.geometry.motion.poses import (
     BODY,
     FOLLOW,
@@ -39,8 +39,8 @@ class World:
         self._children = Counter[int]()
         self.add(listener)
 
-    def add(self, curves: Sequence[Curve], shape: Shape | None = None) -> int:
-        """A new body in the world's own frame. Returns its handle."""
+    def add(self, curves: Sequence[Curve], shape: Shape | None = None, rows: Any = None) -> int:
+        """A new body in the world's own frame. Returns its handle. `rows` are from `rows_of(curves)`."""
         body = self._slots.take()
         if body == len(self.motion.bodies):
             self.motion = self.motion._replace(
@@ -48,7 +48,7 @@ class World:
                 curves=with_room(self.motion.curves, body + 1),
             )
         self.motion.bodies[body] = (WORLD, False, shape.address if shape else 0)
-        self.motion.curves[body] = [curve.row() for curve in curves]
+        self.motion.curves[body] = rows_of(curves) if rows is None else rows
         self.curves[body] = list(curves)
         if shape:
             self.shapes[body] = shape

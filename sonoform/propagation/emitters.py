@@ -29,24 +29,6 @@ from sonoform.propagation.arrivals import (
 from sonoform.propagation.sources import WITH_DOPPLER
 
 EMITTERS = record(("address", "i8"), ("count", "i8"))
-EMITTER = record(
-    ("place", "f8", 3),  # In the unit shape.
-    ("angular", "?"),  # If so, it swings round the listener by the share place[1] of the width.
-    ("signal", "i4"),
-    ("banded", "?"),  # Whether that comes in octave bands.
-    ("reflected", "f8"),  # Its gain for the reflections,
-    ("sent", "f8"),  # and for the tail.
-    ("images", "i8"),  # Their address.
-    ("first_path", "i8"),  # The number of its first image's path. Its send follows the last.
-    ("number", "i8"),  # Of the last step in which it was followed.
-    ("jumped", "f8"),
-    ("checked_from", "f8", 3),  # Where it was when visibility was last tested,
-    ("checked_to", "f8", 3),  # the listener,
-    ("solids", "i8"),  # and how often the solids had changed.
-    ("inside", "f8"),  # What the walls let through to the tail,
-    ("inside_fade", "f8"),  # and how far the send has followed that.
-    ("folded", "f8", BANDS),  # The energy of the images that the tail stands in for.
-)
 IMAGE = record(
     ("delay", "f8"),
     ("fade", "f4"),

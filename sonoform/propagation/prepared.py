@@ -42,7 +42,9 @@ class PreparedScene:
     def make_world(self) -> tuple[World, list[int], list[int]]:
         """A world of its own, with the handles of the sources and of the solids, the room first."""
         world = World(self._listener, self.follow)
-        handles = [world.add(source.curves, source.shape) for source in self.sources]
+        handles = [
+            world.add(source.curves, source.shape, source.curve_rows) for source in self.sources
+        ]
         parents = {}
         for handle, source in zip(handles, self.sources, strict=True):
             if (parent := source.asset.parent) is not None:
@@ -97,7 +99,9 @@ class PreparedScene:
 
 def emitter_tracks(world: World, handle: int, source: PreparedSource, times: Floats) -> Floats:
     """Where the points that stand for a source are: (emitters, times, 3)."""
-    places = source.emitters if source.in_room else emitters_of(source.shape, source.curves)
+    places = (
+        source.emitters["place"] if source.in_room else emitters_of(source.shape, source.curves)
+    )
     poses = world.poses([handle], times)[:, 0]
     if not source.is_angular:
         turns = rotation_matrices(poses["rotation"])

@@ -43,7 +43,6 @@ from sonoform.propagation.budget import Budget, Thresholds, route_for, threshold
 from sonoform.propagation.directivity import radiate
 from sonoform.propagation.emission import travel_time
 from sonoform.propagation.emitters import (
-    EMITTER,
     EMITTERS,
     IMAGE,
     EmitterStep,
@@ -53,7 +52,7 @@ from sonoform.propagation.emitters import (
 )
 from sonoform.propagation.obstruction import CHECK_SECONDS, Standing
 from sonoform.propagation.sends import write_send
-from sonoform.propagation.sources import PreparedSource, distance_gain
+from sonoform.propagation.sources import EMITTER, PreparedSource, distance_gain
 from sonoform.propagation.surroundings import Diffusion, Surroundings
 from sonoform.propagation.visibility import (
     Walls,
@@ -102,19 +101,10 @@ class Reflections:
         self._table[handle] = 0
         if not count:
             return
-        model = source.asset.source
-        send = 10 ** (model.reverb_gain_db / 20) if self._surroundings.tail else 0.0
         images = np.zeros((count, len(self._orders)), IMAGE)
-        emitters = np.zeros(count, EMITTER)
-        emitters["place"] = source.emitters
-        emitters["angular"] = source.is_angular
-        emitters["banded"] = source.room_basis is not None
-        emitters["signal"] = source.emitter_signals
-        emitters["reflected"] = model.reflections / math.sqrt(count)
-        emitters["sent"] = send / math.sqrt(count)
-        emitters["images"] = address_of(images) + images.strides[0] * np.arange(count)
-        emitters["first_path"] = (len(self._orders) + 1) * np.arange(count)
-        emitters["jumped"] = math.inf
+        emitters = source.emitters.copy()
+        first = address_of(images)
+        emitters["images"] = [first + which * images.strides[0] for which in range(count)]
         self._arrays[handle] = (emitters, images)
         self._table[handle] = (address_of(emitters), count)
         self._emitters += count
@@ -124,10 +114,6 @@ class Reflections:
         self._emitters -= int(self._table[handle]["count"])
         self._table[handle] = 0
         self._arrays.pop(handle, None)
-
-    def most_rows(self, handles: Ints) -> Ints:
-        """For each source, in one step."""
-        return np.asarray(self._table["count"][handles] * (len(self._orders) + 1))
 
     def may_exceed(self, budget: Budget) -> bool:
         """Whether there are more images than the budget has room for, heard or not."""

@@ -58,7 +58,7 @@ class Simulator:
 
     def add(self, source: PreparedSource, parent: int | None, now: float) -> int:
         """A new source, which is silent until it is given a span. Returns its handle."""
-        handle = self.world.add(source.curves, source.shape)
+        handle = self.world.add(source.curves, source.shape, source.curve_rows)
         if parent is not None:
             self.world.attach({handle: parent})
         self._follow(handle, source)
@@ -162,10 +162,10 @@ class Simulator:
             time += miss * (1.0 if attempt < 3 else 0.1)  # Fast sources make full steps overshoot.
         return time
 
-    def most_rows(self, handles: Ints) -> Ints:
-        """How many arrivals each of some sources can have in one step."""
-        direct = np.ones(len(handles), np.int64)
-        return direct + self._reflections.most_rows(handles) if self._reflections else direct
+    def most_rows(self, handle: int) -> int:
+        """How many arrivals a source can have in one step."""
+        emitters = len(self.sources[handle].emitters)
+        return 1 + emitters * (len(self.surroundings.walls.orders) + 1) if emitters else 1
 
     def steps_until_ranking(self, first: int) -> float:
         """How many steps from the number `first` on may be found together."""
@@ -208,7 +208,7 @@ class Simulator:
         out = Arrivals()
         moments = Moments(np.array(times, np.float64), 0, self._step_seconds)
         standing = self._solids.standing(moments.times)
-        out.clear(len(times) * (self.most_rows(handles)[0] if among_solids else 1))
+        out.clear(len(times) * (self.most_rows(handle) if among_solids else 1))
         self._direct.find(self._settings, handles, moments, standing.changes, out, apart=True)
         if among_solids:
             self._meet_solids(moments, standing, out)

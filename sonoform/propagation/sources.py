@@ -12,7 +12,7 @@ from sonoform.dsp.compiled.memory import address_of, record
 from sonoform.dsp.filters.bands import BANDS, EVERY_OCTAVE
 from sonoform.errors import located
 from sonoform.geometry.motion.animation import OTHER_SIZE, SIZE, band_curves, body_curves
-from sonoform.geometry.motion.curves import Curve
+from sonoform.geometry.motion.curves import Curve, rows_of
 from sonoform.geometry.shapes import patches
 from sonoform.geometry.shapes.shape import Shape, shape_of
 from sonoform.geometry.vectors import ease
@@ -21,7 +21,7 @@ from sonoform.propagation.directivity import Pattern, pattern_of
 from sonoform.propagation.surroundings import Surroundings
 from sonoform.scene.assets import Asset
 from sonoform.scene.scene import Scene
-from sonoform.scene.source import SILENT_DB
+from sonoform.scene.source import SILENT_DB, Source
 
 WITH_DOPPLER = -1.0
 
@@ -54,6 +54,25 @@ SOURCE = record(
     ("detail", "f8"),  # How fine a grid an angular shape needs, against that for a head.
     ("diffuse", "f4", BANDS),  # Its directivity's RMS gain over all directions.
 )
+# One of the places that stand for a source in a room.
+EMITTER = record(
+    ("place", "f8", 3),  # In the unit shape.
+    ("angular", "?"),  # If so, it swings round the listener by the share place[1] of the width.
+    ("signal", "i4"),
+    ("banded", "?"),  # Whether that comes in octave bands.
+    ("reflected", "f8"),  # Its gain for the reflections,
+    ("sent", "f8"),  # and for the tail.
+    ("images", "i8"),  # Their address.
+    ("first_path", "i8"),  # The number of its first image's path. Its send follows the last.
+    ("number", "i8"),  # Of the last step in which it was followed.
+    ("jumped", "f8"),
+    ("checked_from", "f8", 3),  # Where it was when visibility was last tested,
+    ("checked_to", "f8", 3),  # the listener,
+    ("solids", "i8"),  # and how often the solids had changed.
+    ("inside", "f8"),  # What the walls let through to the tail,
+    ("inside_fade", "f8"),  # and how far the send has followed that.
+    ("folded", "f8", BANDS),  # The energy of the images that the tail stands in for.
+)
 
 
 @dataclass
@@ -66,9 +85,12 @@ class PreparedSource:
     pattern: Pattern | None
     anchors: Floats
     coherence: list[Curve]  # A shape's, by octave.
-    emitters: Floats  # Places in its unit shape that stand for it in a room, if it is in one.
+    emitters: Any  # Their records before it has sounded. It has none unless it is in a room.
     settings: Any
     room_basis: Samples | None  # The bands that its reflections need, unless they are flat.
+
+    def __post_init__(self) -> None:
+        self.curve_rows = rows_of(self.curves)
 
     @property
     def in_room(self) -> bool:
@@ -77,9 +99,7 @@ class PreparedSource:
 
     @property
     def emitter_signals(self) -> range:
-        """A point's emitter carries its audio. A shape's carry signals of their own."""
-        first = _FIRST_EMITTER_SIGNAL if self.shape else 0
-        return range(first, first + len(self.emitters))
+        return _signals_of(self.shape, len(self.emitters))
 
     @property
     def is_angular(self) -> bool:
@@ -100,7 +120,6 @@ def prepare_source(scene: Scene, asset: Asset, surroundings: Surroundings) -> Pr
         pattern = pattern_of(scene, model.directivity) if model.spatialize else None
     reverberates = surroundings.tail is not None and model.reverb_gain_db > SILENT_DB
     in_room = surroundings.room and model.spatialize and (model.reflections or reverberates)
-    emitters = emitters_of(shape, curves) if in_room else np.zeros((0, 3))
     anchors = _anchors_of(asset, shape)
 
     settings = np.zeros((), SOURCE)
@@ -127,8 +146,11 @@ def prepare_source(scene: Scene, asset: Asset, surroundings: Surroundings) -> Pr
         settings["detail"] = 1.0
     coherence = band_curves(model.coherence) if shape else []
     basis = None
+    emitters = np.zeros(0, EMITTER)
     if in_room:
         basis = EVERY_OCTAVE if pattern and pattern.coloured else surroundings.band_basis
+        emitters = _emitter_records(model, shape, curves, surroundings)
+        emitters["banded"] = basis is not None
     return PreparedSource(
         asset, curves, shape, pattern, anchors, coherence, emitters, settings, basis
     )
@@ -155,6 +177,29 @@ def emitters_of(shape: Shape | None, curves: list[Curve]) -> Floats:
     scale = (curves[SIZE].at([0.0]) + curves[OTHER_SIZE].at([0.0]))[0, :3]
     scale = np.maximum(scale, max(1e-3 * scale.max(), 1e-6))
     return np.asarray(patches.spread_over(shape.outline, scale, _SHAPE_EMITTERS) / scale)
+
+
+def _signals_of(shape: Shape | None, emitters: int) -> range:
+    """A point's emitter carries its audio. A shape's carry signals of their own."""
+    first = _FIRST_EMITTER_SIGNAL if shape else 0
+    return range(first, first + emitters)
+
+
+def _emitter_records(
+    model: Source, shape: Shape | None, curves: list[Curve], surroundings: Surroundings
+) -> Any:
+    places = emitters_of(shape, curves)
+    count = len(places)
+    send = 10 ** (model.reverb_gain_db / 20) if surroundings.tail else 0.0
+    emitters = np.zeros(count, EMITTER)
+    emitters["place"] = places
+    emitters["angular"] = shape is not None and shape.outline.kind == patches.ANGULAR
+    emitters["signal"] = _signals_of(shape, count)
+    emitters["reflected"] = model.reflections / math.sqrt(count)
+    emitters["sent"] = send / math.sqrt(count)
+    emitters["first_path"] = (len(surroundings.walls.orders) + 1) * np.arange(count)
+    emitters["jumped"] = math.inf
+    return emitters
 
 
 def _gives_anchors(asset: Asset) -> bool:

@@ -45,7 +45,6 @@ _REMIX_SECONDS = 0.0107  # The shortest time between footprints, unless one is s
 _SUDDEN = math.radians(5)
 _FINEST, _COARSEST = math.radians(0.5), math.radians(4)  # Changes that are worth a footprint.
 _SHARE_OF_SIZE = 1 / 8  # Between those, as a share of the shape's own angle.
-_TOGETHER = 8  # Shapes that are projected in the same steps, which saves calls. Meshes take turns.
 _STALE = 0.1  # A walk of this share of the distance calls for new points at once.
 _STANDOFF_METRES = 0.005  # A surface is viewed from at least this far, so that it has a side.
 _OFF_THE_SURFACE = (5.3e-7, 6.1e-7, 5.9e-7)
@@ -152,13 +151,6 @@ def _tolerance(source: Any, angular: bool, view: Any) -> float:
 
 
 @helper
-def _turn_of(source: Any, handle: int, periods: Periods) -> int:
-    """Shapes with one audio channel and with more are mixed apart, so they take steps in turn."""
-    batch = handle if source.is_mesh else handle // _TOGETHER
-    return int(periods.remix * batch + (source.channels > 1))
-
-
-@helper
 def glide_for(
     motion: Motion, source: Any, number: int, periods: Periods, last: Any, watch: Any, view: Any
 ) -> int:
@@ -171,7 +163,9 @@ def glide_for(
     view.resampled = True
     if watch.valid:
         waited = number - watch.number
-        turn = _turn_of(source, view.source, periods)
+        # Shapes take turns at sampling. Those with one channel and those with more are mixed apart,
+        # each kind in steps of its own, which saves calls.
+        turn = periods.remix * view.source + (source.channels > 1)
         tick = is_due(number, periods.resample, turn)
         staleness = _change(
             source, angular, view, vector(last.sampled_from), vector(watch.sampled_scale)

@@ -119,8 +119,6 @@ class Engine:
             if start is not None and solo in (None, index):
                 self._start(handle, round(start * self.timing.rate), -FOREVER)
         self.inputs.keep_for_good()
-        for section in self._sections:
-            section.regroup()
 
     def _steps_for(self, lookahead: int) -> int:
         return lookahead // self.timing.step + _RUN_UP_STEPS
@@ -130,7 +128,9 @@ class Engine:
         if self.timing.live:
             return [0] * len(self.parts)
         shaped = np.array([part.source.shape is not None for part in self.parts], bool)
-        reflections = self.simulator.most_rows(np.array(self.simulator.handles, np.int64)) - 1
+        reflections = np.array(
+            [self.simulator.most_rows(one) - 1 for one in self.simulator.handles], np.int64
+        )
         return sections_for(shaped, reflections, self._spatializer.points_are_costly)
 
     def _new_section(self, is_alone: bool) -> Section:
@@ -173,7 +173,6 @@ class Engine:
         """A new source, silent until it is played. Returns its handle."""
         handle = self.simulator.add(part.source, parent, self.frame / self.timing.rate)
         self._take_on(handle, part, self._sections[0], _USUAL_DELAY_SECONDS)
-        self._sections[0].regroup()
         return handle
 
     def add_twin(self, handle: int) -> int:
@@ -198,7 +197,7 @@ class Engine:
         if part.source.in_room:
             self._send_of[handle] = self._sends.take()
         section.mixer.add(handle, part.source, self._send_of.get(handle, 0))
-        section.members.add(handle)
+        section.add(handle)
 
     def remove(self, handle: int) -> None:
         """Stop a source, and forget it once its sound has arrived."""
@@ -316,6 +315,5 @@ class Engine:
                 self.simulator.remove(handle)
                 if handle in self._send_of:
                     self._sends.release(self._send_of.pop(handle))
-                section.members.remove(handle)
+                section.remove(handle)
                 del self._leaving[handle]
-                section.regroup()

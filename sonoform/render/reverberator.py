@@ -1,5 +1,7 @@
 """A room's tail: the destination of every source's send, and a diffuse field round the listener."""
 
+from functools import reduce
+
 import numpy as np
 
 from sonoform.dsp.arrays import Samples
@@ -23,8 +25,6 @@ class RoomTail:
 
     def play(self, sends: list[Samples], steps: int) -> None:
         """Take each mixer's sends for the next steps, and give the spatializer the tail."""
-        inputs = np.zeros((INPUTS, steps, self._step), np.float32)
-        for block in sends:
-            inputs += block.swapaxes(0, 1)
-        tails = self._reverberate(inputs.reshape(INPUTS, -1))
+        inputs = reduce(np.add, sends or [np.zeros((steps, INPUTS, self._step), np.float32)])
+        tails = self._reverberate(inputs.swapaxes(0, 1).reshape(INPUTS, -1))
         self._play(tails.reshape(steps, self._step, LINES).swapaxes(1, 2))

@@ -50,28 +50,36 @@ def sections_for(shaped: Bools, reflections: Ints, points_are_costly: bool) -> l
 
 
 class Section:
-    """Call `regroup` after changing its `members`."""
+    """Some sources, by handle."""
 
     def __init__(self, simulator: Simulator, voices: Voices, mixer: Mixer, is_alone: bool) -> None:
         """One that `is_alone` leaves its spatializer open, for the tail to be added."""
         self.mixer = mixer
-        self.members: set[int] = set()
+        self._rows_of: dict[int, int] = {}
         self.rows = 0
         """The most that a step has."""
         self._simulator = simulator
         self._voices = voices
         self._is_alone = is_alone
         self._arrivals = Arrivals()
-        self._handles = handles_of(self.members)
+        self._handles: Ints | None = None
 
-    def regroup(self) -> None:
-        """Take note of its members."""
-        self._handles = handles_of(self.members)
-        self.rows = int(self._simulator.most_rows(self._handles).sum())
+    def add(self, handle: int) -> None:
+        """Take on a source that the simulator knows."""
+        self._rows_of[handle] = self._simulator.most_rows(handle)
+        self.rows += self._rows_of[handle]
+        self._handles = None
+
+    def remove(self, handle: int) -> None:
+        """Let go of one."""
+        self.rows -= self._rows_of.pop(handle)
+        self._handles = None
 
     def render(self, batch: Batch) -> Stem:
         """Find the arrivals, fill the voices and mix. The stem is good until the next call."""
         simulator, arrivals, mixer = self._simulator, self._arrivals, self.mixer
+        if self._handles is None:
+            self._handles = handles_of(self._rows_of)
         simulator.find(self._handles, batch.moments, batch.standing, self.rows, arrivals)
         leisure = 0.0
         if batch.is_quiet:

@@ -49,12 +49,17 @@ class Curve(NamedTuple):
     def at(self, times: Sequence[float] | Floats) -> Floats:
         """The values (times, 4). An orientation's are unit quaternions."""
         out = np.empty((len(times), 4))
-        _sample_all(np.array([self.row()], CURVE), np.array(times, np.float64), out)
+        _sample_all(rows_of([self]), np.array(times, np.float64), out)
         return out
 
     def frozen(self, time: float) -> "Curve":
         """A curve that stays as this one is at `time`."""
         return constant(self.at([time])[0], PLAIN if self.kind == PLAIN else QUATERNION)
+
+
+def rows_of(curves: Sequence[Curve]) -> Any:
+    """Their records. The curves must outlive them."""
+    return np.array([curve.row() for curve in curves], CURVE)
 
 
 def constant(value: Sequence[float] | Floats, kind: int = PLAIN) -> Curve:

@@ -8,6 +8,7 @@ runs out; and it is steady, so even updates give an even speed.
 
 import math
 from collections.abc import Sequence
+from operator import mul
 
 import numpy as np
 
@@ -77,7 +78,7 @@ class Steered:
         """
         self._make_room(now - memory)
         goal = (*value, 0.0, 0.0, 0.0)[:4]
-        if self._kind == QUATERNION and np.dot(goal, self.goal) < 0:
+        if self._kind == QUATERNION and sum(map(mul, goal, self.goal)) < 0:
             goal = tuple(-part for part in goal)
         gap = made - self._updated
         self._updated = made
