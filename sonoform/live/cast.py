@@ -42,8 +42,8 @@ class Cast:
             if not (same_time and (unedited or name in self.added)):
                 self._starts.pop(name, None)
 
-    def replay(self, stream: Stream) -> list[Part]:
-        """On a stream that has not begun. Returns the parts that have joined it."""
+    def restore_sources(self, stream: Stream) -> list[Part]:
+        """Remove and add them on a stream that has not begun. Returns the parts that have joined."""
         for name in self._removed:
             _remove_with_children(stream, name)
         parts = []
@@ -55,12 +55,15 @@ class Cast:
             stream.commands.admit(new)
             stream.add(new)
             parts += new.parts
+        return parts
+
+    def restore_playings(self, stream: Stream) -> None:
+        """The same for what was played and stopped. Their places must be right by now."""
         for name, starts in self._starts.copy().items():
             if stream.has(name):
                 stream.stop(name)
                 for start in starts:
                     stream.play(name, start)
-        return parts
 
 
 def _remove_with_children(stream: Stream, name: str) -> None:

@@ -358,9 +358,10 @@ class Player:
             self._rehearsals.of_scene(scene)
             self.controls.carry_over(self._scene, scene, frame is None)
             while self._is_running():
-                self._make_ready(self.controls.cast.replay(stream))
+                self._make_ready(self.controls.cast.restore_sources(stream))
                 self._check_inputs(stream, scene)
                 restored = self.controls.restore(stream)
+                self.controls.cast.restore_playings(stream)
                 began = time.monotonic()
                 if frame is None and not self._fader.heard:
                     self.stream = stream

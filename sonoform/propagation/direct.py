@@ -50,6 +50,7 @@ from sonoform.propagation.sources import WITH_DOPPLER, distance_gain
 from sonoform.propagation.views import LEVEL, VIEW, WATCH, Periods, add_levels, glide_for, look
 
 _CROSSING_METRES = 0.5  # The depth at which a recording on a shape has become a bed.
+_AFTER_A_JUMP_SECONDS = 2e-6  # One that comes with a start lies just after it.
 _INSTANT = 1e18  # A speed of sound at which nothing moves while it travels.
 
 _PATH = record(
@@ -191,14 +192,22 @@ def _delay_at(
 
 @helper
 def _hold(
-    motion: Motion, source: Any, handle: int, now: float, speed: float, stack: Ints, states: _States
+    motion: Motion,
+    source: Any,
+    handle: int,
+    now: float,
+    step_seconds: float,
+    speed: float,
+    stack: Ints,
+    states: _States,
 ) -> None:
-    """Keep the delay of a source without Doppler. Until it has started, moves still count."""
+    """Keep the delay of a source without Doppler. Up to the step of its start, moves still count."""
     path = states.paths[handle]
-    if source.placed and source.hold_time > now:
-        listener = output_pose(motion, source.hold_time)[0]
+    if source.placed and source.hold_time > now - 1.5 * step_seconds:
+        time = source.hold_time + _AFTER_A_JUMP_SECONDS
+        listener = output_pose(motion, time)[0]
         nearest = states.nearest[handle]
-        instant = _delay(motion, handle, listener, source.hold_time, _INSTANT, 0.0, stack, nearest)
+        instant = _delay(motion, handle, listener, time, _INSTANT, 0.0, stack, nearest)
         source.held_delay = instant * _INSTANT / speed
     if path.awake and source.held_delay != path.held_delay:
         path.rehold = min(source.hold_time, now)
@@ -326,7 +335,7 @@ def _find(
                 path.drift = 0.0
                 path.rehold = NEVER
             if source.held_delay != WITH_DOPPLER:
-                _hold(motion, source, handle, now, speed, stack, states)
+                _hold(motion, source, handle, now, moments.step_seconds, speed, stack, states)
                 row.delay = source.held_delay
             else:
                 guess = max(path.delay + path.drift, 0.0)

@@ -100,6 +100,7 @@ class Engine:
         self._sections = [self._new_section(is_alone=count == 1) for _ in range(count)]
         self._has_started = False  # Whether a playing has, since the last steps.
         self._part_of: dict[int, Part] = {}
+        self._twin_of: dict[int, int] = {}
         self._sends = Slots()
         self._send_of: dict[int, int] = {}
         self._leaving: dict[int, int | None] = {}  # The frame since which each is quiet, if it is.
@@ -178,7 +179,14 @@ class Engine:
     def add_twin(self, handle: int) -> int:
         """The same for one more of a source that has joined."""
         parent = self.simulator.world.lineage(handle)[1:]
-        return self.add(self._part_of[handle], parent[0] if parent else None)
+        twin = self.add(self._part_of[handle], parent[0] if parent else None)
+        for old in (handle, *self.left_behind(handle)):
+            self._twin_of[old] = twin
+        return twin
+
+    def left_behind(self, handle: int) -> list[int]:
+        """The handles that a source had before this one, as long as their sound is on its way."""
+        return [old for old, twin in self._twin_of.items() if twin == handle]
 
     def lag_of(self, recipe: Recipe) -> int:
         """Frames by which a live input that joins is late, if it looks further ahead than the rest."""
@@ -317,3 +325,5 @@ class Engine:
                     self._sends.release(self._send_of.pop(handle))
                 section.remove(handle)
                 del self._leaving[handle]
+                for old in (handle, *self.left_behind(handle)):
+                    self._twin_of.pop(old, None)

@@ -24,6 +24,7 @@ class Moves:
         self._engine = engine
         self._world = engine.simulator.world
         self._steered: dict[int, dict[int, Steered]] = {}
+        self._parted: dict[int, float] = {}  # The time of the jump at which each took its handle.
         self._memory = (math.nan, 0.0)  # When it was reckoned, and the seconds of past to keep.
 
     @property
@@ -33,7 +34,7 @@ class Moves:
     def set(self, handle: int, part: int, value: tuple[float, ...]) -> None:
         """As if it had always been so."""
         self._steered.get(handle, {}).pop(part, None)
-        self._world.steer(handle, part, constant_for(part, value))
+        self._steer(handle, part, constant_for(part, value))
 
     def glide(
         self, handle: int, part: int, value: tuple[float, ...], made: float, fastest: float
@@ -53,7 +54,12 @@ class Moves:
 
     def _publish(self, handle: int, part: int) -> None:
         # A fader is heard at once, however far away its source is.
-        self._world.steer(handle, part, self._steered[handle][part].curve(immediate=part == GAIN))
+        self._steer(handle, part, self._steered[handle][part].curve(immediate=part == GAIN))
+
+    def _steer(self, handle: int, part: int, curve: Curve) -> None:
+        followers = self._engine.left_behind(handle) if part == GAIN else []
+        for body in (handle, *followers):
+            self._world.steer(body, part, curve)
 
     def settle_gain(self, handle: int) -> None:
         """Cut short a glide of the gain, so that a sound that starts now has the new one."""
@@ -63,16 +69,17 @@ class Moves:
             self._publish(handle, GAIN)
 
     def has_just_jumped(self, handle: int) -> bool:
-        """Whether its position has."""
+        """Whether its position has, since it took this handle."""
         path = self._steered.get(handle, {}).get(POSITION)
         lately = self._now - _LATELY_STEPS * self._engine.timing.step_seconds
-        return path is not None and path.jumped > lately
+        return path is not None and path.jumped > max(lately, self._parted.get(handle, lately))
 
     def hand_over(self, old: int, new: int) -> None:
         """Give `new` the curves of `old`, which has just jumped. That stays where it was before."""
         for part, curve in enumerate(self._world.curves[old]):
             self._world.steer(new, part, curve)
         self._steered[new] = self._steered.pop(old)
+        self._parted[new] = self._steered[new][POSITION].jumped
         for part, steered in self._steered[new].items():
             curve = self._world.curves[old][part]
             before = curve.keys["time"] < (steered.jumped if part == POSITION else math.inf)
@@ -81,3 +88,4 @@ class Moves:
     def forget(self, handle: int) -> None:
         """Its curves run on as they are."""
         self._steered.pop(handle, None)
+        self._parted.pop(handle, None)

@@ -150,7 +150,6 @@ class Renderer:
         """
         if not isinstance(frames, int | np.integer) or frames < 0:
             raise InputError(f"frames: should be a whole number, 0 or more, not {frames!r}")
-        self._clock.note_block(int(frames))
         return self._stream.process(int(frames), inputs or {})
 
     def set_listener(

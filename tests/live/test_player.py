@@ -293,3 +293,15 @@ def test_a_source_that_was_added_outside_the_room_does_not_stop_a_seek(player_of
         player.seek(1)
         play_on(player, 0.3)
     assert level(heard(take)[-9600:-4800, 0]) == pytest.approx(-26, abs=0.1)
+
+
+def test_a_moved_source_without_doppler_has_no_gap_at_a_load(player_of, take, play_on):
+    far = AHEAD | {"position": [200, 0, 0], "doppler": False, "start": None}
+    scene = scene_of(far, duration=None)
+    with player_of(scene) as player:
+        player.set_source("it", (2, 0, 0))
+        player.play("it")
+        play_on(player, 0.05)
+        player.load(scene)
+        play_on(player, 0.2)
+    assert level(heard(take)[-7200:-4800, 0]) == pytest.approx(-26, abs=0.1)

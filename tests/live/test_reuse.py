@@ -72,6 +72,34 @@ def test_a_shot_on_its_way_does_not_follow_its_source():
     assert heading(renderer.process(RATE // 2)) == pytest.approx([0, 0], abs=1)
 
 
+def test_a_pose_that_is_sent_again_does_not_move_a_short_shot():
+    renderer = gun(0.002)
+    fire(renderer, 20, position=(60, 0, 0))
+    fire(renderer, 2, position=(0, 30, 0))
+    renderer.set_source("gun", position=(0, 30, 0), gain_db=0)
+    audio = renderer.process(RATE // 4)
+    wanted = [60 / SPEED - 22 * BLOCK / RATE, 30 / SPEED - 2 * BLOCK / RATE]
+    assert attacks(audio, 60) == pytest.approx(wanted, abs=0.001)
+
+
+def test_the_fader_reaches_a_shot_that_was_left_behind():
+    renderer = gun()
+    fire(renderer, 10, position=(100, 0, 0))
+    for metres in (20, 90):
+        fire(renderer, 10, position=(0, metres, 0))
+    renderer.set_source("gun", gain_db=-120)
+    assert level(part(renderer.process(RATE // 2), 0.03)) < -200
+
+
+@pytest.mark.parametrize("order", ["set first", "play first"])
+@pytest.mark.parametrize("blocks", [20, 80])
+def test_a_shot_without_doppler_is_as_late_as_its_new_place(order, blocks):
+    renderer = gun(doppler=False)
+    fire(renderer, blocks, position=(60, 0, 0))
+    audio = fire(renderer, 10, order, position=(0, 3, 0))
+    assert attacks(audio, 3) == pytest.approx([3 / SPEED], abs=0.001)
+
+
 @pytest.mark.parametrize("order", ["set first", "play first"])
 @pytest.mark.parametrize("gains", [(0, -30), (-30, 0)])
 def test_a_shot_has_its_own_gain_from_its_first_sample(gains, order):
@@ -127,6 +155,8 @@ def test_poses_with_times_move_evenly_under_any_callback(frames, poses_per_secon
     source = {"audio": tone(1000), "position": [60, 0, 0]}
     renderer = Renderer(scene_of(source, duration=None), Ambisonics(0), control_frames=BLOCK)
     blocks, last = [], None
+    renderer.set_listener((0, 0, 0), time=12345)
+    renderer.process(8 * frames)  # It fills its buffer.
     for frame in range(0, 3 * RATE, frames):
         time = frame * poses_per_second // RATE / poses_per_second
         if repeats or time != last:
