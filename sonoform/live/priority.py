@@ -18,21 +18,24 @@ class Priority:
     """The audio thread claims each block, and threads that give way stand still meanwhile."""
 
     def __init__(self) -> None:
-        self._claim: threading.Event | None = None
+        self._claim: list[threading.Event] | None = None  # Those who wait for the block to end.
 
     def claim(self) -> None:
         """A block begins."""
-        self._claim = threading.Event()
+        self._claim = []
 
     def release(self) -> None:
         """The block is done, or must itself wait for another thread."""
         claim = self._claim
         self._claim = None
-        if claim:
-            claim.set()
+        for waiting in claim or ():
+            waiting.set()
 
     def _pause(self, *_: object) -> None:
-        if (claim := self._claim) and not claim.wait(_PATIENCE_SECONDS) and claim is self._claim:
+        if (claim := self._claim) is None:
+            return
+        claim.append(ended := threading.Event())
+        if claim is self._claim and not ended.wait(_PATIENCE_SECONDS) and claim is self._claim:
             self._claim = None
 
     @contextmanager

@@ -36,16 +36,20 @@ class Rehearsals:
             return
         stream = self._stream(scene, [one.model_copy(update=_AT_ONCE) for one in scene.sources])
         name = "".join(stream.commands.sources)[:64] + " and one more"
-        self._kinds = {self._add(stream, Source(name=name, audio=AudioArray(np.zeros(9), 48000)))}
+        plain = Source(name=name, audio=AudioArray(np.zeros(9), 48000), loop=True)
+        self._kinds = {self._add(stream, plain)}
         self._run(stream)
         self._outline = outline
 
     def of_source(self, scene: Scene, new: NewSource) -> None:
         """Once for each kind of source that joins a scene."""
-        if _kind_of(new) not in self._kinds:
+        if _kind_of(new) not in self._kinds:  # With a fade, even a short sound runs its stages.
             stream = self._stream(scene, [])
             self._kinds.add(
-                self._add(stream, new.model.model_copy(update=_AT_ONCE | {"parent": None}))
+                self._add(
+                    stream,
+                    new.model.model_copy(update=_AT_ONCE | {"parent": None, "fade_in": _SECONDS}),
+                )
             )
             self._run(stream)
 
@@ -77,7 +81,7 @@ def _kind_of(new: NewSource) -> Any:
     """What decides which kernels a source needs."""
     source, recipe = new.native, new.parts[0].recipe
     shape = source.shape and (source.shape.type, source.rendering, repr(source.decorrelator))
-    audio = (recipe.asset.channels > 1, getattr(source.audio, "format", None), recipe.needs_rings)
+    audio = (recipe.asset.channels > 1, getattr(source.audio, "format", None), recipe.has_stages)
     return (
         shape,
         audio,

@@ -190,9 +190,13 @@ def _check(
         walls, solids, subtract(listener, inward), 1.0, diffusion.doubt, stack
     )
     poses = standing.poses[step]
-    count = len(walls.orders) if emitter.reflected else 0
+    in_empty_box = walls.is_plain_box and len(poses) == 1 and source_is_in and listener_is_in
+    is_known = in_empty_box and emitter.sees_all
+    emitter.sees_all = in_empty_box
+    count = len(walls.orders) if emitter.reflected and not is_known else 0
     for index, image in enumerate(array_at(emitter.images, count, IMAGE)):
         image.visible = is_visible(walls, solids, poses, index, source, listener, stack, gains)
+        emitter.sees_all &= image.visible
         for band in range(BANDS if image.visible else 0):
             image.band_gains[band] = gains[band]
     wall = solids.transmissions[0, MIDDLE_BAND]

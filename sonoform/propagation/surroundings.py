@@ -103,14 +103,18 @@ class Surroundings:
             )
         firsts = np.unique(room.walls, return_index=True)[1]
         uniform = np.array_equal(room.absorption, room.absorption[firsts][room.walls])
+        planes = room.planes / np.linalg.norm(room.planes[:, :3], axis=1, keepdims=True)
+        cosines = planes[:, :3] @ planes[:, :3].T
+        is_box = len(planes) == 6 and np.allclose(cosines, cosines.round(), rtol=0, atol=1e-9)
         self.walls = Walls(
             transforms=images.transforms,
             orders=images.orders,
             masks=images.masks,
-            planes=room.planes / np.linalg.norm(room.planes[:, :3], axis=1, keepdims=True),
+            planes=planes,
             wall_of=room.walls,
             reflectance=np.sqrt(1 - room.absorption),
             plain=firsts if room.convex and uniform else firsts[:0],
+            is_plain_box=bool(is_box and room.convex and uniform),
         )
         diagonal = float(np.linalg.norm(np.ptp(room.triangles, axis=(0, 1))))
         self.longest_path = diagonal * (images.orders.max(initial=0) + 1)

@@ -39,6 +39,7 @@ class Walls(NamedTuple):
     wall_of: Ints  # Each triangle's plane.
     reflectance: Floats  # (triangles, octaves), as gains.
     plain: Ints  # In a convex room whose walls are each of one material: a triangle of each.
+    is_plain_box: bool  # If so, every image is seen from everywhere inside, off the same walls.
 
 
 @inlined

@@ -148,7 +148,9 @@ class Commands:
             assert isinstance(native, Source)
             self._check_moment_and_reach(native)
         assets = parts_of(open_asset(self._prepared.scene, native, name), self._written.sample_rate)
-        parts = [self._engine.prepare(self._prepared.prepare(asset)) for asset in assets]
+        parts = [
+            self._engine.prepare(self._prepared.prepare(asset), joins=True) for asset in assets
+        ]
         if lag := self._engine.lag_of(parts[0].recipe):
             notices.append(
                 f'"{name}": it is {lag} frames later than the latency says; a live input that is'

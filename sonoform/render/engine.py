@@ -140,14 +140,14 @@ class Engine:
         mixer = Mixer(spatializer, self.voices, self.air)
         return Section(self.simulator, self.voices, mixer, is_alone)
 
-    def prepare(self, source: PreparedSource) -> Part:
-        """Decode and design all that a source needs. Any thread may call this."""
+    def prepare(self, source: PreparedSource, joins: bool = False) -> Part:
+        """Decode and design all that a source needs, also one that `joins`. Any thread may call this."""
         around, spatializer = self.simulator.surroundings, self._spatializer
         asset = source.asset
         self.inputs.check(asset)
         coloured = bool(source.pattern and source.pattern.coloured)
         hidden = bool(source.settings["placed"]) and around.colours_direct_sound
-        needs = Needs(source.emitter_signals, source.room_basis, coloured or hidden)
+        needs = Needs(source.emitter_signals, source.room_basis, coloured or hidden, joins=joins)
         detail = 1.0
         if source.settings["route"] == EXTENT:
             kind = kind_of(asset, spatializer)

@@ -401,3 +401,14 @@ def test_a_shape_that_widens_within_a_block_keeps_the_end_of_its_last_playing():
         return np.concatenate(blocks)
 
     assert level(played(4096) - played(256)) - level(played(256)) < -90
+
+
+@pytest.mark.parametrize("frames", [1, 511, 512, 3056, 30001])
+@pytest.mark.parametrize("directivity", [None, "talker"])
+def test_a_short_sound_that_is_added_has_the_reflections_of_a_written_one(frames, directivity):
+    source = {"name": "new", "audio": AudioArray(noise(frames), RATE), "position": [5, 4, 1.5]}
+    source |= {"start": 0.1003} | ({"directivity": directivity} if directivity else {})
+    renderer = empty(Ambisonics(1), **HALL)
+    renderer.add_source(source)
+    wanted = render(source, **HALL)
+    assert level(renderer.process(RATE) - wanted) - level(wanted) < -90

@@ -13,6 +13,9 @@ from sonoform.dsp.compiled.jit import helper, inlined
 REACH = 8
 """The most samples that are used on each side of a position."""
 
+BRIEF_REACH = 4
+"""The same for `interpolate_briefly`."""
+
 
 class Sweep(NamedTuple):
     """Frame n is read at the position start + rate n + bend n², with a gain that ramps."""
@@ -114,5 +117,5 @@ interpolate = _interpolator((REACH, 6, 4, 2), 0.84)
 """`interpolate(signal, sweep, frames, out)` sets `out`, and spills one vector past `frames`.
 It is flat to 20 kHz at 48 kHz."""
 
-interpolate_briefly = _interpolator((4, 2, 1, 0), 0.65)
+interpolate_briefly = _interpolator((BRIEF_REACH, 2, 1, 0), 0.65)
 """The same at half the cost, and flat to 15 kHz."""

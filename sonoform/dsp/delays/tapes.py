@@ -37,7 +37,7 @@ TAPE = record(
     ("last", "i8"),  # and from this one on.
     ("fade_in", "f8"),  # Frames.
     ("fade_out", "f8"),
-    ("origin", "f8"),  # The position in a clip at the first frame.
+    ("origin", "f8"),  # The position in a clip at the first frame, or in bands at frame 0.
     ("loop_end", "f8"),  # From this position it goes back by the loop's length.
     ("loop_length", "f8"),
     ("rings", "i8"),  # How many a tape of bands has,
@@ -100,6 +100,7 @@ def _from_bands(tape: Any, frame: int, frames: int, gains: Gains, out: Samples) 
     """Mix a ring for each row of the tape's basis, with gains that move."""
     rings = array_at(tape.address, tape.ring_length, np.float32)
     wrap = tape.ring_length - 1
+    place = frame + int(tape.origin)
     for number, mix in enumerate(array_at(tape.basis, (tape.rings, BANDS), np.float32)):
         first = last = np.float32(0.0)
         for band in range(BANDS):
@@ -110,7 +111,7 @@ def _from_bands(tape: Any, frame: int, frames: int, gains: Gains, out: Samples) 
         ring = number * (tape.ring_length + _RING_GAP)
         for index in range(0, frames, lanes.WIDTH):
             so_far = lanes.load(out, index) if number else lanes.fill(0.0)
-            samples = lanes.load(rings, ring + ((frame + index) & wrap))
+            samples = lanes.load(rings, ring + ((place + index) & wrap))
             lanes.store(out, index, so_far + gain * samples)
             gain = gain + slope * lanes.WIDTH
 
@@ -246,8 +247,9 @@ def prefetch_bands(voice: Any, signal: int, frame: int, frames: int) -> None:
     for playing in array_at(voice.playings, voice.count, PLAYING):
         tape = array_at(playing.tapes, (signal + 1, 2), TAPE)[signal, IN_BANDS]
         rings = array_at(tape.address, 0, np.float32)
+        place = (frame + int(tape.origin)) & (tape.ring_length - 1)
         for number in range(tape.rings):
-            first = number * (tape.ring_length + _RING_GAP) + (frame & (tape.ring_length - 1))
+            first = number * (tape.ring_length + _RING_GAP) + place
             for index in range(first, first + frames, lanes.WIDTH):
                 lanes.prefetch(rings, index)
 

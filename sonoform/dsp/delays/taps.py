@@ -9,7 +9,13 @@ from sonoform.dsp.arrays import Ints, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import helper, inlined, kernel
 from sonoform.dsp.compiled.memory import array_at
-from sonoform.dsp.delays.interpolation import REACH, Sweep, interpolate, interpolate_briefly
+from sonoform.dsp.delays.interpolation import (
+    BRIEF_REACH,
+    REACH,
+    Sweep,
+    interpolate,
+    interpolate_briefly,
+)
 from sonoform.dsp.delays.segments import END, START
 from sonoform.dsp.delays.tapes import FOREVER, Gains, gather, prefetch_bands
 from sonoform.dsp.filters.air import AirFilters, absorb
@@ -72,8 +78,9 @@ def _sweep(
     air = (segment.air[ends[0]], segment.air[ends[1]])
     air_reach = air_reaches[int(max(air)) + 1] if max(air) > 0.0 else 0
 
-    earliest = frame + math.floor(min(-first, step - last) - abs(bulge)) - REACH - 1
-    latest = frame + math.floor(max(-first, step - last) + abs(bulge)) + REACH + 2
+    reach = BRIEF_REACH if segment.brief else REACH
+    earliest = frame + math.floor(min(-first, step - last) - abs(bulge)) - reach - 1
+    latest = frame + math.floor(max(-first, step - last) + abs(bulge)) + reach + 2
     gathered_from = (earliest - air_reach) & -lanes.WIDTH
     gathered = (latest + air_reach - gathered_from + lanes.WIDTH - 1) & -lanes.WIDTH
     passed = max(step + first - last, step / _HIGHEST_RATIO)  # Frames of the source.
@@ -143,8 +150,8 @@ def _read_one(
     step = len(out)
     if index + _TAPS_AHEAD < len(segments):
         coming = segments[index + _TAPS_AHEAD]
-        earliest = first_frame + coming.step * step - int(coming.delay[START]) - lanes.WIDTH
-        prefetch_bands(voices[coming.source], coming.signal, earliest, step + 3 * lanes.WIDTH)
+        earliest = first_frame + coming.step * step - int(coming.delay[START]) - BRIEF_REACH
+        prefetch_bands(voices[coming.source], coming.signal, earliest, step + 2 * lanes.WIDTH)
     segment = segments[index]
     voice = voices[segment.source]
     frame = first_frame + segment.step * step

@@ -46,7 +46,8 @@ class Clip:
         if rate != scene_rate:
             samples = soxr.resample(samples.T, rate, scene_rate).T
         self._samples = np.zeros((len(samples), samples.shape[1] + 2 * CLIP_MARGIN), np.float32)
-        self._samples[:, CLIP_MARGIN:-CLIP_MARGIN] = samples
+        self.samples = self._samples[:, CLIP_MARGIN:-CLIP_MARGIN]
+        self.samples[:] = samples
         self.bytes = self._samples.nbytes
         first = address_of(self._samples) + CLIP_MARGIN * self._samples.itemsize
         self.addresses: Ints = first + self._samples.strides[0] * np.arange(len(samples))

@@ -66,6 +66,8 @@ class Playing:
             channels["origin"] = clip.position(getattr(recipe.asset.audio, "offset", 0.0))
             channels["loop_end"] = clip.loop_end
             channels["loop_length"] = clip.loop_length
+        if recipe.shot:
+            recipe.shot.lay(start, self._tapes[:1, IN_BANDS])
         self._address = address_of(self._tapes)
         if recipe.needs_rings:
             # Its own stages read it as a voice with no other playing, and never released.

@@ -18,6 +18,7 @@ from sonoform.render.voices.preprocessing import (
     make_decorrelator,
 )
 from sonoform.render.voices.readers import Opener, Reader, open_reader
+from sonoform.render.voices.shots import ShotBands, shot_bands
 from sonoform.scene.assets import Asset
 from sonoform.scene.audio import LiveInput
 from sonoform.scene.source import decorrelator_of
@@ -34,6 +35,7 @@ class Needs(NamedTuple):
     wet: int = 0  # How many decorrelated signals it may come to use.
     wet_advance: int = 0  # Frames by which they are delayed more than the channels.
     window: int = 0  # Frames round the time of emission from which its covariance is taken.
+    joins: bool = False  # Whether it is added to a stream that is playing.
 
 
 class Recipe:
@@ -73,7 +75,13 @@ class Recipe:
         """Frames by which a tap reads beyond the time of emission."""
         self.lookahead = self.reach + latency
         """The same for its audio."""
-        self.needs_rings = bool(stages or banded or not self.clip)
+        self.has_stages = bool(stages or banded or not self.clip)
+        self.shot: ShotBands | None = None
+        """Its bands, if they are ready made, which spares the audio thread."""
+        basis = EVERY_OCTAVE if needs.bands_for_direct else needs.room_basis
+        if needs.joins and self.clip and basis is not None and not stages:
+            self.shot = shot_bands(asset, self.clip, basis, rate)
+        self.needs_rings = self.has_stages and not self.shot
 
     def open(self, skip: int) -> Reader:
         """Begin to stream the audio, so many frames in, by whatever is now the `opener`."""
