@@ -5,6 +5,7 @@ Commands import what they need when they run, so that help is instant.
 
 import atexit
 import gc
+import io
 import os
 import pkgutil
 import signal
@@ -55,6 +56,8 @@ def main() -> None:
     gc.set_threshold(50_000)  # Imports make many objects and no garbage.
     atexit.register(gc.freeze)  # Nor is collecting them worth a wait at the end.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # Removes drafts.
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A plain ASCII terminal has no degree sign.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="sonoform")
     except SonoformError as error:

@@ -1,5 +1,6 @@
 """Bad input exits 2, names the place and the cause, and leaves an earlier output whole."""
 
+import os
 import re
 import signal
 import subprocess
@@ -176,3 +177,14 @@ def test_a_full_disk_leaves_nothing_behind(saved, tmp_path):
     assert "out.wav: cannot be written: the disk is full" in done.stderr
     assert sorted(file.name for file in tmp_path.iterdir()) == ["out.wav", "scene.json"]
     assert (tmp_path / "out.wav").read_bytes() == b"earlier"
+
+
+def test_a_terminal_without_a_degree_sign_gets_its_table(tmp_path):
+    scene = tmp_path / "scene.json"
+    scene.write_text('{"duration": 1, "sources": [{"audio": {"signal": "rain"}, "name": "wet"}]}')
+    words = [sys.executable, "-m", "sonoform", "inspect", scene]
+    done = subprocess.run(
+        words, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True, check=False
+    )
+    assert done.returncode == 0, done.stderr
+    assert b"wet" in done.stdout
