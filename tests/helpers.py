@@ -140,3 +140,7 @@ def write_sofa(file, positions, variables, kind="spherical", convention="SimpleF
 def write_obj(file, mesh):
     file.write_text(mesh.export(file_type="obj"))
     return str(file)
+
+
+def noise(*shape):
+    return np.random.default_rng(shape).normal(0, 0.1, shape).astype(np.float32)

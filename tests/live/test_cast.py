@@ -1,4 +1,4 @@
-"""Sources that come and go, overlap and loop."""
+"""Sources that come and go."""
 
 import gc
 import tracemalloc
@@ -7,7 +7,20 @@ import numpy as np
 import pytest
 import soundfile
 
-from helpers import NOISE, RATE, above, heading, level, part, path, pitch, render, scene_of, tone
+from helpers import (
+    NOISE,
+    RATE,
+    above,
+    heading,
+    level,
+    noise,
+    part,
+    path,
+    pitch,
+    render,
+    scene_of,
+    tone,
+)
 from sonoform import Ambisonics, Binaural, InputError, Renderer, Scene, Source, Vbap, Wfs
 from sonoform.live import Player
 from sonoform.scene import AudioArray
@@ -20,10 +33,6 @@ NOW = 10 * 512
 
 def empty(to=None, **keys):
     return Renderer(scene_of(duration=None, **keys), to or Ambisonics(1))
-
-
-def noise(*shape):
-    return np.random.default_rng(shape).normal(0, 0.1, shape).astype(np.float32)
 
 
 @pytest.mark.parametrize("to", [Binaural(), Vbap("5.1"), Wfs("ring")], ids=type)
@@ -200,130 +209,6 @@ def test_a_bad_command_is_explained_and_changes_nothing(kind, call, message):
         call(live)
     live.add_source({"name": "a", "audio": NOISE})
     live.play("car")
-
-
-@pytest.mark.parametrize("voices", [1, 2, 3])
-@pytest.mark.parametrize("streamed", [False, True])
-def test_so_many_playings_overlap_and_one_more_fades_out_the_oldest(wav, voices, streamed):
-    rising = np.arange(RATE) / RATE
-    audio = wav(np.tile(rising[:, None], 48 if streamed else 1))
-    source = {"name": "it", "audio": audio, "voices": voices, "start": None, **PLAIN}
-    renderer = Renderer(scene_of(source, duration=9), Ambisonics(0))
-    for count in range(1, 5):
-        renderer.play("it")
-        found = renderer.process(2048)[:, 0]
-        ages = np.arange(min(count, voices))[:, None] * 2048 + np.arange(2048)
-        assert found[256:] == pytest.approx(rising[ages].sum(axis=0)[256:], abs=1e-6)
-    renderer.stop("it")
-    assert not renderer.process(2048)[256:].any()
-
-
-def test_overlapping_playings_of_a_shape_add_up(wav):
-    source = {"name": "it", "audio": wav(noise(9000)), "shape": BALL, "position": [3, 3, 1]}
-    renderer = Renderer(scene_of(source | {"voices": 2}, **HALL), Binaural())
-    first = renderer.process(NOW)
-    renderer.play("it")
-    found = np.concatenate([first, renderer.process(RATE // 4)])[renderer.latency :]
-    apart = (render(source | {"start": start}, to=Binaural(), **HALL) for start in (0, NOW / RATE))
-    wanted = sum(apart)[: len(found)]
-    assert level(found - wanted) - level(wanted) < -45
-
-
-@pytest.mark.parametrize("streamed", [False, True])
-@pytest.mark.parametrize("offset", [0, 300, 950, 2500])
-def test_loop_points(wav, streamed, offset):
-    samples = np.r_[np.arange(1000) / 1000, np.zeros(2_100_000 * streamed)]
-    audio = {
-        "file": wav(samples),
-        "loop_start": 200 / RATE,
-        "loop_end": 900 / RATE,
-        "offset": offset / RATE,
-    }
-    found = render({"audio": audio, "loop": True, **PLAIN}, duration=0.5)[:, 0]
-    frames = np.r_[np.arange(200), np.tile(np.arange(200, 900), 40)][offset:]
-    assert found == pytest.approx(samples[frames[: RATE // 2]], abs=1e-6)
-
-
-@pytest.mark.parametrize(("frames", "cycles"), [(1000, 10), (101, 1)])
-def test_a_resampled_loop_of_no_whole_length_keeps_its_pitch_and_phase(wav, frames, cycles):
-    hertz = 44100 * cycles / frames
-    file = wav(np.sin(2 * np.pi * cycles * np.arange(2 * frames + 37) / frames), 44100)
-    audio = {"file": file, "loop_start": frames / 44100, "loop_end": 2 * frames / 44100}
-    found = render({"audio": audio, "loop": True, **PLAIN}, duration=5)[:, 0]
-    wanted = np.sin(2 * np.pi * hertz * np.arange(5 * RATE) / RATE)
-    assert np.abs(part(found - wanted, 0.05)).max() < 1e-4
-
-
-@pytest.mark.parametrize(
-    ("keys", "loop", "message"),
-    [
-        ({"loop_start": 0.01}, False, r'sources\[0\]: "audio.loop_start" needs "loop": true'),
-        ({"loop_start": 0.02, "loop_end": 0.01}, True, 'must come after "loop_start"'),
-        (
-            {"loop_end": 9},
-            True,
-            r'sources\[0\].audio: "loop_end" lies past the end of .* \(0.100 s\)',
-        ),
-        ({"loop_start": 0.1}, True, '"loop_start" lies past the end'),
-        ({"loop_start": 0.01, "loop_end": 0.010001}, True, "less than one frame"),
-    ],
-)
-def test_bad_loop_points_are_refused(wav, keys, loop, message):
-    with pytest.raises(InputError, match=message):
-        render({"audio": {"file": wav(np.zeros(4800)), **keys}, "loop": loop})
-
-
-@pytest.mark.parametrize("rate", [RATE, 22050])
-@pytest.mark.parametrize("keys", [{}, {"loop": True}, {"shape": BALL}, PLAIN])
-def test_an_array_sounds_like_the_same_samples_from_a_file(wav, rate, keys):
-    samples = noise(3000, 2)
-    array = AudioArray(samples, rate)
-    source = {"position": [2, 1, 0], **keys}
-    wanted = render({"audio": wav(samples, rate), **source}, duration=0.3)
-    samples[:] = 0  # It has its own copy.
-    assert np.array_equal(render({"audio": array, **source}, duration=0.3), wanted)
-
-
-@pytest.mark.parametrize(
-    ("samples", "rate", "message"),
-    [
-        ([], RATE, "should be shaped"),
-        (np.zeros((2, 3, 4)), RATE, "should be shaped"),
-        (np.zeros((2, 9000)), RATE, "transpose it"),
-        ([0.0, np.nan], RATE, "frame 1 is nan"),
-        (np.array([0, 32767], np.int16), RATE, "full scale is 1"),
-        (["a"], RATE, "real numbers"),
-        ([0.0], 44.1, "sample_rate: should be a whole number"),
-    ],
-)
-def test_a_bad_array_is_refused(samples, rate, message):
-    with pytest.raises(InputError, match=message):
-        AudioArray(samples, rate)
-
-
-def test_a_scene_with_an_array_is_not_saved_without_it(tmp_path):
-    with pytest.raises(
-        InputError, match=r"sources\[0\].audio: a scene file cannot hold an AudioArray"
-    ):
-        scene_of({"audio": AudioArray([1.0], RATE)}).save(tmp_path / "scene.json")
-    assert not list(tmp_path.iterdir())
-
-
-def test_a_short_file_is_decoded_once_for_all_its_sources_and_again_if_it_changes(wav, monkeypatch):
-    file, frames, read = wav(noise(9000), 44100), [], soundfile.SoundFile.read
-
-    def counting(*arguments, **keys):
-        frames.append(len(block := read(*arguments, **keys)))
-        return block
-
-    monkeypatch.setattr(soundfile.SoundFile, "read", counting)
-    sources = [
-        {"audio": {"file": file, "offset": n / 100}, "position": [n, 1, 0]} for n in range(9)
-    ]
-    render(*sources, duration=0.1)
-    assert sum(frames) == 9000
-    soundfile.write(file, np.full(8000, 0.5), RATE)
-    assert render({"audio": file, **PLAIN}, duration=0.1)[:, 0] == pytest.approx(0.5)
 
 
 def test_a_players_cast_changes_and_stays_changed_through_a_reload(tmp_path, until):
