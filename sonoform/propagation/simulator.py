@@ -20,7 +20,7 @@ from sonoform.propagation.views import periods_for
 
 _EVERY_ORDER = 1000
 _LINGER_STEPS = 2
-_RANKING_TURN = 3  # Keeps ranking out of the steps in which shapes are projected.
+_RANKING_TURN = 3  # Keeps ranking out of the steps in which mono shapes are projected.
 
 
 class Simulator:

@@ -69,10 +69,7 @@ EMITTER = record(
     ("checked_from", "f8", 3),  # Where it was when visibility was last tested,
     ("checked_to", "f8", 3),  # the listener,
     ("solids", "i8"),  # and how often the solids had changed.
-    (
-        "sees_all",
-        "?",
-    ),  # Whether it was then in an empty box with the listener, and no image hidden.
+    ("sees_all", "?"),  # Whether both were then in an empty box, with no image hidden.
     ("inside", "f8"),  # What the walls let through to the tail,
     ("inside_fade", "f8"),  # and how far the send has followed that.
     ("folded", "f8", BANDS),  # The energy of the images that the tail stands in for.

@@ -88,7 +88,7 @@ class Surroundings:
             self.band_basis = EVERY_OCTAVE
         elif self.room and np.ptp(self.room.absorption, axis=1).any():
             order = int(self.walls.orders.max(initial=0))
-            diagonal = self.longest_path / (order + 1)
+            diagonal = _diagonal_of(self.room)
             self.band_basis = basis_for_room(
                 self.walls.reflectance, order, diagonal, self.diffusion.air
             )
@@ -116,8 +116,7 @@ class Surroundings:
             plain=firsts if room.convex and uniform else firsts[:0],
             is_plain_box=bool(is_box and room.convex and uniform),
         )
-        diagonal = float(np.linalg.norm(np.ptp(room.triangles, axis=(0, 1))))
-        self.longest_path = diagonal * (images.orders.max(initial=0) + 1)
+        self.longest_path = _diagonal_of(room) * (images.orders.max(initial=0) + 1)
 
         # A bounce comes every mean free path, so the tail stands for those from here on.
         onset = (images.reach + 0.5) * room.mean_free_path
@@ -139,6 +138,10 @@ class Surroundings:
             stand_in=stand_in,
             air=air * math.log(10) / 20,
         )
+
+
+def _diagonal_of(room: Enclosure) -> float:
+    return float(np.linalg.norm(np.ptp(room.triangles, axis=(0, 1))))
 
 
 def _transmission(decibels: Any) -> Floats:

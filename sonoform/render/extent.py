@@ -14,7 +14,7 @@ from sonoform.dsp.delays.segments import SEGMENT, START, UNCHANGED, repeated
 from sonoform.dsp.delays.tapes import copy_signals
 from sonoform.dsp.delays.taps import TapReader
 from sonoform.dsp.filters import fft
-from sonoform.dsp.filters.bands import BANDS
+from sonoform.dsp.filters.bands import BANDS, EVERY_OCTAVE
 from sonoform.dsp.filters.stft import scaled_size
 from sonoform.dsp.mixing.estimates import RunningCovariance
 from sonoform.dsp.mixing.optimal import complete, optimal_mix
@@ -30,7 +30,7 @@ from sonoform.scene.assets import Asset
 
 _MOST_LINES = 1024  # Signals times steps that are worked on at once.
 _UNIT_POWER = np.ones((1, 1, 1, 1))
-_ONE_BAND = np.eye(BANDS, dtype=np.float32)[:, None]
+_ONE_BAND = EVERY_OCTAVE[:, None]
 
 _MEMBER = record(
     ("belongs", "?"),

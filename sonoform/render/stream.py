@@ -124,8 +124,7 @@ class Stream:
         if len(self._notices) < _MOST_NOTICES:
             self._notices += [text for text in new.notices if text not in self._notices]
         if new.native.start is not None:
-            for handle in self._handles[new.name]:
-                self._play(handle, round(new.native.start * self.sample_rate))
+            self.play(new.name, round(new.native.start * self.sample_rate))
 
     def remove(self, name: str) -> None:
         """Stop a source for good."""

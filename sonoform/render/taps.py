@@ -105,7 +105,6 @@ class Taps:
         linger = -(-memory // timing.step)
         self._rules = _Rules(route, timing.rate, timing.step, linger, absorbs)
         self._state = _State(np.zeros((0, 2), _TAP), np.zeros(0, np.int64), np.zeros(3, np.int64))
-        self._alive = 0
         self._segments = np.zeros(0, SEGMENT)
         self._changed = np.zeros(0, np.int64)
         self._spots = Spots(np.zeros((0, 3)), np.zeros(0), np.zeros(0))
@@ -114,7 +113,7 @@ class Taps:
         """The steps from `frame` on, or None if nothing sounds in them. It lasts until the next call."""
         rules = self._rules
         starts = arrivals.starts[rules.route]
-        most = starts.item(-1) - starts.item(0) + self._alive
+        most = starts.item(-1) - starts.item(0) + self._state.counts.item(_ALIVE)
         if not most:
             return None
         segments = most * min(rules.linger + 2, len(starts) - 1)
@@ -124,11 +123,11 @@ class Taps:
         count, changes = _follow(
             arrivals.rows, arrivals.order, starts, frame, rules, self._state, out
         )
-        self._alive, _, slots = self._state.counts.tolist()
         if not count:
             return None
         directions, distances, focus = self._spots
         spots = Spots(directions[:changes], distances[:changes], focus[:changes])
+        slots = self._state.counts.item(_SLOTS)
         return Followed(self._segments[:count], self._changed[:changes], spots, slots)
 
     def _make_room(self, taps: int, segments: int) -> None:

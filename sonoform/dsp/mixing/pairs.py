@@ -1,7 +1,7 @@
 """Two by two matrices as tuples, row by row, which a kernel keeps in registers.
 
 A stereo shape on headphones needs a few of their roots for each bin of each footprint. In closed
-form that takes a tenth of the time of the general method in `matrices`.
+form that takes a quarter of the time of the general method in `matrices`.
 """
 
 import math

@@ -234,10 +234,10 @@ def _fit_discs(corners: Floats, normals: Floats, counts: Ints, level: Any) -> No
 def _grow(patches: Floats, is_line: bool) -> Any:
     """A binary tree, level by level, halving each node across its longest side."""
     a, b, c, d = patches.transpose(1, 0, 2)
-    measures = np.linalg.norm(b - a if is_line else np.cross(c - a, d - b) / 2, axis=1) + 1e-30
+    normals = np.cross(c - a, d - b)
+    measures = np.linalg.norm(b - a if is_line else normals / 2, axis=1) + 1e-30
     centres = (a + b) / 2 if is_line else (a + b + c) / 3
     lows, highs = patches.min(axis=1), patches.max(axis=1)
-    normals = np.cross(c - a, d - b)
     corners = patches[:, :3] if np.array_equal(c, d) else patches
     random = np.random.default_rng(0)
     levels = []

@@ -37,6 +37,11 @@ class Needs(NamedTuple):
     window: int = 0  # Frames round the time of emission from which its covariance is taken.
     joins: bool = False  # Whether it is added to a stream that is playing.
 
+    @property
+    def channel_basis(self) -> Samples | None:
+        """The bands that serve both a point's direct sound and its reflections, if it needs any."""
+        return EVERY_OCTAVE if self.bands_for_direct else self.room_basis
+
 
 class Recipe:
     """A source's signals are numbered: its channels, the decorrelated ones, then any emitters."""
@@ -64,11 +69,10 @@ class Recipe:
         latency = max((stage.latency + advance + grain(rate) for stage in stages), default=0)
         self.tail = max((stage.tail for stage in stages), default=0)
         """Frames for which its signals ring on."""
-        if needs.bands_for_direct:
-            band_splitter(rate, EVERY_OCTAVE)
-        if needs.room_basis is not None:
-            band_splitter(rate, needs.room_basis)
-        if banded := needs.bands_for_direct or needs.room_basis is not None:
+        for basis in (needs.channel_basis, needs.room_basis):
+            if basis is not None:
+                band_splitter(rate, basis)
+        if banded := needs.channel_basis is not None:
             latency += band_latency(rate) + grain(rate)
             self.tail += band_latency(rate)
         self.reach = REACH + 2 + needs.window // 2
@@ -78,9 +82,8 @@ class Recipe:
         self.has_stages = bool(stages or banded or not self.clip)
         self.shot: ShotBands | None = None
         """Its bands, if they are ready made, which spares the audio thread."""
-        basis = EVERY_OCTAVE if needs.bands_for_direct else needs.room_basis
-        if needs.joins and self.clip and basis is not None and not stages:
-            self.shot = shot_bands(asset, self.clip, basis, rate)
+        if needs.joins and self.clip and needs.channel_basis is not None and not stages:
+            self.shot = shot_bands(asset, self.clip, needs.channel_basis, rate)
         self.needs_rings = self.has_stages and not self.shot
 
     def open(self, skip: int) -> Reader:
