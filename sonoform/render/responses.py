@@ -26,12 +26,12 @@ from sonoform.dsp.filters.spectra import fall, minimum_phase
 from sonoform.dsp.mixing.covariance import table_sums
 from sonoform.dsp.spatial.ambisonic_decoders import dense_directions, magnitude_least_squares
 from sonoform.dsp.spatial.directions import Footprints, Spots, far
-from sonoform.dsp.spatial.sphere import cube_nodes, unit
+from sonoform.dsp.spatial.near_field import NEAR_METRES, is_any_near, near_field
+from sonoform.dsp.spatial.sphere import cube_nodes
 from sonoform.render.backend import FilterPanner, GainPanner, Panner
 
 Table = TypeVar("Table")
 
-_NEAR_METRES = 1.0
 _UNIT_GAIN = np.ones((1, 1))
 _CELLS = 40  # Of the cube map of covariances: 2.9° at most.
 _CELL_SPREAD = 5e-4  # The mean square angle, in radians², that reading between its nodes adds.
@@ -39,34 +39,6 @@ _CELL_SPREAD = 5e-4  # The mean square angle, in radians², that reading between
 
 def _everywhere() -> tuple[Floats, Floats]:
     return far(dense_directions())[:2]
-
-
-@kernel
-def _is_any_near(distances: Floats) -> bool:
-    near = False
-    for distance in distances:
-        near |= distance < _NEAR_METRES
-    return near
-
-
-def _near_field(receivers: Floats, spots: Spots) -> tuple[Floats, Floats]:
-    """Each receiver's direction and gain for spots within 1 m, where the far field's change.
-
-    A receiver looks through the source to where a source at 1 m would be. Its level follows its
-    own distance, as if it stood 1.4 times as far out, which is how a rigid sphere bends the way.
-    """
-    toward = spots.directions[:, None]
-    size = np.linalg.norm(receivers, axis=1).max()
-    distances = spots.distances.clip(2 * size, _NEAR_METRES)[:, None, None]
-    rays = unit(toward * distances - receivers)
-    along = np.sum(rays * receivers, axis=-1, keepdims=True)
-    reach = (
-        np.sqrt(along**2 + _NEAR_METRES**2 - np.sum(receivers**2, axis=1, keepdims=True)) - along
-    )
-    far_way, near_way = (
-        np.linalg.norm(toward - 1.4 * receivers / r, axis=-1) for r in (_NEAR_METRES, distances)
-    )
-    return unit(receivers + reach * rays), (far_way / near_way) ** spots.focus[:, None]
 
 
 class GainResponses:
@@ -135,10 +107,10 @@ class FilterResponses:
             return blends
         rows, weights = _as_arrays(*panner.blend(spots.directions, spots.distances), lines=1)
         _pack_blends(rows, weights, spots.focus, _UNIT_GAIN, self._delays, blends)
-        if panner.receivers is not None and _is_any_near(spots.distances):
-            near = spots.distances < _NEAR_METRES
+        if panner.receivers is not None and is_any_near(spots.distances):
+            near = spots.distances < NEAR_METRES
             close = Spots(*(part[near] for part in spots))
-            directions, gains = _near_field(panner.receivers, close)
+            directions, gains = near_field(panner.receivers, close)
             found = panner.blend(
                 directions.reshape(-1, 3), np.repeat(close.distances, panner.width)
             )
@@ -180,9 +152,9 @@ class FilterResponses:
         covariances = np.empty((*sums.shape[:2], len(self.radians), width, width), np.complex128)
         _unpack(sums, covariances)
         centres = footprints.centres
-        if self.panner.receivers is not None and _is_any_near(centres.distances):
+        if self.panner.receivers is not None and is_any_near(centres.distances):
             focus = centres.focus * (1 - footprints.spreads / 2)
-            gains = _near_field(self.panner.receivers, centres._replace(focus=focus))[1]
+            gains = near_field(self.panner.receivers, centres._replace(focus=focus))[1]
             covariances *= (gains[:, :, None] * gains[:, None])[:, None, None]
         return covariances, _CELL_SPREAD / (footprints.spreads + _CELL_SPREAD)
 

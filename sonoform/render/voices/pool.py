@@ -164,7 +164,8 @@ class Voices:
         early = math.ceil(_HURRY * usual) if at_leisure else 0
         horizon = now + min(_HORIZON_STEPS, timing.most_steps) * timing.step
         due = np.empty(len(handles), np.int64)
-        count = _find_due(self._due, handles, delays, (until, horizon), early, due)
+        next_step = until + timing.step if timing.live else until
+        count = _find_due(self._due, handles, delays, (until, next_step, horizon), early, due)
         for handle in due[:count].tolist():
             frame, delay, *_ = self._due.item(handle)
             if delays[handle] > delay:
@@ -226,16 +227,28 @@ class Voices:
 
 @kernel
 def _find_due(
-    due: Any, handles: Ints, delays: Floats, frames: tuple[int, int], early: int, out: Ints
+    due: Any, handles: Ints, delays: Floats, frames: tuple[int, int, int], early: int, out: Ints
 ) -> int:
-    """All that fall due before the first of `frames`, and the next until there are `early`."""
-    until, horizon = frames
+    """All that fall due before the first of `frames`, and the next until there are `early`.
+
+    Of two heavy voices that would share the next step, one is taken now.
+    """
+    until, next_step, horizon = frames
     count, is_heavy = 0, False
+    heavy_next, last_heavy = 0, -1
     for handle in handles:
-        if due[handle].frame < until or due[handle].delay < delays[handle]:
+        voice = due[handle]
+        if voice.frame < until or voice.delay < delays[handle]:
             out[count] = handle
-            is_heavy |= due[handle].heavy
+            is_heavy |= voice.heavy
             count += 1
+        elif voice.heavy and voice.frame < next_step and not voice.waits:
+            heavy_next += 1
+            last_heavy = handle
+    if heavy_next > 1 and not is_heavy:
+        out[count] = last_heavy
+        is_heavy = True
+        count += 1
     while count < early:
         soonest, chosen = horizon, -1
         for handle in handles:
