@@ -1,6 +1,6 @@
 """The audio thread's CPU time for each block, and the memory of a long run.
 
-    python benchmarks/live.py [hall|one-shots|shapes] [--minutes 1] [--block 256] [--paced]
+    python benchmarks/live.py [hall|one-shots|shapes|house] [--minutes 1] [--block 256] [--paced]
     python benchmarks/live.py tracker [--device null]
 
 Each plays audio files to headphones while the listener walks and a tracker turns the head at 94 Hz.
@@ -9,6 +9,7 @@ Blocks are rendered back to back unless --paced is given.
 hall: sixteen sources, four of them shaped, in a room of brickwork.
 one-shots: the same, while 20 sounds a second are added, and removed half a second later.
 shapes: 24 moving shapes in the open, four of them meshes of 81,920 triangles.
+house: the same sixteen sources in six rooms, through which the listener walks while a door swings.
 tracker: sends yaws to `sonoform play`, and finds how late they are in its recording.
 """
 
@@ -29,6 +30,7 @@ import soundfile
 import trimesh
 from pythonosc.udp_client import SimpleUDPClient
 
+import buildings
 from sonoform import Ambisonics, Binaural, Renderer, Scene
 from sonoform.live import Player
 
@@ -60,19 +62,32 @@ def in_hall(number):
     return [8 + 6 * math.cos(2.4 * number), 6 + 3.5 * math.sin(2.4 * number), 1.5]
 
 
-def hall(files):
-    sources = [
+def sixteen_sources(files, place_of):
+    return [
         {
             "audio": files[index % len(files)],
             "loop": True,
             "gain_db": -24,
-            "position": in_hall(index),
+            "position": place_of(index),
             "shape": SHAPES[index] if index < len(SHAPES) else None,
         }
         for index in range(16)
     ]
+
+
+def hall(files):
     room = {"size": [16, 12, 5], "material": "brickwork"}
+    sources = sixteen_sources(files, in_hall)
     return Scene(sources=sources, room=room, listener={"position": [10, 6, 1.7]})
+
+
+def house(files):
+    sources = sixteen_sources(files, buildings.in_house)
+    return Scene(sources=sources, listener={"position": buildings.walk(0)}, **buildings.house())
+
+
+def round_the_hall(seconds):
+    return (8 + 2 * math.cos(seconds / 2), 6 + 2 * math.sin(seconds / 2), 1.7)
 
 
 def shapes(files, folder, seconds):
@@ -105,6 +120,7 @@ class TimedPlayer(Player):
         )
         self.seconds, self.count = np.full(blocks, np.nan), 0
         self.size, self.paced = size, paced
+        self.walk = buildings.walk if scene.rooms else round_the_hall
         self.one_shots, self.added, self.adding = one_shots, 0, []
 
     def spawn(self):
@@ -124,8 +140,7 @@ class TimedPlayer(Player):
         while self.count < len(self.seconds):
             now = self.count * self.size / RATE
             if self.count % max(512 // self.size, 1) == 0:
-                place = (8 + 2 * math.cos(now / 2), 6 + 2 * math.sin(now / 2), 1.7)
-                self.set_listener(place, {"yaw": 70 * math.sin(now)})
+                self.set_listener(self.walk(now), {"yaw": 70 * math.sin(now)})
             if self.one_shots and self.added < now * SHOTS_PER_SECOND:
                 self.spawn()
             began = time.thread_time()
@@ -186,7 +201,10 @@ def measure_lag(device, turns=40):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "job", nargs="?", default="hall", choices=["hall", "one-shots", "shapes", "tracker"]
+        "job",
+        nargs="?",
+        default="hall",
+        choices=["hall", "one-shots", "shapes", "house", "tracker"],
     )
     parser.add_argument("--minutes", type=float, default=1)
     parser.add_argument("--paced", action="store_true", help="run in real time")
@@ -199,16 +217,20 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         files = recordings(folder, 9.7)
         one_shots = recordings(folder, 0.6) if options.job == "one-shots" else []
-        scene = (
-            shapes(files, folder, 60 * options.minutes) if options.job == "shapes" else hall(files)
-        )
+        if options.job == "shapes":
+            scene = shapes(files, folder, 60 * options.minutes)
+        else:
+            scene = house(files) if options.job == "house" else hall(files)
         with TimedPlayer(scene, blocks, options.block, options.paced, one_shots) as player:
+            began = time.process_time()
             player.wait()
+            spent_in_all = time.process_time() - began
     duration = 1000 * options.block / RATE
     print(f"{blocks} blocks of {options.block} frames ({duration:.2f} ms)")
     for rank in (50, 99, 99.9, 100):
         spent = 1000 * np.nanpercentile(player.seconds, rank)
         print(f"percentile {rank:>5}: {spent:5.2f} ms, {spent / duration:.0%} of a block")
+    print(f"all threads together: {spent_in_all / (60 * options.minutes):.0%} of a core")
     if player.adding:
         print(
             f"adding and removing one, on the caller's thread: {1000 * np.median(player.adding):.2f} ms"

@@ -32,7 +32,16 @@ from sonoform.scene.adm.space import farthest_for, stated_extent
 from sonoform.scene.assets import Asset
 from sonoform.scene.audio import LiveInput
 from sonoform.scene.motion import Angles, Pose
-from sonoform.scene.scene import Scene, files_of, label_of, names_of, parents_of, validated
+from sonoform.scene.scene import (
+    Scene,
+    files_of,
+    has_surroundings,
+    in_free_field,
+    label_of,
+    names_of,
+    parents_of,
+    validated,
+)
 
 _MOST_TRACKS = 1024
 _STEP_TICKS = TICKS // 50  # Between looks at a source.
@@ -50,11 +59,13 @@ def export_master(
         raise OutputError(f"{path}: an ADM master is a WAV file; end the name in .wav")
     scene = validated(scene)
     refuse_overwrite(path, files_of(scene))
-    if scene.room or scene.obstacles:
-        notices.append("the room and obstacles are left out: ADM holds only direct sound")
+    if has_surroundings(scene):
+        notices.append(
+            "the rooms, the ground and obstacles are left out: ADM holds only direct sound"
+        )
     names = zip(scene.sources, names_of(scene), strict=True)
     sources = [source.model_copy(update={"name": name}) for source, name in names]
-    scene = scene.model_copy(update={"room": None, "obstacles": [], "sources": sources})
+    scene = in_free_field(scene.model_copy(update={"sources": sources}))
     whole = Renderer(scene, Ambisonics(0))
     if (frames := whole.frames) is None:
         raise endless(scene)

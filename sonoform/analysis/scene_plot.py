@@ -8,10 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.analysis.figures import figure_at, map_axes, on_map
+from sonoform.analysis.floor_plan import FloorMap, draw_map, draw_paths, floor_map
+from sonoform.analysis.paths import Path as SoundPath
+from sonoform.analysis.paths import paths_of
 from sonoform.dsp.arrays import Floats
 from sonoform.dsp.spatial.sphere import rotation_matrices, unit
 from sonoform.errors import InputError, located, suggestion
 from sonoform.geometry.motion.animation import (
+    GAIN,
     ORIENTATION,
     OTHER_SIZE,
     POSITION,
@@ -21,6 +25,7 @@ from sonoform.geometry.motion.animation import (
 from sonoform.geometry.motion.curves import constant
 from sonoform.geometry.motion.poses import LISTENER, WORLD
 from sonoform.geometry.shapes import patches
+from sonoform.geometry.surfaces.casting import PANE
 from sonoform.propagation.prepared import PreparedScene
 from sonoform.propagation.simulator import Simulator
 from sonoform.render.parts import open_parts
@@ -33,8 +38,9 @@ COLOURS = (
     *("#2b7bd6", "#e8710a", "#1e9e6a", "#d1397a", "#8456d8"),
     *("#b8930b", "#12a0b5", "#d4433b", "#6f9a1f", "#96674a"),
 )
-VIEWS = ("plan", "3d", "footprints")
+VIEWS = ("plan", "3d", "paths", "level", "decay", "footprints")
 _INK, _WALLS = "#22262e", "#8a919c"
+_OPEN, _SHUT = "#7fd6a4", "#5b3a1e"
 _CELLS = 8  # Along each side of a round shape's patch.
 _MOST_FACES, _MOST_NAMES, _MOST_TIMES = 20_000, 20, 24
 _UNTIMED_SECONDS = 10.0
@@ -76,9 +82,11 @@ class Sketch:
             self.bodies.append(
                 Figurine(obstacle.name or "", _WALLS, _pieces(shape, triangles), True)
             )
-        room = self._prepared.surroundings.room
-        self.walls = room.triangles if room else np.zeros((0, 3, 3))
-        """The room's triangles."""
+        rooms = self._prepared.surroundings.rooms
+        self.walls = np.concatenate([np.zeros((0, 3, 3)), *(room.mesh.triangles for room in rooms)])
+        """The rooms' triangles."""
+        shells = self._prepared.surroundings.solids.shells
+        self.panes = [shell for shell in shells if shell.kind == PANE]
         ends = [pose.path[-1].time for pose in self.poses if pose.path]
         ends += [
             a.source.end or (a.source.start or 0) + (a.frames or 0) / scene.sample_rate
@@ -149,6 +157,21 @@ class Sketch:
             return direct.rows["direction"], np.ones(1)
         return rays.directions, rays.weights.sum(axis=1)
 
+    def paths(self, body: int, time: float) -> list[SoundPath]:
+        """How a source reaches the listener."""
+        arrivals = self._simulator.probe(self._handles[body], [time], among_solids=True)
+        return paths_of(self._simulator, arrivals, time)
+
+    def floor_map(self, time: float, low: Floats, high: Floats) -> FloorMap:
+        """The level and the decay of all the sources that have a place, between two corners."""
+        handles = [self._handles[body] for body in self.audible()]
+        return floor_map(self._simulator, handles, time, low, high)
+
+    def clear_share(self, opening: int, time: float) -> float:
+        """How far an opening is open."""
+        curves = self._simulator.world.curves[self._simulator.opening_handles[opening]]
+        return float(10 ** (curves[GAIN].at([time])[0, 0] / 10))
+
     def audible(self) -> list[int]:
         """The bodies that have a footprint."""
         sources = enumerate(self.scene.sources, 1)
@@ -193,21 +216,42 @@ def plot_scene(
     moments = np.linspace(0, sketch.seconds, times).tolist() if isinstance(times, int) else times
     if len(moments) > _MOST_TIMES or not all(abs(time) <= LONGEST_SECONDS for time in moments):
         raise InputError(f"--time: give at most {_MOST_TIMES}, each a finite number of seconds")
-    spaces = [view for view in VIEWS[:2] if view in views]
+    spaces = [view for view in VIEWS[:-1] if view in views]
     columns = min(len(moments), 2 if len(moments) == 4 else 3)
     rows = -(-len(moments) // columns) * ("footprints" in views)
-    heights = [4.6] * bool(spaces) + [0.3 + min(5.4 / columns, 3.8)] * rows
+    space_rows = -(-len(spaces) // 2)
+    heights = [4.6] * space_rows + [0.3 + min(5.4 / columns, 3.8)] * rows
     with figure_at(path, 11, sum(heights) + 0.5) as figure:
         grid = figure.add_gridspec(len(heights), 6, height_ratios=heights)
+        floor: FloorMap | None = None
         for number, view in enumerate(spaces):
-            cell = grid[0, number * 6 // len(spaces) : (number + 1) * 6 // len(spaces)]
+            row, column = divmod(number, 2)
+            is_alone = column == 0 and number == len(spaces) - 1
+            cell = grid[row, 3 * column : 6 if is_alone else 3 * column + 3]
             axes = figure.add_subplot(cell, projection="3d" if view == "3d" else None)
-            _draw_space(axes, sketch, moments, flat=view == "plan")
+            if view in ("level", "decay"):
+                floor = floor or sketch.floor_map(moments[0], *_framed(sketch))
+                draw_map(axes, floor, view)
+            elif view == "paths":
+                bodies = sketch.audible()[:_MOST_NAMES]
+                draw_paths(
+                    axes, {sketch.bodies[b].colour: sketch.paths(b, moments[0]) for b in bodies}
+                )
+            _draw_space(
+                axes, sketch, moments if view in VIEWS[:2] else moments[:1], flat=view != "3d"
+            )
         for number, time in enumerate(moments if rows else ()):
             row, column = divmod(number, columns)
-            cell = grid[row + bool(spaces), column * 6 // columns : (column + 1) * 6 // columns]
+            cell = grid[row + space_rows, column * 6 // columns : (column + 1) * 6 // columns]
             _draw_footprints(map_axes(figure, cell), sketch, time, 72 * heights[-1] / np.pi)
         _draw_legend(figure, sketch)
+
+
+def _framed(sketch: Sketch) -> tuple[Floats, Floats]:
+    """The corners of the picture."""
+    low, high = sketch.bounds()
+    margin = max(float((high - low).max()), 2.0) / 12
+    return low - margin, high + margin
 
 
 def _draw_space(axes: Any, sketch: Sketch, times: Sequence[float], flat: bool) -> None:
@@ -220,14 +264,17 @@ def _draw_space(axes: Any, sketch: Sketch, times: Sequence[float], flat: bool) -
     lines, faces = (
         (LineCollection, PolyCollection) if flat else (Line3DCollection, Poly3DCollection)
     )
-    low, high = sketch.bounds()
-    reach = max(float((high - low).max()), 2.0)
+    low, high = _framed(sketch)
+    reach = float((high - low).max())
 
     def outline(pieces: Floats, colour: str, width: float) -> None:
         if len(pieces):
             add(lines(list(pieces[:_MOST_FACES, :, :size]), colors=colour, linewidths=width))
 
     outline(creases(sketch.walls), _WALLS, 1.5)
+    for index, pane in enumerate(sketch.panes):
+        is_open = sketch.clear_share(index, times[0]) >= 0.5
+        outline(creases(pane.mesh.triangles), _OPEN if is_open else _SHUT, 3)
     for body, (name, colour, _, placed) in enumerate(sketch.bodies):
         if not placed:
             continue
@@ -248,10 +295,9 @@ def _draw_space(axes: Any, sketch: Sketch, times: Sequence[float], flat: bool) -
     for time in times:
         place, turn = sketch.pose(LISTENER, time)
         axes.plot(*place[:size, None], "o", color=_INK)
-        outline(np.array([[place, place + turn[:, 0] * reach / 18]]), _INK, 2)
+        outline(np.array([[place, place + turn[:, 0] * reach / 21]]), _INK, 2)
         if flat:
             _label(axes, f"{time:.4g} s", place, _INK)
-    low, high = low - reach / 12, high + reach / 12
     axes.set(
         xlabel="forward (m)", ylabel="left (m)", xlim=(low[0], high[0]), ylim=(low[1], high[1])
     )

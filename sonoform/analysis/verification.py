@@ -30,7 +30,7 @@ from sonoform.render.parts import open_parts
 from sonoform.render.responses import FilterResponses, GainResponses
 from sonoform.render.timing import Timing
 from sonoform.scene.assets import Asset
-from sonoform.scene.scene import Scene, validated
+from sonoform.scene.scene import Scene, in_free_field, validated
 
 _SECONDS, _SETTLING_SECONDS = 5.0, 0.3
 _CUE_HERTZ = (100, 16000)
@@ -60,8 +60,8 @@ class Verdict:
 
 def verify(scene: Scene, backend: Backend, time: float = 0.0) -> list[Verdict]:
     """Hold the scene still at `time`, and render each spatialised source alone with white noise."""
-    scene = validated(scene)
-    scene.air_absorption, scene.room, scene.obstacles = False, None, []
+    scene = in_free_field(validated(scene))
+    scene.air_absorption = False
     assets = [_with_noise(asset) for asset in open_parts(scene)]
     prepared = PreparedScene(scene, assets)
     prepared.freeze(time)

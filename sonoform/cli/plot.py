@@ -27,7 +27,10 @@ def plot(
         typer.Option(metavar="COUNT", min=2, max=24, help="So many times from start to end."),
     ] = None,
     view: Annotated[
-        str, typer.Option(metavar="plan,3d,footprints", help="Which views of the scene.")
+        str,
+        typer.Option(
+            metavar="NAMES", help="Of plan, 3d, paths, level, decay and footprints, with commas."
+        ),
     ] = "plan,3d,footprints",
     follow: Follow = "pose",
     layout: Annotated[

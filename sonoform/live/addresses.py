@@ -70,6 +70,9 @@ class Addresses:
                 case ["obstacle", _, *_]:
                     _known(verb, _POSE_VERBS)
                     self._player.set_obstacle("/".join(route[1:]), **_pose(verb, numbers))
+                case ["opening", _, *_]:
+                    _known(verb, ("open",))
+                    self._player.set_opening("/".join(route[1:]), min(max(_one(numbers), 0), 1))
                 case ["adm", "lis"]:
                     self._adm_listener(verb, numbers)
                 case ["adm", "obj", pattern]:

@@ -17,14 +17,22 @@ _TRIGGERS_PER_BLOCK = 8  # Changes never wait, unless behind these.
 _MOST_TRIGGERS = 1024
 
 
-class ObstacleName(NamedTuple):
+@dataclass(frozen=True)
+class ObstacleName:
     """Obstacles are named apart from sources."""
 
     name: str
 
 
-Target = str | ObstacleName | None
-"""A source's name, an obstacle's, or None for the listener."""
+@dataclass(frozen=True)
+class OpeningName:
+    """So are openings."""
+
+    name: str
+
+
+Target = str | ObstacleName | OpeningName | None
+"""A source's name, an obstacle's, an opening's, or None for the listener."""
 
 Held = dict[Target, dict[str, Any]]
 """The arguments of `set_source` and its like, as they were given."""
@@ -51,6 +59,8 @@ def check(stream: Stream, target: Target, arguments: Mapping[str, Any]) -> Chang
     commands = stream.commands
     if isinstance(target, ObstacleName):
         return commands.obstacle_change(target.name, **arguments)
+    if isinstance(target, OpeningName):
+        return commands.opening_change(target.name, **arguments)
     if target is None:
         return commands.pose_change(**arguments)
     return commands.source_change(target, **arguments)
@@ -197,6 +207,8 @@ def _by_target(scene: Scene) -> dict[Target, Any]:
     poses.update(_by_name(scene).items())
     for index, obstacle in enumerate(scene.obstacles):
         poses[ObstacleName(obstacle.name or str(index))] = obstacle
+    for index, opening in enumerate(scene.openings):
+        poses[OpeningName(opening.name or str(index))] = opening
     return poses
 
 
@@ -218,6 +230,8 @@ def _recheck(stream: Stream, target: Target, arguments: Mapping[str, Any]) -> No
 def _steer(stream: Stream, target: Target, change: Change, made: float | None) -> None:
     if isinstance(target, ObstacleName):
         stream.steer_obstacle(target.name, change)
+    elif isinstance(target, OpeningName):
+        stream.steer_opening(target.name, change)
     elif target is None:
         stream.steer_listener(change, made)
     elif stream.has(target):

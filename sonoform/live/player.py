@@ -18,7 +18,7 @@ from sonoform.dsp.compiled import lanes
 from sonoform.errors import InputError, OutputError, located
 from sonoform.geometry.motion.animation import POSITION
 from sonoform.io.files import refuse_overwrite
-from sonoform.live.controls import Controls, Held, ObstacleName, Target, check
+from sonoform.live.controls import Controls, Held, ObstacleName, OpeningName, Target, check
 from sonoform.live.crossfader import Crossfader
 from sonoform.live.devices import NULL, Clock, Format, SoundCard
 from sonoform.live.output import Output
@@ -101,7 +101,7 @@ class Player:
         self.follow = follow
         self.priority = Priority()
         self.controls = Controls()
-        self._options = Options(max_reflections, rereads=False)
+        self._options = Options(max_reflections, may_wait=False)
         self.stream = Stream(scene, backend, follow, block, self._options)
         """The latest, heard or not. Like the four above, it is for the package's own parts."""
         self._scene = scene.model_copy(deep=True)
@@ -236,6 +236,10 @@ class Player:
         """As `Renderer.set_obstacle`."""
         self.change(ObstacleName(name), position=position, orientation=orientation)
 
+    def set_opening(self, name: str, open: float) -> None:
+        """As `Renderer.set_opening`."""
+        self.change(OpeningName(name), open=open)
+
     def add_source(self, source: Source | Mapping[str, Any]) -> None:
         """As `Renderer.add_source`. Its files are opened and decoded on the calling thread."""
         with self._changing:
@@ -292,7 +296,7 @@ class Player:
         waited = min(max(time.perf_counter() - then, 0.0), _LATEST_COMMAND_SECONDS)
         arguments = {key: value for key, value in given.items() if value is not None}
         change = check(stream, target, arguments)
-        if POSITION in change and not isinstance(target, ObstacleName):
+        if POSITION in change and not isinstance(target, ObstacleName | OpeningName):
             reach = LIVE_HISTORY_SECONDS * self._scene.speed_of_sound
             if math.dist(stream.commands.origin(target), change[POSITION]) > reach:
                 raise InputError(f"position: more than {reach:.0f} m from where it began")
@@ -322,7 +326,7 @@ class Player:
 
     def _make_ready(self, parts: list[Part]) -> None:
         """Do now what the audio thread would otherwise do when a source first needs it."""
-        for _, recipe, _ in parts:
+        for recipe in (part.recipe for part in parts):
             for outputs in recipe.wet_batches(recipe.needs.wet):
                 recipe.wet(outputs)
             self._reader.serve(recipe)

@@ -20,10 +20,12 @@ SHARED_BUS = 1  # The same, more cheaply: through an Ambisonic bus.
 EXTENT = 2  # To the output, from its footprint.
 BED = 3  # A recording that surrounds the listener.
 UNSPATIALIZED = 4
-REVERBERATOR = 5
-ROUTES = 6
+REVERBERATOR = 5  # The first. Each has a route of its own.
+REVERBERATORS = 5
+ROUTES = REVERBERATOR + REVERBERATORS
 
-DIRECT_SOUND, REFLECTIONS = range(2)  # The path finders, in the order in which they run.
+# The path finders, in the order in which they run.
+DIRECT_SOUND, DIFFRACTION, REFLECTIONS, LATE_FIELD = range(4)
 NO_FOOTPRINT = -1
 
 ARRIVAL = record(
@@ -37,6 +39,7 @@ ARRIVAL = record(
     ("delay", "f8"),  # Seconds.
     ("bulge", "f8"),  # How far the delay half a step ago lay above a straight line.
     ("distance", "f8"),  # Metres of air, and of wave front curvature.
+    ("detour", "f8"),  # Of the direct sound: metres by which the shortest way round is longer.
     ("direction", "f8", 3),  # In the output's frame.
     ("focus", "f8"),  # From 1 to 0 as that direction blurs.
     ("rotation", "f4", 4),  # For a shape or a bed: from its frame to the output's.
@@ -64,6 +67,8 @@ class Arrivals:
         self.footprints: Footprints | None = None
         self.views: Any = None
         """How the listener saw the shape, for each footprint."""
+        self.folded: Floats = np.zeros((0, BANDS))
+        """For each row of direct sound: the energy of its reflections that the tail is to stand in for."""
 
     @property
     def rows(self) -> Any:
@@ -81,6 +86,11 @@ class Arrivals:
 def key_of(finder: int, source: int, path: int) -> int:
     """What identifies an arrival from step to step."""
     return (finder << 56) | (source << 32) | path
+
+
+def parts_of_key(key: int) -> tuple[int, int, int]:
+    """The finder, the source and the path."""
+    return key >> 56, key >> 32 & 0xFFFFFF, key & 0xFFFFFFFF
 
 
 @inlined

@@ -262,6 +262,7 @@ def _begin_row(source: Any, handle: int, step: int, row: Any) -> None:
     row.source = handle
     row.signal = 0
     row.bulge = 0.0
+    row.detour = 0.0
     row.footprint = NO_FOOTPRINT
     row.glide = 1
     row.band_gains[:] = 1.0

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from sonoform.dsp.compiled.jit import helper, inlined
 from sonoform.dsp.compiled.memory import record
-from sonoform.dsp.filters.bands import BANDS
 from sonoform.geometry.motion.poses import Motion, point_at, scale_at
 from sonoform.geometry.vectors import (
     ORIGIN,
@@ -21,25 +20,10 @@ from sonoform.geometry.vectors import (
     subtract,
     vector,
 )
-from sonoform.propagation.arrivals import (
-    NO_FOOTPRINT,
-    REFLECTIONS,
-    key_of,
-)
+from sonoform.propagation.arrivals import NO_FOOTPRINT, key_of
 from sonoform.propagation.sources import WITH_DOPPLER
 
 EMITTERS = record(("address", "i8"), ("count", "i8"))
-IMAGE = record(
-    ("delay", "f8"),
-    ("gain", "f4"),  # The emitter's, for this image. With 0, it leaves the image to another.
-    ("fade", "f4"),
-    ("power", "f4"),  # As last ranked.
-    ("visible", "?"),
-    ("folded", "?"),  # Whether it has joined the tail.
-    ("route", "i2"),
-    ("band_gains", "f4", BANDS),
-    ("air_gains", "f4", BANDS),  # As last ranked.
-)
 
 
 class EmitterStep(NamedTuple):
@@ -77,12 +61,12 @@ def locate(
 
 
 @inlined
-def begin_row(direct: Any, emitter: Any, path: int, row: Any) -> None:
-    """Fill in what all the paths of an emitter share with its source's `direct` row."""
-    row.key = key_of(REFLECTIONS, direct.source, path)
+def begin_row(direct: Any, finder: int, path: int, signal: int, row: Any) -> None:
+    """Fill in what all the paths of a source share with its `direct` row."""
+    row.key = key_of(finder, direct.source, path)
     row.step = direct.step
     row.source = direct.source
-    row.signal = emitter.signal
+    row.signal = signal
     row.jumped = direct.jumped
     row.bulge = 0.0
     row.focus = 1.0

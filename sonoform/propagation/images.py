@@ -1,41 +1,44 @@
-"""The mirror images that a room may make of any source (Allen and Berkley 1979; Borish 1984)."""
+"""Listing all the images that a lone room makes of any source (Allen and Berkley 1979; Borish 1984)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sonoform.dsp.arrays import Bools, Floats, Ints
-from sonoform.geometry.surfaces.enclosure import Enclosure
+from sonoform.propagation.mirrors import IMAGE_SOURCE
 
 MOST_IMAGES = 2000
 _MOST_MIRRORS = 500
 
 
-class Images(NamedTuple):
+class Listing(NamedTuple):
     """Each distinct product of mirrorings, lowest order first."""
 
-    transforms: Floats  # (images, 3, 4): from a source's place to its image's.
-    orders: Ints
-    masks: Ints  # Bit n is set if the path may meet a wall whose number is n modulo 63.
+    images: Any
     reach: float  # The order up to which they carry the room's sound; less than asked if culled.
 
 
-def find_images(room: Enclosure, order: int) -> Images:
+class Inside(NamedTuple):
+    """The faces of a room."""
+
+    triangles: Floats
+    normals: Floats
+    walls: Ints
+    areas: Floats  # (triangles, sides): what of each lies toward the air.
+    kept: Floats  # (triangles, sides): the most power that each keeps in any octave.
+
+
+def list_images(room: Inside, planes: Floats, order: int) -> Listing:
     """Within the budget, lower orders come first, then larger and harder walls."""
-    areas = np.bincount(room.walls[room.walls >= 0], room.areas[room.walls >= 0])
-    kept = (
-        1
-        - np.bincount(
-            room.walls[room.walls >= 0], (room.areas * room.absorption.min(axis=1))[room.walls >= 0]
-        )
-        / areas
-    )
+    areas = np.bincount(room.walls, room.areas.sum(axis=1), len(planes))
+    sums = np.bincount(room.walls, (room.areas * room.kept).sum(axis=1), len(planes))
+    kept = sums / (areas + 1e-30)
     walls = np.argsort(-areas * kept, kind="stable")[:_MOST_MIRRORS]
     walls = walls[kept[walls] > 1e-6]
     weights = (areas * kept)[walls]
-    mirrors = _mirrors(room.planes[walls])
-    follows = _facing(room, walls)
-    whole = float(np.sum(room.areas * (1 - room.absorption.min(axis=1)))) + 1e-30
+    mirrors = _mirrors(planes[walls])
+    follows = _facing(room, planes[walls], walls)
+    whole = float(np.sum(room.areas * room.kept)) + 1e-30
     transforms = np.eye(4)[None]
     strengths = np.ones(1)
     masks = np.zeros(1, np.int64)
@@ -69,8 +72,12 @@ def find_images(room: Enclosure, order: int) -> Images:
         )
         allowed = np.array([follows[nexts[way]].any(axis=0) for way in ways])
         found.append((transforms[:, :3], np.full(len(ways), bounces), masks))
-    parts = [np.ascontiguousarray(np.concatenate(part)) for part in zip(*found, strict=True)]
-    return Images(parts[0], parts[1], parts[2], reach)
+    images = np.zeros(sum(len(part[0]) for part in found), IMAGE_SOURCE)
+    for name, part in zip(("transform", "order", "mask"), zip(*found, strict=True), strict=True):
+        images[name] = np.concatenate(part)
+    images["born"], images["cosine"] = 1, -np.inf
+    images["low"], images["high"] = -np.inf, np.inf
+    return Listing(images, reach)
 
 
 def _keys(transforms: Floats) -> list[bytes]:
@@ -78,18 +85,22 @@ def _keys(transforms: Floats) -> list[bytes]:
 
 
 def _mirrors(planes: Floats) -> Floats:
-    planes = planes / np.linalg.norm(planes[:, :3], axis=1, keepdims=True)
     mirrors = np.tile(np.eye(4), (len(planes), 1, 1))
     mirrors[:, :3] -= 2 * planes[:, :3, None] * (planes * [1, 1, 1, -1])[:, None]
     return mirrors
 
 
-def _facing(room: Enclosure, walls: Ints) -> Bools:
+def _facing(room: Inside, planes: Floats, walls: Ints) -> Bools:
     """Whether sound can go from one wall to another: each has a part in front of the other."""
-    planes = room.planes[walls]
-    two_sided = np.linalg.norm(planes[:, :3], axis=1) > 1.5
+    members = [room.walls == wall for wall in walls]
+    fronts = np.zeros((len(walls), 2), bool)  # Whether it has air along its normal, and against it.
+    for index, own in enumerate(members):
+        agrees = room.normals[own] @ planes[index, :3] > 0
+        areas = np.where(agrees[:, None], room.areas[own], room.areas[own, ::-1])
+        fronts[index] = areas.sum(axis=0) > 0.02 * areas.sum()
     sees = np.zeros((len(walls), len(walls)), bool)
-    for index, wall in enumerate(walls):
-        heights = room.triangles[room.walls == wall].reshape(-1, 3) @ planes[:, :3].T - planes[:, 3]
-        sees[index] = np.where(two_sided, np.abs(heights), heights).max(axis=0) > 5e-3
+    for index, own in enumerate(members):
+        heights = room.triangles[own].reshape(-1, 3) @ planes[:, :3].T - planes[:, 3]
+        ahead = np.column_stack([heights.max(axis=0), -heights.min(axis=0)]) > 5e-3
+        sees[index] = (ahead & fronts).any(axis=1)
     return sees & sees.T

@@ -9,15 +9,16 @@ from sonoform.dsp.spatial.sphere import rotation_matrices
 from sonoform.errors import InputError
 from sonoform.geometry.motion.animation import body_curves
 from sonoform.geometry.motion.poses import LISTENER
+from sonoform.geometry.surfaces.shells import is_watertight
 from sonoform.geometry.world import World
 from sonoform.io.records import list_problems
 from sonoform.propagation.sources import PreparedSource, emitters_of, prepare_source
 from sonoform.propagation.surroundings import Surroundings
 from sonoform.scene.assets import Asset
-from sonoform.scene.motion import Pose
 from sonoform.scene.scene import Scene, label_of
 
 _LOOKS_PER_KEYFRAME, _MOST_LOOKS = 8, 65
+_SLIGHT_LEAK = 0.12  # A mesh that leaks more is meant to be open.
 
 
 class PreparedScene:
@@ -29,18 +30,16 @@ class PreparedScene:
         self.surroundings = Surroundings(scene)
         self.sources = [self.prepare(asset) for asset in assets]
         self._listener = body_curves(scene.listener)
-        solids = [Pose()] * bool(scene.room) + [*scene.obstacles]
-        self._solids = [body_curves(pose) for pose in solids]
-        world, handles, _ = self.make_world()
-        if scene.room:
-            self._check_inside(world, handles, scene.room.transmission_db is not None)
+        self._solids = self.surroundings.curves
+        if self.surroundings.rooms and scene.ground is None and not scene.openings:
+            self._check_inside(*self.make_world()[:2])
 
     def prepare(self, asset: Asset) -> PreparedSource:
         """One more source for these surroundings."""
         return prepare_source(self.scene, asset, self.surroundings)
 
     def make_world(self) -> tuple[World, list[int], list[int]]:
-        """A world of its own, with the handles of the sources and of the solids, the room first."""
+        """A world of its own, with the handles of the sources and of the obstacles and openings."""
         world = World(self._listener, self.follow)
         handles = [
             world.add(source.curves, source.shape, source.curve_rows) for source in self.sources
@@ -65,10 +64,19 @@ class PreparedScene:
             for source in self.sources
         ]
 
-    def _check_inside(self, world: World, handles: list[int], walls_transmit: bool) -> None:
-        """Refuse what is outside the room throughout, and note what leaves it."""
+    def _check_inside(self, world: World, handles: list[int]) -> None:
+        """Refuse what is shut out of the rooms throughout, and note what leaves them."""
         scene, around = self.scene, self.surroundings
-        assert around.room is not None
+        if around.interiors.leak:
+            meshes = [room for room in around.rooms if not room.is_outward]
+            if around.interiors.leak < _SLIGHT_LEAK and not is_watertight(meshes[0].mesh.triangles):
+                around.notices.append(
+                    f"{meshes[0].place}.mesh: it is not watertight, and leaks in"
+                    f" {around.interiors.leak:.1%} of directions"
+                )
+            return
+        walls_transmit = any(room.model.transmission_db is not None for room in around.rooms)
+        which = "the room" if len(around.rooms) == 1 else "every room"
         moving = (scene.listener, *scene.sources)
         keys = np.unique([0.0, *(key.time for pose in moving for key in pose.path)])
         looks = min(_LOOKS_PER_KEYFRAME * (len(keys) - 1) + 1, _MOST_LOOKS)
@@ -81,18 +89,21 @@ class PreparedScene:
 
         problems = []
         for name, points in tracks.items():
-            inside = around.room.contains(points.reshape(-1, 3)).reshape(-1, looks).any(axis=0)
+            outside = around.interiors.are_outside(points.reshape(-1, 3))
+            inside = ~outside.reshape(-1, looks).all(axis=0)
             if inside.all():
                 continue
             first = int(inside.argmin())
             where = points[:, first].mean(axis=0).round(2).tolist()
-            text = f"{name}: at {times[first]:g} s it is outside the room, at {where}"
+            text = f"{name}: at {times[first]:g} s it is outside {which}, at {where}"
             around.occludes = True
             if inside.any() or walls_transmit:
                 around.notices.append(f"{text}, and is heard only through the walls")
             else:
-                low, high = np.percentile(around.room.triangles, [0, 100], axis=(0, 1)).round(2)
-                problems.append(f"{text}; the room lies between {low.tolist()} and {high.tolist()}")
+                corners = np.concatenate([room.mesh.triangles for room in around.rooms])
+                low, high = np.percentile(corners, [0, 100], axis=(0, 1)).round(2).tolist()
+                lies = "the room lies" if len(around.rooms) == 1 else "the rooms lie"
+                problems.append(f"{text}; {lies} between {low} and {high}")
         if problems:
             raise InputError(list_problems(problems))
 

@@ -1,25 +1,23 @@
-"""The path finder for a room: a row for each image source, and one that feeds the tail.
+"""The path finder for reflections: a row for each image source that is heard.
 
-Visibility is tested 50 times a second, and a change fades in as long again.
+Visibility is tested many times a second, and a change fades in until the next test.
 """
 
 import math
-from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.arrays import Bools, Floats, Ints, Samples
+from sonoform.dsp.arrays import Bools, Floats
 from sonoform.dsp.compiled.jit import helper, inlined, kernel
 from sonoform.dsp.compiled.memory import address_of, array_at, with_room
-from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
+from sonoform.dsp.filters.bands import BANDS
 from sonoform.geometry.motion.animation import GAIN
 from sonoform.geometry.motion.poses import Motion, gain_at, output_pose, pose_at, stands_still
-from sonoform.geometry.surfaces.solids import Solids
+from sonoform.geometry.surfaces.casting import turned
 from sonoform.geometry.vectors import (
     ORIGIN,
     UNTURNED,
-    Vector,
     add,
     direction_of,
     distance_between,
@@ -33,6 +31,7 @@ from sonoform.geometry.vectors import (
 )
 from sonoform.geometry.world import World
 from sonoform.propagation.arrivals import (
+    REFLECTIONS,
     REVERBERATOR,
     SHARED_BUS,
     Arrivals,
@@ -43,28 +42,24 @@ from sonoform.propagation.arrivals import (
 from sonoform.propagation.budget import Budget, Thresholds, route_for, thresholds_for
 from sonoform.propagation.directivity import radiate
 from sonoform.propagation.emission import travel_time
-from sonoform.propagation.emitters import (
-    EMITTERS,
-    IMAGE,
-    EmitterStep,
-    begin_row,
-    delay_for,
-    locate,
-)
-from sonoform.propagation.obstruction import CHECK_SECONDS, Standing
-from sonoform.propagation.sends import send_together, write_send
+from sonoform.propagation.emitters import EMITTERS, EmitterStep, begin_row, delay_for, locate
+from sonoform.propagation.mirrors import Mirrors, mirrored_listener, transform_of
+from sonoform.propagation.obstruction import CHECK_SECONDS, Standing, cast_for
+from sonoform.propagation.sightings import IMAGE, MARK, Images, Looking, check_images, take_edition
 from sonoform.propagation.sources import EMITTER, PreparedSource, distance_gain
-from sonoform.propagation.surroundings import Diffusion, Surroundings
-from sonoform.propagation.visibility import (
-    Walls,
-    is_visible,
-    mirrored_listener,
-    nudged_in,
-    turned_to_image,
-)
+from sonoform.propagation.surroundings import Surroundings
+from sonoform.propagation.visibility import LOOKS
+
+IMAGE_PATHS = 1 << 16
+"""A path's number is so many for each emitter before its own, and then its image's slot."""
 
 _NEAREST_METRES = 0.2
 _PASSED_STEPS = 3
+_SOFT_CHECK_SECONDS = 0.064  # Between tests that take several looks.
+_MOST_HEARD = 128  # Of one emitter's images, where they are found by rays.
+_FASTEST_MIRROR = (
+    0.3  # A delay that a mirror changes by more than this share of the time has jumped.
+)
 
 
 class _Rules(NamedTuple):
@@ -72,29 +67,45 @@ class _Rules(NamedTuple):
     period: int  # Steps between tests.
     fade: float  # How far a fade goes in a step.
     own_order: int  # Up to this order, a reflection is placed on its own if the budget allows.
-    passed_seconds: float  # After a sound's end, by which no tap reads any of it.
+    step_seconds: float
+    air: Floats  # By octave: the nepers that it takes per metre.
+    most_rows: int  # Of one emitter.
 
 
 class Reflections:
-    """Follows the images of every source in the room."""
+    """Follows the images of every source that reflects."""
 
     def __init__(
         self, world: World, surroundings: Surroundings, step_seconds: float, own_order: int
     ) -> None:
         self._world = world
-        self._surroundings = surroundings
-        period = steps_in(CHECK_SECONDS, step_seconds)
-        fade = min(step_seconds / CHECK_SECONDS, 1.0)
+        self._surroundings = around = surroundings
+        self._slots = around.image_slots
+        self.most_rows = self._slots if around.listing else _MOST_HEARD
+        """Of one emitter."""
+        self._looks = LOOKS if around.has_soft_reflections else 1
+        seconds = _SOFT_CHECK_SECONDS if around.has_soft_reflections else CHECK_SECONDS
         self._rules = _Rules(
-            surroundings.speed_of_sound, period, fade, own_order, _PASSED_STEPS * step_seconds
+            around.speed_of_sound,
+            steps_in(seconds, step_seconds),
+            min(step_seconds / seconds, 1.0),
+            own_order,
+            step_seconds,
+            around.air,
+            self.most_rows,
         )
         self._table = np.zeros(0, EMITTERS)
-        self._arrays: dict[int, tuple[Any, Any]] = {}
-        self._orders = surroundings.walls.orders
-        self._own_images = int(np.count_nonzero(self._orders <= own_order))
-        self._shares = cache(partial(_image_shares, self._orders > own_order))
+        self._arrays: dict[int, tuple[Any, ...]] = {}
+        self._own_images = self.most_rows
+        if around.listing:
+            self._own_images = int(np.count_nonzero(around.listing.images["order"] <= own_order))
         self._emitters = 0
         self._thresholds = Thresholds()
+
+    @property
+    def emitters(self) -> Any:
+        """By handle, where each source's are."""
+        return self._table
 
     def add(self, handle: int, source: PreparedSource) -> None:
         """Begin to follow a source."""
@@ -103,12 +114,13 @@ class Reflections:
         self._table[handle] = 0
         if not count:
             return
-        images = np.zeros((count, len(self._orders)), IMAGE)
+        images = np.zeros((count, self._slots * IMAGE.itemsize), np.uint8)
+        marks = np.zeros((count, self._slots), MARK)
         emitters = source.emitters.copy()
-        images["gain"] = emitters["reflected"][:, None] * self._shares(count)
-        first = address_of(images)
-        emitters["images"] = [first + which * images.strides[0] for which in range(count)]
-        self._arrays[handle] = (emitters, images)
+        for name, table in (("images", images), ("marks", marks)):
+            first = address_of(table)
+            emitters[name] = [first + which * table.strides[0] for which in range(count)]
+        self._arrays[handle] = (emitters, images, marks)
         self._table[handle] = (address_of(emitters), count)
         self._emitters += count
 
@@ -120,7 +132,7 @@ class Reflections:
 
     def may_exceed(self, budget: Budget) -> bool:
         """Whether there are more images than the budget has room for, heard or not."""
-        too_many = self._emitters * len(self._orders) > budget.traced
+        too_many = self._emitters * self.most_rows > budget.traced
         return too_many or self._emitters * self._own_images > budget.own
 
     def rank(self, budget: Budget, number: int) -> None:
@@ -128,98 +140,61 @@ class Reflections:
         self._thresholds = Thresholds()
         if not self.may_exceed(budget):
             return
-        powers = np.empty(self._emitters * len(self._orders))
+        powers = np.empty(self._emitters * self._slots)
         wants_own = np.empty(len(powers), bool)
-        own = self._orders <= self._rules.own_order
-        count = _collect(self._table, number - 1, own, powers, wants_own)
+        count = _collect(self._table, number - 1, self._slots, powers, wants_own)
         self._thresholds = thresholds_for(budget, powers[:count], wants_own[:count])
-        if not self._surroundings.diffusion.stand_in.any():
+        if not self._surroundings.tail_stands_in:
             self._thresholds = self._thresholds._replace(traced=-1.0)
 
     def find(
-        self, sources: Any, moments: Moments, standing: Standing, stack: Ints, out: Arrivals
+        self,
+        sources: Any,
+        moments: Moments,
+        standing: Standing,
+        images: Images,
+        ray: Any,
+        direct_rows: int,
+        out: Arrivals,
     ) -> None:
-        """Add rows to `out`, which holds the direct sound of every source that may be heard."""
+        """Add rows to `out`, whose first are the direct sound of every source that may be heard."""
         around = self._surroundings
+        looking = Looking(
+            ray,
+            np.empty((2, self._looks, 3)),
+            np.empty((3, 4)),
+            np.empty((2, BANDS), np.float32),
+            around.longest_path,
+        )
+        out.folded = np.zeros((direct_rows, BANDS))
         out.count = _find(
             self._world.motion,
             sources,
             self._table,
             moments,
-            (around.walls, around.diffusion, around.solids, standing),
+            (standing.spaces, around.mirrors, images),
             self._rules,
             self._thresholds,
-            (stack, np.empty(BANDS, np.float32)),
+            looking,
+            out.folded,
             out.count,
             out.table,
         )
 
 
-def _image_shares(is_later: Bools, emitters: int) -> Floats:
-    """(emitters, images). They take the later images in turns, each at the power of them all.
-
-    Those images are too far off for the bus to show their width.
-    """
-    has_turn = np.arange(len(is_later)) % emitters == np.arange(emitters)[:, None]
-    return np.where(is_later, has_turn * math.sqrt(emitters), 1.0)
-
-
 @kernel
-def _collect(table: Any, number: int, own: Bools, powers: Floats, wants_own: Bools) -> int:
+def _collect(table: Any, number: int, slots: int, powers: Floats, wants_own: Bools) -> int:
     count = 0
     for entry in table:
         for emitter in array_at(entry.address, entry.count, EMITTER):
-            if emitter.number != number:
-                continue
-            for index, image in enumerate(array_at(emitter.images, len(own), IMAGE)):
-                if image.visible and image.power > 0.0:
-                    powers[count] = image.power
-                    wants_own[count] = own[index]
+            marks = array_at(emitter.marks, slots, MARK)
+            images = array_at(emitter.images, slots, IMAGE)
+            for index in range(slots if emitter.number == number else 0):
+                if marks[index].stirs and images[index].visible and images[index].power > 0.0:
+                    powers[count] = images[index].power
+                    wants_own[count] = images[index].wants_own
                     count += 1
     return count
-
-
-@helper
-def _check(
-    room: tuple[Walls, Diffusion, Solids, Standing],
-    step: int,
-    source: Vector,
-    listener: Vector,
-    scratch: tuple[Ints, Samples],
-    emitter: Any,
-) -> None:
-    """Renew what is visible of one emitter."""
-    walls, diffusion, solids, standing = room
-    stack, gains = scratch
-    put(emitter.checked_from, source)
-    put(emitter.checked_to, listener)
-    emitter.solids = standing.changes[step]
-    inward = times(direction_of(subtract(listener, source)), 1e-3)  # Either may lie on a wall.
-    source, source_is_in = nudged_in(
-        walls, solids, add(source, inward), 3.0, diffusion.doubt, stack
-    )
-    listener, listener_is_in = nudged_in(
-        walls, solids, subtract(listener, inward), 1.0, diffusion.doubt, stack
-    )
-    poses = standing.poses[step]
-    in_empty_box = walls.is_plain_box and len(poses) == 1 and source_is_in and listener_is_in
-    is_known = in_empty_box and emitter.sees_all
-    emitter.sees_all = in_empty_box
-    count = 0 if is_known else len(walls.orders)
-    for index, image in enumerate(array_at(emitter.images, count, IMAGE)):
-        if image.gain == 0.0:
-            continue
-        image.visible = is_visible(walls, solids, poses, index, source, listener, stack, gains)
-        emitter.sees_all &= image.visible
-        for band in range(BANDS if image.visible else 0):
-            image.band_gains[band] = gains[band]
-    wall = solids.transmissions[0, MIDDLE_BAND]
-    emitter.inside = (1.0 if source_is_in else wall) * (1.0 if listener_is_in else wall)
-
-
-@inlined
-def _faded(fade: float, goal: float, pace: float, settle: bool) -> float:
-    return goal if settle else fade + min(max(goal - fade, -pace), pace)
 
 
 @inlined
@@ -248,7 +223,7 @@ def _trace(
     emitted = at.now - image.delay
     distance = length(offset)
     put(row.origin, origin)
-    put(row.direction, direction_of(rotate(at.to_output, turned_to_image(transform, offset))))
+    put(row.direction, direction_of(rotate(at.to_output, turned(transform, offset))))
     row.delay = delay_for(source, distance, at.straight, speed)
     row.distance = max(distance, _NEAREST_METRES)
     gain = at.gain if at.is_steady else gain_at(motion, row.source, emitted, at.now)
@@ -264,9 +239,8 @@ def _trace(
 @helper
 def _rank(
     source: Any,
-    diffusion: Diffusion,
+    air: Floats,
     thresholds: Thresholds,
-    wants_own: bool,
     row: Any,
     emitter: Any,
     image: Any,
@@ -277,11 +251,11 @@ def _rank(
         mean_square += row.band_gains[band] ** 2 / BANDS
     image.power = mean_square * (row.gain * image.gain) ** 2
     route = route_for(
-        thresholds, image.power, wants_own, REVERBERATOR if image.folded else image.route
+        thresholds, image.power, image.wants_own, REVERBERATOR if image.folded else image.route
     )
     image.folded = route == REVERBERATOR
     for band in range(BANDS if image.folded or (route == SHARED_BUS and emitter.banded) else 0):
-        image.air_gains[band] = math.exp(-diffusion.air[band] * max(row.distance - 1.0, 0.0))
+        image.air_gains[band] = math.exp(-air[band] * max(row.distance - 1.0, 0.0))
     if not image.folded:
         image.route = route
     elif image.visible:
@@ -291,41 +265,58 @@ def _rank(
 
 
 @inlined
+def _glide(rules: _Rules, settle: bool, image: Any) -> None:
+    goal = 1.0 if image.visible and not image.folded else 0.0
+    change = min(max(goal - image.fade, -rules.fade), rules.fade)
+    image.fade = goal if settle else image.fade + change
+
+
+@inlined
 def _write_images(
     motion: Motion,
     source: Any,
     direct: Any,
     at: EmitterStep,
-    room: tuple[Walls, Diffusion, Solids, Standing],
+    world: tuple[Any, Mirrors, Any],
     rules: _Rules,
     thresholds: Thresholds,
+    placed: Floats,
+    which: int,
     emitter: Any,
     rows: Any,
 ) -> int:
     """A row for each of an emitter's images that is heard, or was in the last step. Returns how many."""
-    walls, diffusion, _, _ = room
+    space, mirrors, sources = world
     count = 0
-    for index, image in enumerate(array_at(emitter.images, len(walls.orders), IMAGE)):
-        was_heard = image.fade > 0.0
-        may_begin = image.visible and (at.is_checked or not image.folded)
-        if not (was_heard or may_begin):
+    for index, mark in enumerate(array_at(emitter.marks, len(sources), MARK)):
+        if not mark.stirs or count == rules.most_rows:
             continue
-        row = rows[count]
-        begin_row(direct, emitter, emitter.first_path + index, row)
-        _trace(motion, source, at, walls.transforms[index], rules.speed_of_sound, image, row)
+        image, mirroring = array_at(emitter.images, len(sources), IMAGE)[index], sources[index]
+        was_heard = image.fade > 0.0
+        mark.stirs = was_heard or image.visible
+        if not (was_heard or (image.visible and (at.is_checked or not image.folded))):
+            continue
+        for band in range(BANDS if image.steps_left else 0):
+            image.band_gains[band] += (image.goal[band] - image.band_gains[band]) / image.steps_left
+        image.steps_left = max(image.steps_left - 1, 0)
+        row, last_delay = rows[count], image.delay
+        transform = transform_of(space, mirrors, mirroring, placed)
+        begin_row(direct, REFLECTIONS, which * IMAGE_PATHS + index, emitter.signal, row)
+        _trace(motion, source, at, transform, rules.speed_of_sound, image, row)
+        if mirroring.moves and abs(image.delay - last_delay) > _FASTEST_MIRROR * rules.step_seconds:
+            image.jumped = at.now
+        row.jumped = max(row.jumped, image.jumped)
         if at.is_checked:
-            wants_own = walls.orders[index] <= rules.own_order
-            _rank(source, diffusion, thresholds, wants_own, row, emitter, image)
-        goal = 1.0 if image.visible and not image.folded else 0.0
-        image.fade = _faded(image.fade, goal, rules.fade, at.settle)
+            _rank(source, rules.air, thresholds, row, emitter, image)
+        _glide(rules, at.settle, image)
         row.route = image.route
         row.gain *= image.gain * image.fade
         if image.route == SHARED_BUS and emitter.banded:  # This spares it the air's filter.
             row.distance = 0.0
             for band in range(BANDS):
                 row.band_gains[band] *= image.air_gains[band]
-        has_passed = at.now - row.delay > source.sounds_until + rules.passed_seconds
-        if (was_heard or image.fade > 0.0) and not has_passed:
+        passed = source.sounds_until + _PASSED_STEPS * rules.step_seconds
+        if (was_heard or image.fade > 0.0) and at.now - row.delay <= passed:
             count += 1
     return count
 
@@ -336,27 +327,26 @@ def _find(
     sources: Any,
     table: Any,
     moments: Moments,
-    room: tuple[Walls, Diffusion, Solids, Standing],
+    world: tuple[Any, Mirrors, Images],
     rules: _Rules,
     thresholds: Thresholds,
-    scratch: tuple[Ints, Samples],
-    direct_rows: int,
+    looking: Looking,
+    folded: Floats,
+    count: int,
     rows: Any,
 ) -> int:
-    """Returns how many rows there now are."""
-    walls, diffusion, _, standing = room
-    count = direct_rows
+    """There are `count` rows, and `folded` has one for each direct one. Returns how many there now are."""
+    spaces, mirrors, images = world
     step, listener, to_output = -1, ORIGIN, UNTURNED
-    for direct in rows[:direct_rows]:
+    for index, direct in enumerate(rows[: len(folded)]):
         handle, entry = direct.source, table[direct.source]
-        source = sources[handle]
+        source, space = sources[handle], spaces[direct.step]
         number = moments.first + direct.step
         now = moments.times[direct.step]
         if direct.step != step:
             step = direct.step
             listener, output_rotation, _jumped = output_pose(motion, now)
             to_output = inverse(output_rotation)
-        first_row = count
         for which, emitter in enumerate(array_at(entry.address, entry.count, EMITTER)):
             settle = emitter.number != number - 1 or emitter.jumped != direct.jumped
             emitter.number = number
@@ -376,20 +366,31 @@ def _find(
                 settle=settle,
                 is_checked=settle or is_due(number, rules.period, source.turn + which),
             )
+            if emitter.edition != images.edition:
+                take_edition(images, rules.own_order, which, entry.count, emitter)
             if at.is_checked:
                 moved = position != vector(emitter.checked_from)
                 moved |= listener != vector(emitter.checked_to)
-                if settle or moved or standing.changes[step] != emitter.solids:
-                    _check(room, step, position, listener, scratch, emitter)
+                if settle or moved or space.changes != emitter.solids:
+                    cast_for(source, looking.ray[0])
+                    steps = 1 if settle else rules.period
+                    check_images(
+                        space, mirrors, images.table, (position, listener), steps, looking, emitter
+                    )
                 emitter.folded[:] = 0.0
             count += _write_images(
-                motion, source, direct, at, room, rules, thresholds, emitter, rows[count:]
+                motion,
+                source,
+                direct,
+                at,
+                (space, mirrors, images.table),
+                rules,
+                thresholds,
+                looking.transform,
+                which,
+                emitter,
+                rows[count:],
             )
-
-            emitter.inside_fade = _faded(emitter.inside_fade, emitter.inside, rules.fade, settle)
-            begin_row(direct, emitter, emitter.first_path + len(walls.orders), rows[count])
-            write_send(motion, source, at, diffusion, rules.speed_of_sound, emitter, rows[count])
-            count += 1
-        if entry.count > 1:
-            send_together(rows[first_row:count])
+            for band in range(BANDS):
+                folded[index, band] += emitter.folded[band]
     return count

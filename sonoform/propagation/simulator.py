@@ -1,26 +1,62 @@
 """The simulator owns the world, and has the path finders write what arrives from it."""
 
 import math
+import threading
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints
 from sonoform.dsp.compiled.memory import with_room
-from sonoform.geometry.motion.curves import Curve
+from sonoform.geometry.motion.animation import GAIN
+from sonoform.geometry.motion.doors import steered_curve
+from sonoform.geometry.motion.poses import LISTENER
+from sonoform.geometry.surfaces.casting import new_ray
+from sonoform.geometry.world import World
 from sonoform.propagation.arrivals import Arrivals, Moments, steps_in
 from sonoform.propagation.budget import RANKING_SECONDS, USUAL_REFLECTIONS, budget_for
+from sonoform.propagation.diffraction import WAY_SLOTS, Diffractor
 from sonoform.propagation.direct import DirectSound
-from sonoform.propagation.obstruction import CHECK_SECONDS, SolidMotion, Standing, Workspaces
+from sonoform.propagation.exposure import new_edges
+from sonoform.propagation.late.senders import SENDER
+from sonoform.propagation.late.sends import MOST_SENDS, Sends
+from sonoform.propagation.obstruction import SolidMotion, Standing
 from sonoform.propagation.occlusion import Occlusion
+from sonoform.propagation.outlook import IN_TURN, Outlook, Prospect
 from sonoform.propagation.prepared import PreparedScene, emitter_tracks
-from sonoform.propagation.reflections import Reflections
+from sonoform.propagation.reflections import IMAGE_PATHS, Reflections
 from sonoform.propagation.sources import SOURCE, WITH_DOPPLER, PreparedSource
+from sonoform.propagation.surroundings import Surroundings
+from sonoform.propagation.tracing import Heard, bounces_of, heard_at
 from sonoform.propagation.views import periods_for
+from sonoform.propagation.way_search import new_search
 
 _EVERY_ORDER = 1000
 _LINGER_STEPS = 2
 _RANKING_TURN = 3  # Keeps ranking out of the steps in which mono shapes are projected.
+_USUAL_REFLECTIONS, _USUAL_SENDS = 24, 4  # Of an emitter, where they are not listed.
+
+
+class Setting(NamedTuple):
+    """What all sources have in common in some steps. It never changes."""
+
+    standing: Standing
+    prospect: Prospect | None
+
+
+class _Workspaces(threading.local):
+    """Gives each thread its own."""
+
+    def __init__(self, around: Surroundings) -> None:
+        edges = new_edges(around.edges, around.bundles, around.solids.bounds)
+        self.own = Diffractor(
+            new_ray(meets_all=False),
+            edges,
+            new_search(),
+            around.speed_of_sound,
+            around.longest_path,
+        )
 
 
 class Simulator:
@@ -32,26 +68,37 @@ class Simulator:
         step_seconds: float = 0.01,
         max_reflections: int = USUAL_REFLECTIONS,
         points_are_costly: bool = False,
+        lookout: int = IN_TURN,
     ) -> None:
         """Where `points_are_costly`, reflections after the first bounce share a bus."""
         self.surroundings = around = prepared.surroundings
         self.world, self.handles, solid_handles = prepared.make_world()
-        self.obstacle_handles = solid_handles[1:] if around.room else solid_handles
+        self.obstacle_handles = solid_handles[: len(prepared.scene.obstacles)]
+        self.opening_handles = solid_handles[len(prepared.scene.obstacles) :]
         self.sources: dict[int, PreparedSource] = {}
+        self._openings = prepared.scene.openings
         self._step_seconds = step_seconds
         self._settings = np.zeros(0, SOURCE)
+        self._identities = 0
+        self._unplanned: set[int] = set()  # The sources that have been played since the last steps.
         self._ranking_steps = steps_in(RANKING_SECONDS, step_seconds)
-        self._solids = SolidMotion(self.world, solid_handles)
-        self._workspaces = Workspaces(around.solids)
+        first = (around.first_stances, around.first_space)
+        self._solids = SolidMotion(self.world, solid_handles, around.solids, first)
+        self._workspaces = _Workspaces(around)
         self._budget = budget_for(max_reflections, points_are_costly)
 
-        periods = periods_for(step_seconds, CHECK_SECONDS)
+        periods = periods_for(step_seconds)
         self._direct = DirectSound(self.world, around.speed_of_sound, periods)
-        self._occlusion = Occlusion(self.world, around, step_seconds) if solid_handles else None
-        self._reflections = None
-        if around.room:
+        self._occlusion = (
+            Occlusion(self.world, around, step_seconds) if around.solids.shells else None
+        )
+        self._reflections = self._outlook = self._sends = None
+        if around.reflects:
             own_order = 1 if points_are_costly else _EVERY_ORDER
             self._reflections = Reflections(self.world, around, step_seconds, own_order)
+            self._outlook = Outlook(self.world, around, self._solids, step_seconds, lookout)
+        if around.reverberates:
+            self._sends = Sends(self.world, around.speed_of_sound, step_seconds)
         for handle, source in zip(self.handles, prepared.sources, strict=True):
             self._follow(handle, source)
             self.hold_delay(handle, source.asset.source.start or 0.0)
@@ -62,9 +109,10 @@ class Simulator:
         if parent is not None:
             self.world.attach({handle: parent})
         self._follow(handle, source)
-        if source.shape and (room := self.surroundings.room):
+        if source.shape and len(hull := self.surroundings.mirrors.hull):
             places = emitter_tracks(self.world, handle, source, np.array([now]))[:, 0]
-            if parent is not None or source.asset.source.path or not room.contains(places).any():
+            is_inside = (places @ hull[:, :3].T >= hull[:, 3]).all(axis=1).any()
+            if parent is not None or source.asset.source.path or not is_inside:
                 self.note_moved(handle)
         return handle
 
@@ -75,12 +123,28 @@ class Simulator:
         self._settings[handle] = source.settings
         settings = self._settings[handle]
         settings["occluded"] = around.occludes
-        settings["lingers"] = self.echo_seconds(handle) + _LINGER_STEPS * self._step_seconds
+        early = around.longest_path / self._speed if self._has_detours(handle) else 0.0
+        spare = _LINGER_STEPS * self._step_seconds
+        settings["least_lingers"], settings["lingers"] = (
+            early + spare,
+            self.echo_seconds(handle) + spare,
+        )
+        self._renew(handle)
         self._direct.add(handle)
         if self._occlusion:
             self._occlusion.add(handle)
         if self._reflections:
             self._reflections.add(handle, source)
+        if self._sends:
+            self._sends.add(handle)
+
+    def _renew(self, handle: int) -> None:
+        self._identities += 1
+        self._settings["identity"][handle] = self._identities
+
+    def _has_detours(self, handle: int) -> bool:
+        source = self.sources[handle]
+        return source.in_room or bool(source.settings["placed"] and len(self.surroundings.edges))
 
     def remove(self, handle: int) -> None:
         """Forget a source that no longer sounds."""
@@ -95,6 +159,49 @@ class Simulator:
         settings = self._settings[handle]
         settings["sounds_from"], settings["sounds_until"] = first, last
 
+    def foresee(self, source: PreparedSource, now: float) -> Any:
+        """A plan for the sends of a source that is to be added, if it can be made. Any thread may ask."""
+        if (
+            not (self._outlook and source.in_room)
+            or source.asset.source.parent
+            or source.is_angular
+        ):
+            return None
+        world = World(self.world.curves[LISTENER], "pose")
+        handle = world.add(source.curves, source.shape, source.curve_rows)
+        senders = np.zeros(1, SENDER)
+        senders["identity"], senders["count"] = -1, len(source.emitters)
+        senders["places"][0, : len(source.emitters)] = emitter_tracks(
+            world, handle, source, np.array([now])
+        )[:, 0]
+        for name in ("ignored", "ignored_count"):
+            senders[name] = source.settings[name]
+        return self._outlook.plan_for(senders)
+
+    def note_started(self, handle: int, plan: Any = None) -> None:
+        """Note that a source has been played live, with the `plan` that was foreseen for it, if any."""
+        if not self._sends or self.is_awake(handle):
+            return
+        self._renew(handle)
+        if plan is None:
+            self._unplanned.add(handle)
+        else:
+            self._take_plan(handle, plan)
+
+    def _take_plan(self, handle: int, plan: Any) -> None:
+        assert self._sends is not None
+        plan["identity"] = self._settings["identity"][handle]
+        self._sends.take(handle, plan)
+
+    def _plan_newcomers(self, now: float) -> None:
+        assert self._outlook is not None
+        assert self._reflections is not None
+        for handle in sorted(self._unplanned & self.sources.keys()):
+            plan = self._outlook.plan_now(self._settings, self._reflections.emitters, now, [handle])
+            if plan is not None:
+                self._take_plan(handle, plan)
+        self._unplanned.clear()
+
     def set_detail(self, handle: int, detail: float) -> None:
         """Say how fine a grid an angular shape needs, against that for a head."""
         self._settings["detail"][handle] = detail
@@ -106,9 +213,15 @@ class Simulator:
             for other in self.sources if self.world.carries(handle) else [handle]:
                 occluded[other] |= handle in self.world.lineage(other)
 
-    def place_obstacle(self, index: int, part: int, curve: Curve) -> None:
-        """Replace one of an obstacle's curves."""
-        self.world.steer(self.obstacle_handles[index], part, curve)
+    def note_solids_steered(self) -> None:
+        """Note that one of an obstacle's curves has been replaced."""
+        self._solids.note_steered()
+
+    def set_opening(self, index: int, share: float, now: float | None) -> None:
+        """Let an opening go to a clear share from `now` on, or with None, always have had it."""
+        handle = self.opening_handles[index]
+        old = self.world.curves[handle][GAIN]
+        self.world.steer(handle, GAIN, steered_curve(self._openings[index], old, share, now))
         self._solids.note_steered()
 
     def hold_delay(self, handle: int, time: float) -> None:
@@ -125,7 +238,9 @@ class Simulator:
     def echo_seconds(self, handle: int) -> float:
         """The most by which a source's last arrival may follow its direct sound."""
         around = self.surroundings
-        return around.longest_path / around.speed_of_sound if self.sources[handle].in_room else 0.0
+        sent = around.longest_send if self._sends and self.sources[handle].in_room else 0.0
+        spare = around.longest_path if self.sources[handle].shape and sent else 0.0
+        return max(around.longest_path * self._has_detours(handle), sent + spare) / self._speed
 
     @property
     def longest_delays(self) -> Floats:
@@ -135,7 +250,10 @@ class Simulator:
     def longest_travel(self) -> float:
         """Seconds that no sound has so far been on its way for."""
         direct: float = max(self.longest_delays.tolist(), default=0.0)
-        return direct + self.surroundings.longest_path / self._speed
+        return (
+            direct
+            + max(self.surroundings.longest_path, self.surroundings.longest_send) / self._speed
+        )
 
     def delay_bound(self, handle: int) -> float:
         """Seconds that a source's direct sound will not exceed on the scene's own paths."""
@@ -164,45 +282,70 @@ class Simulator:
 
     def most_rows(self, handle: int) -> int:
         """How many arrivals a source can have in one step."""
-        emitters = len(self.sources[handle].emitters)
-        return 1 + emitters * (len(self.surroundings.walls.orders) + 1) if emitters else 1
+        each = (self._reflections.most_rows if self._reflections else 0) + MOST_SENDS * bool(
+            self._sends
+        )
+        ways = WAY_SLOTS if len(self.surroundings.edges) else 0
+        return 1 + ways + len(self.sources[handle].emitters) * each
 
-    def steps_until_ranking(self, first: int) -> float:
+    def usual_rows(self, handle: int) -> int:
+        """About how many it has, beyond its direct sound."""
+        listing = self.surroundings.listing
+        each = len(listing.images) if listing else _USUAL_REFLECTIONS
+        return len(self.sources[handle].emitters) * (each + _USUAL_SENDS * bool(self._sends))
+
+    def steps_together(self, first: int) -> float:
         """How many steps from the number `first` on may be found together."""
+        cycle = self._outlook.steps_left(first) if self._outlook else math.inf
+        return min(self._steps_until_ranking(first), cycle)
+
+    def is_busy(self, number: int) -> bool:
+        """Whether this step has slow work of the simulator's."""
+        return self.looks_back(number) or bool(self._outlook and self._outlook.is_due(number))
+
+    def _steps_until_ranking(self, first: int) -> float:
         if self._reflections and self._reflections.may_exceed(self._budget):
             return self._ranking_steps - self._steps_since_ranking(first)
         return math.inf
 
     def looks_back(self, number: int) -> bool:
         """Whether to begin this step, all of the one before it must have been found."""
-        return self.steps_until_ranking(number) == self._ranking_steps
+        return self._steps_until_ranking(number) == self._ranking_steps
 
     def _steps_since_ranking(self, number: int) -> int:
         return (number - _RANKING_TURN) % self._ranking_steps
 
-    def begin(self, moments: Moments) -> Standing:
+    def begin(self, moments: Moments) -> Setting:
         """Do for the next steps what all sources have in common."""
-        if self._reflections and self._steps_since_ranking(moments.first) == 0:
+        standing = self._solids.standing(moments.times)
+        if not (self._reflections and self._outlook):
+            return Setting(standing, None)
+        if self._unplanned:
+            self._plan_newcomers(moments.first * self._step_seconds)
+        if self._steps_since_ranking(moments.first) == 0:
             self._reflections.rank(self._budget, moments.first)
-        return self._solids.standing(moments.times)
+        return Setting(
+            standing, self._outlook.begin(self._settings, self._reflections.emitters, moments)
+        )
 
     def find(
-        self, handles: Ints, moments: Moments, standing: Standing, rows: int, out: Arrivals
+        self, handles: Ints, moments: Moments, setting: Setting, rows: int, out: Arrivals
     ) -> None:
         """Fill `out` for some sources, which have at most so many `rows` in a step.
 
         Threads may do this side by side for different sources.
         """
         out.clear(rows * len(moments.times))
-        self._direct.find(self._settings, handles, moments, standing.changes, out)
-        self._meet_solids(moments, standing, out)
+        self._direct.find(self._settings, handles, moments, setting.standing.changes, out)
+        self._meet_solids(moments, setting, out)
 
     def probe(
         self, handle: int, times: Sequence[float] | Floats, among_solids: bool = False
     ) -> Arrivals:
         """A source's direct sound at any times, with a footprint for each if it is shaped.
 
-        If `among_solids`, it is occluded and followed by its reflections. This disturbs `find`.
+        If `among_solids`, it is occluded and followed by its ways round and its reflections, as at
+        the first of the times. This disturbs `find`.
         """
         handles = np.array([handle])
         out = Arrivals()
@@ -211,12 +354,50 @@ class Simulator:
         out.clear(len(times) * (self.most_rows(handle) if among_solids else 1))
         self._direct.find(self._settings, handles, moments, standing.changes, out, apart=True)
         if among_solids:
-            self._meet_solids(moments, standing, out)
+            self.set_span(handle, -math.inf, math.inf)
+            prospect = None
+            if self._reflections and self._outlook:
+                self._outlook.look_now(
+                    self._settings, self._reflections.emitters, float(times[0]), 0, [handle]
+                )
+                prospect = self._outlook.prospect()._replace(plans=None)
+            self._meet_solids(moments, Setting(standing, prospect), out)
         return out
 
-    def _meet_solids(self, moments: Moments, standing: Standing, out: Arrivals) -> None:
-        work = self._workspaces.own
+    def bends_of(self, handle: int, slot: int) -> Floats:
+        """After a probe among the solids: where one of a source's ways round meets its edges."""
+        assert self._occlusion is not None
+        return np.asarray(
+            self._occlusion.bends["point"][
+                handle, slot, : self._occlusion.ways["count"][handle, slot]
+            ]
+        )
+
+    def bounces_of(self, path: int, source: Floats, listener: Floats) -> Floats:
+        """The same for a reflection and its walls."""
+        assert self._outlook is not None
+        image = self._outlook.prospect().images.table[[path % IMAGE_PATHS]]
+        return bounces_of(self.surroundings, self._solids.latest, image, source, listener)
+
+    def late_sound(self) -> tuple[float, float] | None:
+        """The same for its tail at 1 kHz: the energy against that at 1 m, and the seconds of decay."""
+        return self._outlook.first_response() if self._outlook else None
+
+    def heard_at(self, time: float, source: Floats, seats: Floats) -> Heard:
+        """What a point source gives at many seats, with the solids as they stand at a time."""
+        self._solids.standing(np.array([float(time)]))
+        return heard_at(self.surroundings, self._solids.latest, self._workspaces.own, source, seats)
+
+    def _meet_solids(self, moments: Moments, setting: Setting, out: Arrivals) -> None:
+        standing, prospect = setting
+        means: Any = self._workspaces.own if self._occlusion else None
+        sources, direct_rows = self._settings, out.count
         if self._occlusion:
-            self._occlusion.apply(self._settings, moments, standing, work, out)
-        if self._reflections:
-            self._reflections.find(self._settings, moments, standing, work.stack, out)
+            self._occlusion.apply(sources, moments, standing, means, out)
+        if self._reflections and prospect:
+            self._reflections.find(
+                sources, moments, standing, prospect.images, means.ray, direct_rows, out
+            )
+            if self._sends and prospect.plans:
+                emitters = self._reflections.emitters
+                self._sends.find(sources, emitters, moments, prospect.plans, out)

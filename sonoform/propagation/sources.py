@@ -10,34 +10,38 @@ from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled.jit import inlined
 from sonoform.dsp.compiled.memory import address_of, record
 from sonoform.dsp.filters.bands import BANDS, EVERY_OCTAVE
-from sonoform.errors import located
+from sonoform.errors import InputError, located
 from sonoform.geometry.motion.animation import OTHER_SIZE, SIZE, band_curves, body_curves
 from sonoform.geometry.motion.curves import Curve, rows_of
 from sonoform.geometry.shapes import patches
 from sonoform.geometry.shapes.shape import Shape, shape_of
+from sonoform.geometry.surfaces.casting import EVERY_OBSTACLE
 from sonoform.geometry.vectors import ease
 from sonoform.propagation import arrivals
 from sonoform.propagation.directivity import Pattern, pattern_of
+from sonoform.propagation.obstruction import MOST_IGNORED
 from sonoform.propagation.surroundings import Surroundings
 from sonoform.scene.assets import Asset
 from sonoform.scene.scene import Scene
-from sonoform.scene.source import SILENT_DB, Source
+from sonoform.scene.source import SILENT_DB, Occlusion, Source
 
 WITH_DOPPLER = -1.0
+MOST_EMITTERS = 4
 
 _FADE_FROM = 0.8  # Of max_distance.
-_SHAPE_EMITTERS = 4
 _FIRST_EMITTER_SIGNAL = 64  # After the most channels and decorrelated signals that a shape has.
 
 SOURCE = record(
     ("sounds_from", "f8"),  # Seconds. Outside this span it emits nothing.
     ("sounds_until", "f8"),
     ("lingers", "f8"),  # Seconds by which its last arrival may follow the direct sound.
+    ("least_lingers", "f8"),  # The same without its sends.
     ("held_delay", "f8"),  # Seconds, or WITH_DOPPLER.
     ("hold_time", "f8"),  # When that delay is taken.
     ("min_distance", "f8"),
     ("max_distance", "f8"),
     ("rolloff", "f8"),
+    ("identity", "i8"),  # It changes when what was foreseen for this handle no longer holds.
     ("pattern", "i8"),  # The address of its directivity, or 0.
     ("route", "i4"),  # Of its direct sound.
     ("turn", "i4"),  # At slow work. It goes by the name, so a source sounds the same alone.
@@ -53,6 +57,10 @@ SOURCE = record(
     ("anchor_row", "f8", 3),  # The direction of anchors that stand in a row, or else zero.
     ("radius", "f8"),  # Of its unit shape.
     ("detail", "f8"),  # How fine a grid an angular shape needs, against that for a head.
+    ("ignored", "i8", MOST_IGNORED),  # The solids that do not hide it,
+    ("ignored_count", "i8"),  # or EVERY_OBSTACLE.
+    ("is_never_hidden", "?"),  # Whether its direct sound passes walls too.
+    ("sends_itself", "?"),  # Whether its audio feeds the tail, and not its emitters' signals.
     ("diffuse", "f4", BANDS),  # Its directivity's RMS gain over all directions.
 )
 # One of the places that stand for a source in a room.
@@ -63,16 +71,15 @@ EMITTER = record(
     ("banded", "?"),  # Whether that comes in octave bands.
     ("reflected", "f8"),  # Its gain for the reflections,
     ("sent", "f8"),  # and for the tail.
-    ("images", "i8"),  # Their address.
-    ("first_path", "i8"),  # The number of its first image's path. Its send follows the last.
+    ("images", "i8"),  # Their address,
+    ("marks", "i8"),  # and that of a brief record for each.
+    ("edition", "i8"),  # Of the list of images that it last saw.
     ("number", "i8"),  # Of the last step in which it was followed.
     ("jumped", "f8"),
     ("checked_from", "f8", 3),  # Where it was when visibility was last tested,
     ("checked_to", "f8", 3),  # the listener,
     ("solids", "i8"),  # and how often the solids had changed.
     ("sees_all", "?"),  # Whether both were then in an empty box, with no image hidden.
-    ("inside", "f8"),  # What the walls let through to the tail,
-    ("inside_fade", "f8"),  # and how far the send has followed that.
     ("folded", "f8", BANDS),  # The energy of the images that the tail stands in for.
 )
 
@@ -87,7 +94,7 @@ class PreparedSource:
     pattern: Pattern | None
     anchors: Floats
     coherence: list[Curve]  # A shape's, by octave.
-    emitters: Any  # Their records before it has sounded. It has none unless it is in a room.
+    emitters: Any  # Their records before it has sounded. It has none unless something reflects it.
     settings: Any
     room_basis: Samples | None  # The bands that its reflections need, unless they are flat.
 
@@ -120,8 +127,8 @@ def prepare_source(scene: Scene, asset: Asset, surroundings: Surroundings) -> Pr
     shape = shape_of(model.shape, asset.triangles) if asset.shaped else None
     with located(f"{asset.place}.directivity"):
         pattern = pattern_of(scene, model.directivity) if model.spatialize else None
-    reverberates = surroundings.tail is not None and model.reverb_gain_db > SILENT_DB
-    in_room = surroundings.room and model.spatialize and (model.reflections or reverberates)
+    reverberates = surroundings.reverberates and model.reverb_gain_db > SILENT_DB
+    in_room = surroundings.reflects and model.spatialize and (model.reflections or reverberates)
     anchors = _anchors_of(asset, shape)
 
     settings = np.zeros((), SOURCE)
@@ -136,6 +143,8 @@ def prepare_source(scene: Scene, asset: Asset, surroundings: Surroundings) -> Pr
     settings["placed"] = placed
     settings["diffuse"] = pattern.diffuse if pattern else 1.0
     settings["pattern"] = address_of(pattern.gains) if pattern else 0
+    with located(f"{asset.place}.occlusion.ignore"):
+        _note_ignored(model, surroundings, settings)
     if shape:
         settings["projected"] = not (asset.bed and asset.surrounds)
         settings["restless"] = len(anchors) > 1 or isinstance(model.coherence, list)
@@ -152,11 +161,30 @@ def prepare_source(scene: Scene, asset: Asset, surroundings: Surroundings) -> Pr
     emitters = np.zeros(0, EMITTER)
     if in_room:
         basis = EVERY_OCTAVE if pattern and pattern.coloured else surroundings.band_basis
+        is_mono = asset.channels == 1 and not asset.bed
+        if (
+            shape and is_mono
+        ):  # Its emitters sum to its audio, which may be ready in the same bands.
+            settings["sends_itself"] = basis is None or (
+                placed and surroundings.colours_direct_sound
+            )
+        elif shape and basis is not None and not surroundings.is_one_space:
+            basis = EVERY_OCTAVE
         emitters = _emitter_records(model, shape, curves, surroundings)
         emitters["banded"] = basis is not None
     return PreparedSource(
         asset, curves, shape, pattern, anchors, coherence, emitters, settings, basis
     )
+
+
+def _note_ignored(model: Source, surroundings: Surroundings, settings: Any) -> None:
+    if model.occlusion is False:
+        settings["is_never_hidden"], settings["ignored_count"] = True, EVERY_OBSTACLE
+    elif isinstance(model.occlusion, Occlusion):
+        solids = sorted({n for name in model.occlusion.ignore for n in surroundings.named(name)})
+        if len(solids) > MOST_IGNORED:
+            raise InputError(f"these are {len(solids)} things, and the limit is {MOST_IGNORED}")
+        settings["ignored"][: len(solids)], settings["ignored_count"] = solids, len(solids)
 
 
 def _route_of(asset: Asset) -> int:
@@ -175,11 +203,11 @@ def emitters_of(shape: Shape | None, curves: list[Curve]) -> Floats:
     if shape is None:
         return np.zeros((1, 3))
     if shape.outline.kind == patches.ANGULAR:
-        shares = (np.arange(_SHAPE_EMITTERS) + 0.5) / _SHAPE_EMITTERS - 0.5
+        shares = (np.arange(MOST_EMITTERS) + 0.5) / MOST_EMITTERS - 0.5
         return np.outer(shares, [0.0, 1.0, 0.0])
     scale = (curves[SIZE].at([0.0]) + curves[OTHER_SIZE].at([0.0]))[0, :3]
     scale = np.maximum(scale, max(1e-3 * scale.max(), 1e-6))
-    return np.asarray(patches.spread_over(shape.outline, scale, _SHAPE_EMITTERS) / scale)
+    return np.asarray(patches.spread_over(shape.outline, scale, MOST_EMITTERS) / scale)
 
 
 def _signals_of(shape: Shape | None, emitters: int) -> range:
@@ -193,14 +221,14 @@ def _emitter_records(
 ) -> Any:
     places = emitters_of(shape, curves)
     count = len(places)
-    send = 10 ** (model.reverb_gain_db / 20) if surroundings.tail else 0.0
+    is_sent = surroundings.reverberates and model.reverb_gain_db > SILENT_DB
+    send = 10 ** (model.reverb_gain_db / 20) if is_sent else 0.0
     emitters = np.zeros(count, EMITTER)
     emitters["place"] = places
     emitters["angular"] = shape is not None and shape.outline.kind == patches.ANGULAR
     emitters["signal"] = _signals_of(shape, count)
     emitters["reflected"] = model.reflections / math.sqrt(count)
     emitters["sent"] = send / math.sqrt(count)
-    emitters["first_path"] = (len(surroundings.walls.orders) + 1) * np.arange(count)
     emitters["jumped"] = math.inf
     return emitters
 

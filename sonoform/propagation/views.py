@@ -46,6 +46,7 @@ _RESTLESS_SECONDS = 0.0213  # Between the mixes of a shape whose sound changes t
 _SUDDEN = math.radians(5)
 _FINEST, _COARSEST = math.radians(0.5), math.radians(4)  # Changes that are worth a footprint.
 _SHARE_OF_SIZE = 1 / 8  # Between those, as a share of the shape's own angle.
+_CHECKS_AT_REST = 9
 _STALE = 0.1  # A walk of this share of the distance calls for new points at once.
 _STANDOFF_METRES = 0.005  # A surface is viewed from at least this far, so that it has a side.
 _OFF_THE_SURFACE = (5.3e-7, 6.1e-7, 5.9e-7)
@@ -56,6 +57,7 @@ VIEW = record(
     ("step", "i4"),
     ("inside", "?"),
     ("resampled", "?"),
+    ("is_due", "?"),  # Whether a search for its ways round is.
     ("listener", "f8", 3),  # In the source's frame, like the next three.
     ("sampled_from", "f8", 3),
     ("up", "f8", 3),
@@ -71,6 +73,7 @@ WATCH = record(
     ("number", "i8"),  # Of the step in which the shape was last projected.
     ("change", "f8"),  # Radians by which it has changed since, as of the last step.
     ("sampled_scale", "f8", 3),
+    ("checks_left", "i8"),
 )
 LEVEL = record(
     ("gain", "f8"),  # As last sampled, like the next two.
@@ -88,15 +91,14 @@ class Periods(NamedTuple):
     resample: int
     restless: int
     remix: int
-    occlusion: int
 
 
-def periods_for(step_seconds: float, occlusion_seconds: float) -> Periods:
+def periods_for(step_seconds: float) -> Periods:
     """The periods for a length of step."""
     remix = steps_in(_REMIX_SECONDS, step_seconds)
     restless = remix * steps_in(_RESTLESS_SECONDS, remix * step_seconds)
     resample = restless * steps_in(_RESAMPLE_SECONDS, restless * step_seconds)
-    return Periods(resample, restless, remix, steps_in(occlusion_seconds, step_seconds))
+    return Periods(resample, restless, remix)
 
 
 @helper
@@ -155,6 +157,17 @@ def _tolerance(source: Any, angular: bool, view: Any) -> float:
 
 
 @helper
+def _turn_of(source: Any, periods: Periods) -> int:
+    """Shapes take turns at sampling.
+
+    Those with one channel and those with more are mixed apart, each kind in steps of its own,
+    which saves calls.
+    """
+    spacing = periods.restless if source.restless else periods.remix
+    return int(spacing * source.turn + (source.channels > 1))
+
+
+@helper
 def glide_for(
     motion: Motion, source: Any, number: int, periods: Periods, last: Any, watch: Any, view: Any
 ) -> int:
@@ -165,12 +178,10 @@ def glide_for(
     angular = table_at(motion.bodies[view.source].shape).shapes[0]["kind"] == ANGULAR
     glide = 1
     view.resampled = True
+    view.is_due = not watch.valid or is_due(number, 2 * periods.resample, _turn_of(source, periods))
     if watch.valid:
         waited = number - watch.number
-        # Shapes take turns at sampling. Those with one channel and those with more are mixed apart,
-        # each kind in steps of its own, which saves calls.
-        spacing = periods.restless if source.restless else periods.remix
-        turn = spacing * source.turn + (source.channels > 1)
+        turn = _turn_of(source, periods)
         tick = is_due(number, periods.resample, turn)
         staleness = _change(
             source, angular, view, vector(last.sampled_from), vector(watch.sampled_scale)
@@ -185,9 +196,12 @@ def glide_for(
         due |= source.restless and is_due(number, periods.restless, turn)
         if is_due(number, periods.remix, turn):
             due |= change > _tolerance(source, angular, view)
-        if source.occluded and is_due(number, periods.occlusion, source.turn):
-            due |= change > 1e-9 or view.solids != last.solids
-            due |= vector(view.seat) != vector(last.seat)
+        if source.occluded and tick:
+            has_changed = view.solids != last.solids or vector(view.seat) != vector(last.seat)
+            has_changed |= change > 1e-9
+            # Its ways are sought once more after all has come to rest.
+            watch.checks_left = _CHECKS_AT_REST if has_changed else max(watch.checks_left - 1, 0)
+            due |= watch.checks_left > 0
         if not due:
             watch.change = change
             return 0

@@ -1,16 +1,31 @@
-"""Whether an image source can be heard.
+"""Whether an image source can be heard, and how well.
 
-An image is visible if a ray sent toward it, bounced off whatever it meets, ends at the source. That
-one test covers walls' outlines, other walls in the way, and paths through seams and corners.
+An image is visible if a ray sent toward it, bounced off its walls, ends at the source. That one
+test covers walls' outlines, things in the way, and paths through seams and corners. It is made
+between several places round both ends, so a reflection fades at an edge and does not step.
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
-from sonoform.dsp.arrays import Floats, Ints, Samples
-from sonoform.dsp.compiled.jit import helper, inlined
-from sonoform.geometry.shapes.patches import CLOSED_MESH
-from sonoform.geometry.shapes.rays import first_hit
-from sonoform.geometry.surfaces.solids import Solids, escaping
+import numpy as np
+
+from sonoform.dsp.arrays import Floats, Samples
+from sonoform.dsp.compiled.jit import helper
+from sonoform.dsp.filters.bands import BANDS
+from sonoform.geometry.motion.orientations import rotation_of
+from sonoform.geometry.surfaces.bouncing import mirrored
+from sonoform.geometry.surfaces.casting import (
+    NOTHING,
+    OBSTACLE,
+    carried,
+    face_at,
+    facing,
+    first_hit,
+    pass_through,
+    solid_behind,
+    solids_of,
+)
 from sonoform.geometry.vectors import (
     Vector,
     add,
@@ -18,132 +33,148 @@ from sonoform.geometry.vectors import (
     distance_between,
     dot,
     length,
+    put,
     subtract,
     times,
     vector,
 )
-from sonoform.propagation.obstruction import transmit
+from sonoform.propagation.mirrors import Mirrors, plane_of
+from sonoform.scene.motion import Angles
 
-_NO_TRIANGLE, _NO_WALL = -1, -2
-_NUDGE = (1.13e-5, 0.71e-5, 1.37e-5)  # Metres.
-_FIRST_OBSTACLE = 1  # Solid 0 is the room.
+LOOKS = 8
 
-
-class Walls(NamedTuple):
-    """A room as the kernels see it."""
-
-    transforms: Floats  # (images, 3, 4): from a source's place to its image's.
-    orders: Ints
-    masks: Ints
-    planes: Floats  # With unit normals.
-    wall_of: Ints  # Each triangle's plane.
-    reflectance: Floats  # (triangles, octaves), as gains.
-    plain: Ints  # In a convex room whose walls are each of one material: a triangle of each.
-    is_plain_box: bool  # If so, every image is seen from everywhere inside, off the same walls.
-
-
-@inlined
-def turned_to_image(transform: Floats, way: Vector) -> Vector:
-    """A direction at the source, as it is at the image."""
-    return (
-        dot(vector(transform[0]), way),
-        dot(vector(transform[1]), way),
-        dot(vector(transform[2]), way),
-    )
-
-
-@inlined
-def mirrored_listener(transform: Floats, listener: Vector) -> Vector:
-    """The place from which the source looks as its image does from the listener."""
-    x, y, z = subtract(listener, (transform[0, 3], transform[1, 3], transform[2, 3]))
-    along_x = times(vector(transform[0]), x)
-    return add(add(along_x, times(vector(transform[1]), y)), times(vector(transform[2]), z))
+# Two tetrahedra, the second within the first. They span about a Fresnel zone at 1 kHz, a metre or
+# so from an edge, and are turned so that no two corners meet an upright or level edge together.
+_CORNERS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / math.sqrt(3)
+_ASIDE = np.vstack(
+    [
+        0.4 * _CORNERS @ rotation_of(Angles(yaw=20, pitch=25, roll=40)).T,
+        -0.18 * _CORNERS @ rotation_of(Angles(yaw=50, pitch=15, roll=20)).T,
+    ]
+)
+_OUTER = len(_CORNERS)
+_NO_WALL = NOTHING - 1
+_SAME_METRES = 1e-3
 
 
 @helper
-def _is_outside(walls: Walls, solids: Solids, place: Vector, doubt: float, stack: Ints) -> bool:
-    """Whether the share `doubt` of the directions from a place, or more, leads out of the room."""
-    if len(walls.plain) and solids.table.shapes[0]["kind"] == CLOSED_MESH:
-        outside = False
-        for plane in walls.planes:
-            outside |= dot(vector(plane), place) < plane[3]
-        return outside
-    return escaping(solids.table, place, stack) >= doubt
+def spread_round(space: Any, ray: Any, place: Vector, out: Floats) -> None:
+    """Fill `out` with places near one, on its own side of everything."""
+    for look in range(LOOKS):
+        aside = (_ASIDE[look, 0], _ASIDE[look, 1], _ASIDE[look, 2])
+        way = direction_of(aside)
+        metres = first_hit(space, ray, place, way, length(aside) / 0.9)[1]
+        put(out[look], add(place, times(way, 0.9 * metres)))
 
 
 @helper
-def nudged_in(
-    walls: Walls, solids: Solids, place: Vector, size: float, doubt: float, stack: Ints
-) -> tuple[Vector, bool]:
-    """A place moved off seams and corners, inward if it is on a wall; and whether it is in the room."""
-    x, y, z = times(_NUDGE, size)
-    for flips in range(8):
-        nudged = add(
-            place, (-x if flips & 1 else x, -y if flips & 2 else y, -z if flips & 4 else z)
+def _turn_of(space: Any, mirrors: Mirrors, image: Any, used: int, wall: int) -> int:
+    """Which of a found image's walls this is, unless it is `used` or cannot come next; or NOTHING."""
+    normal, offset = plane_of(space, mirrors.walls[wall])
+    for turn in range(image.order):
+        if used >> turn & 1:
+            continue
+        expected = mirrors.walls[image.walls[turn]]
+        other, other_offset = plane_of(space, expected)
+        cosine = dot(normal, other)
+        solids = solids_of(space)
+        may_be_twins = OBSTACLE in (
+            solids[expected.solid].kind,
+            solids[mirrors.walls[wall].solid].kind,
         )
-        if not _is_outside(walls, solids, nudged, doubt, stack):
-            return nudged, True
-    return add(place, (x, y, z)), False
+        is_twin = abs(cosine) > 1 - 1e-9 and abs(offset - cosine * other_offset) < _SAME_METRES
+        if image.walls[turn] == wall or (may_be_twins and is_twin):
+            return turn
+        if abs(cosine) > 1e-6:  # Only mirrors at right angles may change places.
+            break
+    return NOTHING
 
 
 @helper
-def _next_wall(
-    walls: Walls, solids: Solids, start: Vector, way: Vector, reach: float, left: int, stack: Ints
-) -> tuple[int, float]:
-    """The first triangle met within `reach`, not on the wall just `left`; and how far it is."""
-    if not len(walls.plain):
-        triangle = first_hit(solids.table, start, way, reach, walls.wall_of, left, stack)
-        if triangle < 0 or walls.wall_of[triangle] < 0:
-            return triangle, reach
-        plane = walls.planes[walls.wall_of[triangle]]
-        return triangle, (plane[3] - dot(vector(plane), start)) / dot(vector(plane), way)
-    triangle = _NO_TRIANGLE
-    for wall in range(len(walls.planes)):
-        closing = -dot(vector(walls.planes[wall]), way)
-        height = dot(vector(walls.planes[wall]), start) - walls.planes[wall, 3]
-        if height < -1e-4:
-            return _NO_TRIANGLE, 0.0
-        if closing > 0.0 and height < reach * closing:
-            triangle = walls.plain[wall]
-            reach = height / closing
-    return triangle, reach
+def follow_image(
+    space: Any,
+    ray: Any,
+    mirrors: Mirrors,
+    image: Any,
+    transform: Floats,
+    ends: tuple[Vector, Vector],
+    gains: Samples,
+    points: Floats,
+) -> bool:
+    """If the image is visible, `gains` are what its walls and the things on its way leave.
+
+    `points`, if there are any, get its bounces from the listener on.
+    """
+    source, start = ends
+    offset = subtract(carried(transform, source), start)
+    way, reach = direction_of(offset), length(offset)
+    bounces, used, room = 0, 0, NOTHING
+    gains[:] = 1.0
+    is_visible = False
+    while True:
+        face, distance = first_hit(space, ray, start, way, reach)
+        if face == NOTHING:
+            miss = distance_between(add(start, times(way, reach)), source)
+            is_visible = bounces == image.order and miss < _SAME_METRES
+            break
+        wall, turn = face_at(space, face).wall, NOTHING
+        if wall != NOTHING and bounces < image.order:
+            if not image.mask:
+                turn = _turn_of(space, mirrors, image, used, wall)
+            elif image.mask >> (wall % 63) & 1:
+                turn = 0
+        if turn != NOTHING:
+            finish = face_at(space, face).finishes[facing(space, face, way)[1]]
+            for band in range(BANDS):
+                gains[band] *= mirrors.reflectance[finish, band]
+            normal, height = plane_of(space, mirrors.walls[wall])
+            distance = (height - dot(normal, start)) / dot(normal, way)
+            start, way = add(start, times(way, distance)), mirrored(way, normal)
+            if len(points):
+                put(points[bounces], start)
+            start, reach = add(start, times(way, 1e-7)), reach - distance - 1e-7
+            bounces, used, room = bounces + 1, used | 1 << turn, face_at(space, face).solid
+            ray.left_wall = wall
+        elif solid_behind(space, face).is_opaque:
+            break
+        else:
+            point = add(start, times(way, distance))
+            distance += pass_through(space, ray, face, point, way, reach - distance, gains)
+            start, reach = add(start, times(way, distance)), reach - distance
+    ray.left_wall = _NO_WALL
+    for band in range(BANDS if is_visible and mirrors.fading[room].sum() > 0.0 else 0):
+        gains[band] = min(gains[band], math.exp(-mirrors.fading[room, band] * length(offset)))
+        gains[band] *= mirrors.shares[room]
+    return is_visible
 
 
 @helper
-def is_visible(
-    walls: Walls,
-    solids: Solids,
-    poses: Any,
-    image: int,
-    source: Vector,
-    listener: Vector,
-    stack: Ints,
+def look_for(
+    space: Any,
+    ray: Any,
+    mirrors: Mirrors,
+    image: Any,
+    transform: Floats,
+    places: Floats,
+    is_heard: bool,
+    scratch: Samples,
     gains: Samples,
 ) -> bool:
-    """If so, `gains` are what its walls, and any obstacles on its way, leave of each band."""
-    transform = walls.transforms[image]
-    offset = turned_to_image(transform, subtract(source, mirrored_listener(transform, listener)))
-    start = listener
-    way = direction_of(offset)
-    reach = length(offset)
-    wall = _NO_WALL
-    gains[:] = 1.0
-    for bounce in range(walls.orders[image] + 1):
-        triangle, distance = _next_wall(walls, solids, start, way, reach, wall, stack)
-        if (triangle < 0) != (bounce == walls.orders[image]):
-            return False
-        end = add(start, times(way, distance))
-        if len(poses) > _FIRST_OBSTACLE:
-            transmit(solids, poses, _FIRST_OBSTACLE, start, end, stack, gains)
-        if triangle < 0:
-            return distance_between(end, source) < 1e-3 and gains.sum() > 0.0
-        wall = walls.wall_of[triangle]
-        if wall < 0 or not walls.masks[image] >> (wall % 63) & 1:
-            return False
-        for band in range(len(gains)):
-            gains[band] *= walls.reflectance[triangle, band]
-        normal = vector(walls.planes[wall])
-        way = subtract(way, times(normal, 2.0 * dot(way, normal)))
-        start = end
-        reach -= distance
-    return False
+    """Set `gains` by the mean power between `places`, (2, looks, 3). Returns whether there is any.
+
+    The outer looks are enough if all see it. One more is, if none does and it is not yet heard.
+    """
+    looks = places.shape[1]
+    gains[:], seen = 0.0, 0
+    for look in range(looks):
+        if seen == look == _OUTER or (look == _OUTER + 1 and not (seen or is_heard)):
+            looks = look
+            break
+        ends = (vector(places[0, look]), vector(places[1, look]))
+        if follow_image(space, ray, mirrors, image, transform, ends, scratch, places[0, :0]):
+            seen += 1
+            for band in range(BANDS):
+                gains[band] += scratch[band] ** 2
+    for band in range(BANDS):
+        gains[band] = math.sqrt(gains[band] / looks)
+    return bool(gains.sum() > 0.0)

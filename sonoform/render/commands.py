@@ -23,6 +23,7 @@ from sonoform.render.engine import Engine, Part
 from sonoform.render.parts import parts_of
 from sonoform.scene.assets import open_asset
 from sonoform.scene.axes import FRAMES, to_native
+from sonoform.scene.bands import Share
 from sonoform.scene.motion import Orientation
 from sonoform.scene.native import native_pose
 from sonoform.scene.scene import DEEPEST_PARENTS, LISTENER, MOST_SOURCES, Scene, resolved
@@ -38,6 +39,10 @@ class _Arguments(Record):
     position: Position | None = None
     orientation: Orientation | None = None
     gain_db: Decibels | None = None
+
+
+class _Opened(Record):
+    open: Share
 
 
 class NewSource(NamedTuple):
@@ -69,9 +74,8 @@ class Commands:
         }
         self._origins |= {source.asset.name: source.curves[POSITION] for source in prepared.sources}
         self._began: dict[str | None, list[float]] = {}
-        self._obstacles: dict[str, list[int]] = {}
-        for index, obstacle in enumerate(prepared.scene.obstacles):
-            self._obstacles.setdefault(obstacle.name or str(index), []).append(index)
+        self._obstacles = _indices_by_name(prepared.scene.obstacles)
+        self._openings = _indices_by_name(prepared.scene.openings)
 
     def source(self, name: str) -> Source:
         """Refuse an unknown name."""
@@ -87,14 +91,11 @@ class Commands:
 
     def obstacle(self, name: str) -> int:
         """The index of an obstacle."""
-        if not isinstance(name, str) or name not in self._obstacles:
-            raise InputError(f'no obstacle is named "{name}"; {_hint(name, self._obstacles)}')
-        first, *others = self._obstacles[name]
-        if others:
-            raise InputError(
-                f'obstacles[{first}] and obstacles[{others[0]}] are both named "{name}"; rename one'
-            )
-        return first
+        return _index_of("obstacle", name, self._obstacles)
+
+    def opening(self, name: str) -> int:
+        """The index of an opening."""
+        return _index_of("opening", name, self._openings)
 
     def pose_change(
         self, position: Any = None, orientation: Any = None, gain_db: Any = None
@@ -120,6 +121,12 @@ class Commands:
         self.obstacle(name)
         with located(f'"{name}"'):
             return self.pose_change(**arguments)
+
+    def opening_change(self, name: str, open: Any = None) -> Change:
+        """An opening's clear share, which takes the place of its gain."""
+        self.opening(name)
+        with located(f'"{name}"'):
+            return {GAIN: (_Opened(open=float(open) if isinstance(open, bool) else open).open,)}
 
     def source_change(self, name: str, extent: Any = None, **arguments: Any) -> Change:
         """The same for a source, whose shape may get other dimensions."""
@@ -201,6 +208,23 @@ class Commands:
                 raise InputError(f'"{name}": it is the parent of "{other}"; remove that first')
         del self.sources[name], self._origins[name]
         self._began.pop(name, None)
+
+
+def _indices_by_name(things: Any) -> dict[str, list[int]]:
+    indices: dict[str, list[int]] = {}
+    for index, thing in enumerate(things):
+        indices.setdefault(thing.name or str(index), []).append(index)
+    return indices
+
+
+def _index_of(kind: str, name: str, indices: dict[str, list[int]]) -> int:
+    if not isinstance(name, str) or name not in indices:
+        raise InputError(f'no {kind} is named "{name}"; {_hint(name, indices)}')
+    first, *others = indices[name]
+    if others:
+        both = f"{kind}s[{first}] and {kind}s[{others[0]}]"
+        raise InputError(f'{both} are both named "{name}"; rename one')
+    return first
 
 
 def _hint(word: object, known: Any) -> str:

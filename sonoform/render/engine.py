@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,17 +13,18 @@ from sonoform.dsp.compiled.memory import Slots
 from sonoform.dsp.delays.tapes import FOREVER
 from sonoform.dsp.filters.air import air_filters
 from sonoform.dsp.mixing.ramps import interleave
-from sonoform.geometry.surfaces.enclosure import climate_of
 from sonoform.propagation.arrivals import EXTENT, Moments
 from sonoform.propagation.budget import USUAL_REFLECTIONS
+from sonoform.propagation.outlook import IN_TURN, MAY_BE_LATE, ON_A_THREAD
 from sonoform.propagation.prepared import PreparedScene
 from sonoform.propagation.simulator import Simulator
 from sonoform.propagation.sources import PreparedSource
+from sonoform.propagation.surroundings import climate_of
 from sonoform.render.backend import Panner
 from sonoform.render.crew import Crew
 from sonoform.render.extent import estimate_window, kind_of
 from sonoform.render.mixer import BUS_ORDER, Mixer
-from sonoform.render.reverberator import RoomTail
+from sonoform.render.reverberator import Reverberators
 from sonoform.render.sections import Batch, Section, Stem, sections_for
 from sonoform.render.spatializers import spatializer_for
 from sonoform.render.timing import Timing
@@ -45,13 +46,14 @@ class Part(NamedTuple):
     source: PreparedSource
     recipe: Recipe
     detail: float = 1.0  # How fine a grid of directions its backend needs.
+    plan: Any = None  # Of its sends, if it is about to join.
 
 
 class Options(NamedTuple):
     """How an engine is to run."""
 
     max_reflections: int = USUAL_REFLECTIONS
-    rereads: bool = True  # Whether a streamed file may be read again while it renders.
+    may_wait: bool = True  # Whether it may wait: to read a file again, or for the late field.
     solo: int | None = None  # The index of the only source to play.
 
 
@@ -80,10 +82,13 @@ class Engine:
         self.latency = panner.latency + self._spatializer.headroom
         """Frames by which the output is late."""
         costly = self._spatializer.points_are_costly
-        self.simulator = Simulator(prepared, timing.step_seconds, options.max_reflections, costly)
+        lookout = (ON_A_THREAD if options.may_wait else MAY_BE_LATE) if timing.live else IN_TURN
+        self.simulator = Simulator(
+            prepared, timing.step_seconds, options.max_reflections, costly, lookout
+        )
         self.air = air_filters(timing.rate, climate_of(scene))
         self.inputs = Inputs()
-        self.voices = Voices(timing, self.air, self.inputs, options.rereads)
+        self.voices = Voices(timing, self.air, self.inputs, options.may_wait)
         self._clips = Clips(timing.rate)
         self.parts = parts or [self.prepare(source) for source in prepared.sources]
         """The scene's own, in the order of the simulator's `handles`."""
@@ -105,10 +110,7 @@ class Engine:
         self._send_of: dict[int, int] = {}
         self._leaving: dict[int, int | None] = {}  # The frame since which each is quiet, if it is.
         self._take_on_scene(shares, options.solo)
-        feeds_tail = timing.live or any(part.source.in_room for part in self.parts)
-        self._tail = (
-            RoomTail(around, self._spatializer, scene.seed) if around.tail and feeds_tail else None
-        )
+        self._tails = Reverberators(around, self._spatializer, scene.seed) if around.late else None
 
     def _take_on_scene(self, shares: list[int], solo: int | None) -> None:
         for index, handle in enumerate(self.simulator.handles):
@@ -129,9 +131,7 @@ class Engine:
         if self.timing.live:
             return [0] * len(self.parts)
         shaped = np.array([part.source.shape is not None for part in self.parts], bool)
-        reflections = np.array(
-            [self.simulator.most_rows(one) - 1 for one in self.simulator.handles], np.int64
-        )
+        reflections = np.array([*map(self.simulator.usual_rows, self.simulator.handles)], np.int64)
         return sections_for(shaped, reflections, self._spatializer.points_are_costly)
 
     def _new_section(self, is_alone: bool) -> Section:
@@ -164,7 +164,9 @@ class Engine:
             self._design_decoder(asset.bed.order)
         if source.in_room and spatializer.points_are_costly:
             self._design_decoder(BUS_ORDER)
-        return Part(source, Recipe(asset, needs, self.timing.rate, self._seed, self._clips), detail)
+        recipe = Recipe(asset, needs, self.timing.rate, self._seed, self._clips)
+        plan = self.simulator.foresee(source, self.frame / self.timing.rate) if joins else None
+        return Part(source, recipe, detail, plan)
 
     def _design_decoder(self, order: int) -> None:
         self._spatializer.design(
@@ -213,12 +215,16 @@ class Engine:
         self.stop(handle)
         self._leaving[handle] = None
 
-    def play(self, handle: int, start: int = 0) -> None:
-        """Start a playing at the frame `start`, or if that has been rendered, at the next."""
+    def play(self, handle: int, start: int = 0, plan: Any = None) -> None:
+        """Start a playing at the frame `start`, or if that has been rendered, at the next.
+
+        `plan` is that of its part, if it has just joined.
+        """
         start = max(start, self.frame, 0)
         if not self.simulator.is_awake(handle):  # From a farther place they would come again.
             self.voices.drop_ended(handle, self.frame)
         self.simulator.hold_delay(handle, start / self.timing.rate)
+        self.simulator.note_started(handle, plan)
         self._start(handle, start, max(self.frame, 0))
 
     def _start(self, handle: int, start: int, now: int) -> None:
@@ -281,20 +287,23 @@ class Engine:
         first = frame // step
         most_rows = max(section.rows for section in self._sections)
         steps = min(-(-wanted // step), self.timing.most_steps, _MOST_ROWS // max(most_rows, 1))
-        steps = max(int(min(steps, self.simulator.steps_until_ranking(first))), 1)
+        steps = max(int(min(steps, self.simulator.steps_together(first))), 1)
         until = frame + steps * step
         moments = Moments(np.arange(frame + step, until + 1, step) / rate, first, step / rate)
-        is_busy = self._has_started or self.simulator.looks_back(first)
+        is_busy = self._has_started or self.simulator.is_busy(first)
         is_quiet = live and steps == 1 and not is_busy
         return Batch(frame, until, moments, self.simulator.begin(moments), is_quiet)
 
     def _finish(self, batch: Batch, stems: list[Stem]) -> Samples:
-        """Add up the sections and the tail."""
+        """Add up the sections and the tails."""
         steps = len(batch.moments.times)
         if len(stems) > 1:
             self._spatializer.begin(steps)
-        if self._tail:
-            self._tail.play([stem.sends for stem in stems if stem.sends is not None], steps)
+        if self._tails and (prospect := batch.setting.prospect) and prospect.tails:
+            turns = partial(self.simulator.world.output_poses, batch.moments.times)
+            self._tails.play(
+                [stem.sends for stem in stems], prospect.tails, prospect.into_cycle, steps, turns
+            )
         mix = self._spatializer.end()
         for sound, _ in stems:
             if sound is not None:

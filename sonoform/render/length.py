@@ -54,9 +54,12 @@ class Length:
         last = (end + engine.voices.recipe(handle).tail) / scene.sample_rate
         farthest = (source.asset.source.max_distance or math.inf) / scene.speed_of_sound
         seconds = min(simulator.arrival(handle, last), last + farthest)
-        if source.in_room and around.room:
-            ringing = around.tail_onset + float(around.room.decay.max()) if around.tail else 0.0
-            seconds = max(last + simulator.echo_seconds(handle), seconds + ringing)
+        if source.in_room and around.reverberates:
+            seconds += max(
+                around.tail_onset + around.longest_decay, around.longest_path / scene.speed_of_sound
+            )
+        else:
+            seconds += simulator.echo_seconds(handle)
         return math.ceil(seconds * scene.sample_rate) + REACH + engine.panner.tail
 
     def _live_arrival(self, handle: int) -> int:

@@ -1,9 +1,10 @@
 """The mixer reads the table of arrivals, and owns all the state of their sound.
 
 It matches rows to taps, reads each tap from its source's voice, and hands the sound to the
-spatializer, to an Ambisonic bus, or to the reverberator.
+spatializer, to an Ambisonic bus, or to a reverberator.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from sonoform.dsp.delays.segments import repeated
 from sonoform.dsp.delays.taps import TapReader
 from sonoform.dsp.filters.air import AirFilters
 from sonoform.dsp.mixing.glides import Ends, Glides
+from sonoform.dsp.mixing.matrices import hadamard
 from sonoform.dsp.reverb.network import INPUTS, input_signs
 from sonoform.dsp.spatial.harmonics import spherical_harmonics
 from sonoform.propagation.arrivals import (
@@ -22,6 +24,7 @@ from sonoform.propagation.arrivals import (
     EXTENT,
     POINT,
     REVERBERATOR,
+    REVERBERATORS,
     SHARED_BUS,
     UNSPATIALIZED,
     Arrivals,
@@ -37,6 +40,7 @@ BUS_ORDER = 3
 """Of the Ambisonic bus that later reflections share."""
 
 _STEREO = 2
+_SEND_SIGNS = hadamard(INPUTS).astype(np.float32)  # They keep the sends of one source incoherent.
 
 
 class Mixer:
@@ -54,8 +58,8 @@ class Mixer:
             EXTENT: self._play_extents,
             BED: self._play_beds,
             UNSPATIALIZED: self._play_unspatialized,
-            REVERBERATOR: self._send,
         }
+        self._players |= {REVERBERATOR + n: partial(self._send, n) for n in range(REVERBERATORS)}
         self._taps: dict[int, Taps] = {}  # By route, for those that are in use.
         self._points = spatializer.point_player()
         self._extents = ExtentRenderer(spatializer, voices, self._reader)
@@ -67,9 +71,9 @@ class Mixer:
         self._plain_channels = np.zeros(0, np.int64)
         channels = spatializer.panner.width + spatializer.panner.subwoofers
         self._plain_gains = np.zeros((0, _STEREO, channels), np.float32)
-        self._sends = lanes.Scratch()
-        self.sends: Samples | None = None
-        """What the last steps gave the reverberator, (steps, inputs, step), if anything."""
+        self._sends = [lanes.Scratch() for _ in range(REVERBERATORS)]
+        self.sends: dict[int, Samples] = {}
+        """What the last steps gave the reverberators, (steps, inputs, step) each."""
 
     @property
     def linger_steps(self) -> int:
@@ -94,7 +98,7 @@ class Mixer:
         if source.in_room:
             self._send_signs = with_room(self._send_signs, handle + 1)
             self._send_signs[handle] = input_signs(send)
-            routes += [POINT, SHARED_BUS, REVERBERATOR]
+            routes += [POINT, SHARED_BUS, *range(REVERBERATOR, REVERBERATOR + REVERBERATORS)]
         if new := set(routes) - self._taps.keys():
             self._taps |= {route: self._new_taps(route) for route in new}
             self._taps = dict(sorted(self._taps.items()))
@@ -115,7 +119,7 @@ class Mixer:
         self._frame = frame
         self._steps = steps
         self.spatializer.begin(steps)
-        self.sends = None
+        self.sends = {}
         self._field_blocks.clear()
         rows = sort_rows(arrivals.rows, steps)
         self._air.reach_to(rows.farthest)
@@ -166,8 +170,9 @@ class Mixer:
         gains = self._plain_gains[lines["source"], channels]
         self._add(lines, Ends(gains, gains), self.spatializer.plain)
 
-    def _send(self, followed: Followed) -> None:
+    def _send(self, which: int, followed: Followed) -> None:
         segments = followed.segments
-        self.sends = self._sends.zeroed(self._steps, INPUTS, self._timing.step)
+        self.sends[which] = self._sends[which].zeroed(self._steps, INPUTS, self._timing.step)
         signs = self._send_signs.take(segments["source"], axis=0)
-        self._add(segments, Ends(signs, signs), self.sends)
+        signs *= _SEND_SIGNS.take(segments["path"] % INPUTS, axis=0)
+        self._add(segments, Ends(signs, signs), self.sends[which])

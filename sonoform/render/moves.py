@@ -1,4 +1,4 @@
-"""Live changes to the curves of the listener and the sources."""
+"""Live changes to the curves of the listener, the sources and the obstacles."""
 
 import math
 
@@ -12,7 +12,7 @@ _LATELY_STEPS = 2.5  # Two commands that are sent together may reach a player in
 _NEGLIGIBLE_DB = 0.1
 
 
-def constant_for(part: int, value: tuple[float, ...]) -> Curve:
+def _constant_for(part: int, value: tuple[float, ...]) -> Curve:
     """One of a body's curves, which never changes."""
     return constant(value, QUATERNION if part == ORIENTATION else PLAIN)
 
@@ -34,7 +34,7 @@ class Moves:
     def set(self, handle: int, part: int, value: tuple[float, ...]) -> None:
         """As if it had always been so."""
         self._steered.get(handle, {}).pop(part, None)
-        self._steer(handle, part, constant_for(part, value))
+        self._steer(handle, part, _constant_for(part, value))
 
     def glide(
         self, handle: int, part: int, value: tuple[float, ...], made: float, fastest: float

@@ -204,6 +204,13 @@ class Renderer:
         change = self._commands.obstacle_change(name, position=position, orientation=orientation)
         self._stream.steer_obstacle(name, change)
 
+    def set_opening(self, name: str, open: float) -> None:
+        """Open or shut a door in the stream of `process`: `open` is the clear share, from 0 to 1.
+
+        It leaves the scene's keyframes, and takes up to a second, as a real door does.
+        """
+        self._stream.steer_opening(name, self._commands.opening_change(name, open))
+
     def add_source(self, source: Source | Mapping[str, Any]) -> None:
         """Add a named source to the stream of `process`.
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Bools, Ints, Samples
 from sonoform.propagation.arrivals import Arrivals, Moments, handles_of
-from sonoform.propagation.obstruction import Standing
-from sonoform.propagation.simulator import Simulator
+from sonoform.propagation.simulator import Setting, Simulator
 from sonoform.render.mixer import Mixer
 from sonoform.render.voices.pool import Voices
 
@@ -23,19 +22,22 @@ class Batch(NamedTuple):
     frame: int  # The first.
     until: int
     moments: Moments
-    standing: Standing
-    is_quiet: bool  # Whether it is one live step in which nothing starts or is ranked.
+    setting: Setting
+    is_quiet: (
+        bool  # Whether it is one live step in which nothing starts and the simulator is not busy.
+    )
 
 
 class Stem(NamedTuple):
     """What a section gives in a batch."""
 
     sound: Samples | None  # None if it is still in the spatializer that all share.
-    sends: Samples | None
+    sends: dict[int, Samples]  # By reverberator.
 
     def copy(self) -> "Stem":
         """One that outlasts the section's next batch."""
-        return Stem(*(None if part is None else part.copy() for part in self))
+        sound = None if self.sound is None else self.sound.copy()
+        return Stem(sound, {which: send.copy() for which, send in self.sends.items()})
 
 
 def sections_for(shaped: Bools, reflections: Ints, points_are_costly: bool) -> list[int]:
@@ -54,9 +56,10 @@ class Section:
     def __init__(self, simulator: Simulator, voices: Voices, mixer: Mixer, is_alone: bool) -> None:
         """One that `is_alone` leaves its spatializer open, for the tail to be added."""
         self.mixer = mixer
-        self._rows_of: dict[int, int] = {}
+        self._rows_of: dict[int, tuple[int, int]] = {}
+        self._most_rows = 0  # That a step has.
         self.rows = 0
-        """The most that a step has."""
+        """About how many it has."""
         self._simulator = simulator
         self._voices = voices
         self._is_alone = is_alone
@@ -65,13 +68,17 @@ class Section:
 
     def add(self, handle: int) -> None:
         """Take on a source that the simulator knows."""
-        self._rows_of[handle] = self._simulator.most_rows(handle)
-        self.rows += self._rows_of[handle]
+        most, usual = self._simulator.most_rows(handle), 1 + self._simulator.usual_rows(handle)
+        self._rows_of[handle] = (most, usual)
+        self._most_rows += most
+        self.rows += usual
         self._handles = None
 
     def remove(self, handle: int) -> None:
         """Let go of one."""
-        self.rows -= self._rows_of.pop(handle)
+        most, usual = self._rows_of.pop(handle)
+        self._most_rows -= most
+        self.rows -= usual
         self._handles = None
 
     def render(self, batch: Batch) -> Stem:
@@ -79,7 +86,7 @@ class Section:
         simulator, arrivals, mixer = self._simulator, self._arrivals, self.mixer
         if self._handles is None:
             self._handles = handles_of(self._rows_of)
-        simulator.find(self._handles, batch.moments, batch.standing, self.rows, arrivals)
+        simulator.find(self._handles, batch.moments, batch.setting, self._most_rows, arrivals)
         at_leisure = batch.is_quiet and not arrivals.footprints
         delays = simulator.longest_delays
         self._voices.fill(self._handles, delays, batch.frame, batch.until, at_leisure)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from sonoform.render.backend import Backend
 from sonoform.render.commands import Change, Commands, NewSource
 from sonoform.render.engine import Engine, Options
 from sonoform.render.length import Length
-from sonoform.render.moves import Moves, constant_for
+from sonoform.render.moves import Moves
 from sonoform.render.parts import open_parts
 from sonoform.render.timing import Timing
 from sonoform.scene import scene as scenes
@@ -124,7 +124,9 @@ class Stream:
         if len(self._notices) < _MOST_NOTICES:
             self._notices += [text for text in new.notices if text not in self._notices]
         if new.native.start is not None:
-            self.play(new.name, round(new.native.start * self.sample_rate))
+            start = round(new.native.start * self.sample_rate)
+            for handle, part in zip(self._handles[new.name], new.parts, strict=True):
+                self._play(handle, start, part.plan if start <= self.engine.frame else None)
 
     def remove(self, name: str) -> None:
         """Stop a source for good."""
@@ -142,8 +144,8 @@ class Stream:
             self._play(handle, start)
         self._part_old_from_new(name)
 
-    def _play(self, handle: int, start: int) -> None:
-        self.engine.play(handle, start)
+    def _play(self, handle: int, start: int, plan: Any = None) -> None:
+        self.engine.play(handle, start, plan)
         self.length.await_source(handle)
 
     def _part_old_from_new(self, name: str) -> None:
@@ -221,10 +223,21 @@ class Stream:
         self.length.reconsider()
 
     def steer_obstacle(self, name: str, change: Change) -> None:
-        """An obstacle moves at once. What it hides follows smoothly."""
+        """An obstacle moves at once, and what it hides follows smoothly. A mirror glides."""
         index = self.commands.obstacle(name)
+        handle = self._simulator.obstacle_handles[index]
         for part, value in change.items():
-            self._simulator.place_obstacle(index, part, constant_for(part, value))
+            if self.position and self.prepared.scene.obstacles[index].material is not None:
+                fastest = _FASTEST_GLIDE if part == POSITION else math.inf
+                self._moves.glide(handle, part, value, self.position, fastest)
+            else:
+                self._moves.set(handle, part, value)
+        self._simulator.note_solids_steered()
+
+    def steer_opening(self, name: str, change: Change) -> None:
+        """It follows as fast as a door can."""
+        now = self.engine.frame / self.sample_rate if self.position else None
+        self._simulator.set_opening(self.commands.opening(name), change[GAIN][0], now)
 
 
 def _check_arguments(scene: Scene, backend: Backend, step: int, options: Options) -> None:

@@ -17,7 +17,14 @@ from sonoform.dsp.filters.air import air_row
 from sonoform.dsp.filters.bands import BANDS
 from sonoform.dsp.spatial.directions import Spots
 from sonoform.geometry.vectors import put, put_rotation, quaternion, vector
-from sonoform.propagation.arrivals import BED, EXTENT, NO_FOOTPRINT, ROUTES, SHARED_BUS
+from sonoform.propagation.arrivals import (
+    BED,
+    EXTENT,
+    NO_FOOTPRINT,
+    REVERBERATOR,
+    ROUTES,
+    SHARED_BUS,
+)
 from sonoform.render.timing import Timing
 
 _TAP = record(
@@ -151,7 +158,8 @@ def _note_end(tap: Any, end: int, segment: Any) -> None:
 def _begin_segment(tap: Any, step: int, route: int, fresh: bool, segment: Any) -> None:
     """As for a tap that fades out where it is."""
     segment.step = step
-    segment.brief = route == SHARED_BUS
+    segment.brief = route == SHARED_BUS or route >= REVERBERATOR
+    segment.path = tap.key & 0x7FFFFFFF
     segment.source = tap.source
     segment.signal = tap.signal
     segment.slot = tap.slot

@@ -4,7 +4,7 @@ from sonoform.scene.arrays import AudioArray
 from sonoform.scene.audio import AudioFile, Decorrelator, LiveInput, Signal
 from sonoform.scene.directivity import Cone, DirectivityFile
 from sonoform.scene.motion import Angles, Euler, Keyframe, Listener, Quaternion, TrackerFile
-from sonoform.scene.room import Obstacle, Reverb, Room, RoomMesh
+from sonoform.scene.room import Ground, Obstacle, Opening, Reverb, Room, RoomMesh
 from sonoform.scene.scene import Air, Scene
 from sonoform.scene.shapes import (
     Angular,
@@ -18,7 +18,7 @@ from sonoform.scene.shapes import (
     Rectangle,
     Sphere,
 )
-from sonoform.scene.source import Source
+from sonoform.scene.source import Occlusion, Source
 
 __all__ = [
     "Air",
@@ -34,12 +34,15 @@ __all__ = [
     "Disc",
     "Ellipsoid",
     "Euler",
+    "Ground",
     "Keyframe",
     "Line",
     "Listener",
     "LiveInput",
     "Mesh",
     "Obstacle",
+    "Occlusion",
+    "Opening",
     "Polygon",
     "Quaternion",
     "Rectangle",

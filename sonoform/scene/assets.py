@@ -27,6 +27,7 @@ from sonoform.scene.scene import (
     names_of,
     notices_of,
     parents_of,
+    rooms_of,
     validated,
 )
 from sonoform.scene.shapes import Mesh
@@ -144,7 +145,7 @@ def mesh_of(scene: Scene, model: Mesh | RoomMesh) -> TriangleMesh:
 
 
 def _check_surroundings(scene: Scene, prefix: str, problems: list[str]) -> None:
-    """The files of the room, the obstacles and the directivities."""
+    """The files of the rooms, the obstacles and the directivities."""
     for index, source in enumerate(scene.sources):
         if isinstance(source.directivity, DirectivityFile):
             with checking(f"{prefix}sources[{index}].directivity", problems):
@@ -153,13 +154,14 @@ def _check_surroundings(scene: Scene, prefix: str, problems: list[str]) -> None:
         if isinstance(obstacle.shape, Mesh):
             with checking(f"{prefix}obstacles[{index}].shape.file", problems):
                 mesh_of(scene, obstacle.shape)
-    if (room := scene.room) and room.mesh:
-        with checking(f"{prefix}room.mesh", problems):
-            mesh_of(scene, RoomMesh(file=room.mesh) if isinstance(room.mesh, str) else room.mesh)
-    if room and isinstance(room.reverb, Reverb) and room.reverb.response:
-        with checking(f"{prefix}room.reverb.response", problems):
-            file = locate(scene, room.reverb.response)
-            (require_sofa if file.suffix.lower() == ".sofa" else audio_info)(file)
+    for place, room in rooms_of(scene):
+        if mesh := room.mesh:
+            with checking(f"{prefix}{place}.mesh", problems):
+                mesh_of(scene, RoomMesh(file=mesh) if isinstance(mesh, str) else mesh)
+        if isinstance(room.reverb, Reverb) and room.reverb.response:
+            with checking(f"{prefix}{place}.reverb.response", problems):
+                file = locate(scene, room.reverb.response)
+                (require_sofa if file.suffix.lower() == ".sofa" else audio_info)(file)
 
 
 def _open_audio(scene: Scene, asset: Asset) -> int:

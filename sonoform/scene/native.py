@@ -11,7 +11,7 @@ from sonoform.errors import InputError, located
 from sonoform.io.records import given
 from sonoform.scene.axes import FRAMES, Frame, as_angles, from_euler, native_orientation
 from sonoform.scene.motion import MOST_KEYFRAMES, Axes, Euler, Keyframe, Pose, ValueKeyframe
-from sonoform.scene.room import Room, RoomMesh
+from sonoform.scene.room import Ground, Opening, Room, RoomMesh
 from sonoform.scene.shapes import Mesh, Rectangle
 
 Data = dict[str, Any]
@@ -53,6 +53,20 @@ def native_room(room: Room, axes: Axes) -> Data:
     with located("mesh"):
         _place(mesh, frame)
     return data | {"mesh": mesh | {"axes": mesh.get("axes") or axes}}
+
+
+def native_opening(opening: Opening, axes: Axes) -> Data:
+    """A door or a window."""
+    frame, data = FRAMES[axes], given(opening)
+    _place(data, frame)
+    return data | {"size": [side * frame.metres for side in opening.size]}
+
+
+def native_ground(ground: Any, axes: Axes) -> Ground:
+    """The ground in its long form."""
+    if not isinstance(ground, Ground):
+        return Ground(material=ground)
+    return ground.model_copy(update={"height": ground.height * FRAMES[axes].metres})
 
 
 def _place(data: Data, frame: Frame) -> None:

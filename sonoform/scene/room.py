@@ -1,14 +1,34 @@
-"""Rooms and obstacles."""
+"""Rooms, openings, the ground and obstacles."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, Tag, model_validator
 
-from sonoform.io.records import FileName, Flag, Name, Number, Position, Record, choice
+from sonoform.io.records import (
+    FARTHEST_METRES,
+    FileName,
+    Flag,
+    Name,
+    Number,
+    Position,
+    Record,
+    choice,
+)
 from sonoform.scene.bands import BANDS, BY_BAND, NUMBER, Octave, Share
-from sonoform.scene.motion import Angles, Axes, Orientation, Pose
+from sonoform.scene.motion import (
+    ANIMATED,
+    KEYFRAMES,
+    VALUE,
+    Angles,
+    Axes,
+    Orientation,
+    Pose,
+    ValueKeyframe,
+)
 from sonoform.scene.shapes import Shape
+
+USUAL_ABSORPTION, USUAL_SCATTERING, USUAL_ORDER = 0.15, 0.3, 2
 
 Side = Annotated[Number, Field(gt=0, le=1e6)]
 Decay = Annotated[Number, Field(ge=0.05, le=60)]
@@ -34,8 +54,28 @@ Material = Annotated[
 ]
 
 
+def is_by_octave(value: Mapping[str, Any]) -> bool:
+    """Whether an object's keys are octaves, and not names."""
+    return any(key in get_args(Octave) for key in value)
+
+
+def _scattering_form(value: Any) -> str:
+    if not isinstance(value, Mapping):
+        return "<number>"
+    return "<bands>" if is_by_octave(value) else "<surfaces>"
+
+
+_Shares = Annotated[Annotated[Share, NUMBER] | Annotated[dict[Octave, Share], *BANDS], BY_BAND]
+Scattering = Annotated[
+    Annotated[Share, NUMBER]
+    | Annotated[dict[Octave, Share], *BANDS]
+    | Annotated[dict[str, _Shares], Tag("<surfaces>")],
+    choice(_scattering_form, ""),
+]
+
+
 class RoomMesh(Record):
-    """A room's inner surface from a file."""
+    """A room, a building or a whole level from a file."""
 
     file: FileName
     """An OBJ, STL, PLY or glTF file, relative to the scene file."""
@@ -79,6 +119,8 @@ def _object_or(plain: str, record: str) -> Any:
 class Room(Record):
     """Walls that reflect and a tail that follows: a box, or a mesh."""
 
+    name: Name | None = None
+    """For messages and pictures."""
     size: tuple[Side, Side, Side] | None = None
     """A box's [x, y, z] in metres."""
     corner: Position = (0.0, 0.0, 0.0)
@@ -95,7 +137,9 @@ class Room(Record):
     """Energy absorption (0.15 by default): a number, an object by octave band, or a name."""
     materials: dict[str, Material] = Field(default_factory=dict)
     """By surface: floor, ceiling, walls, front, back, left, right, or a mesh's material names."""
-    reflection_order: Annotated[int, Field(strict=True, ge=0, le=100)] = 2
+    scattering: Scattering = USUAL_SCATTERING
+    """The share of each bounce that is diffuse: a number, by octave, or by surface."""
+    reflection_order: Annotated[int, Field(strict=True, ge=0, le=100)] = USUAL_ORDER
     """How many bounces are rendered one by one before the tail takes over."""
     diffraction: Flag = True
     """Whether the direct sound bends round edges."""
@@ -116,13 +160,64 @@ class Room(Record):
         return self
 
 
+class OpenKeyframe(ValueKeyframe):
+    """How far an opening is open at a time."""
+
+    value: Share
+
+
+class Opening(Record):
+    """A door or a window. It is cut through every wall within half a metre of its plane."""
+
+    name: Name | None = None
+    """For `set_opening`, messages and pictures."""
+    position: Position = (0.0, 0.0, 0.0)
+    """Its centre."""
+    orientation: Orientation = Field(default_factory=lambda: Angles())
+    """It lies in its own y-z plane, so by default it is cut through a wall that faces along x."""
+    size: tuple[Side, Side]
+    """[width, height] in metres."""
+    open: Annotated[
+        Annotated[Share, VALUE] | Annotated[list[OpenKeyframe], *KEYFRAMES], ANIMATED
+    ] = 1.0
+    """The share that is clear, from 0 to 1, or keyframes."""
+    transmission_db: Transmission | None = None
+    """What passes through the rest, as a gain or by octave band. By default nothing."""
+
+
+class Ground(Record):
+    """An endless level plane. It reflects, and nothing passes under it."""
+
+    material: Material = USUAL_ABSORPTION
+    """Energy absorption: a number, an object by octave band, or a name."""
+    height: Annotated[Number, Field(ge=-FARTHEST_METRES, le=FARTHEST_METRES)] = 0.0
+    """Where it lies on the up axis."""
+    scattering: _Shares = USUAL_SCATTERING
+    """The share of each bounce that is diffuse: a number, or by octave."""
+
+
+def _ground_form(value: Any) -> str:
+    is_record = isinstance(value, Mapping) and not is_by_octave(value)
+    return "<Ground>" if is_record or isinstance(value, Ground) else "<material>"
+
+
+GroundOrMaterial = Annotated[
+    Annotated[Material, Tag("<material>")] | Annotated[Ground, Tag("<Ground>")],
+    choice(_ground_form, ""),
+]
+
+
 class Obstacle(Pose):
-    """Something that stands in the sound's way. It does not reflect."""
+    """Something that stands in the sound's way."""
 
     name: Name | None = None
     """For messages and pictures."""
     shape: Shape
     """Any shape that has a surface."""
+    material: Material | None = None
+    """With one, it gives reflections. Without, it gives none, and absorbs 0.15 of the tail."""
+    scattering: Scattering = USUAL_SCATTERING
+    """The share of each bounce that is diffuse: a number, by octave, or by surface."""
     transmission_db: Transmission | None = None
     """What passes through it, as a gain or by octave band. By default nothing."""
 

@@ -35,15 +35,16 @@ from sonoform.scene.motion import (
     TrackerFile,
     in_order,
 )
-from sonoform.scene.native import eulers_of, native_pose, native_room
-from sonoform.scene.room import Obstacle, Reverb, Room, RoomMesh
+from sonoform.scene.native import eulers_of, native_ground, native_opening, native_pose, native_room
+from sonoform.scene.room import GroundOrMaterial, Obstacle, Opening, Reverb, Room, RoomMesh
 from sonoform.scene.shapes import Mesh
 from sonoform.scene.source import Source
 from sonoform.scene.tracks import Track, read_track
 
 VERSION = 1
 LISTENER = "listener"
-MOST_SOURCES, _MOST_OBSTACLES = 10_000, 1000
+MOST_SOURCES = 10_000
+_MOST_ROOMS = _MOST_OPENINGS = _MOST_OBSTACLES = 1000
 DEEPEST_PARENTS = 32
 
 
@@ -92,6 +93,14 @@ class Scene(Record):
     """What sounds."""
     room: Room | None = None
     """By default there is none: a free field."""
+    rooms: Annotated[list[Room], Field(max_length=_MOST_ROOMS)] = Field(default_factory=list)
+    """Several, in the place of `room`. What lies outside them all is outdoors."""
+    openings: Annotated[list[Opening], Field(max_length=_MOST_OPENINGS)] = Field(
+        default_factory=list
+    )
+    """Doors and windows."""
+    ground: GroundOrMaterial | None = None
+    """A material, or an object that also gives its height."""
     obstacles: Annotated[list[Obstacle], Field(max_length=_MOST_OBSTACLES)] = Field(
         default_factory=list
     )
@@ -104,6 +113,12 @@ class Scene(Record):
     @model_validator(mode="after")
     def _has_sound_names(self) -> Self:
         parents_of(self)
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_list_of_rooms(self) -> Self:
+        if self.room and self.rooms:
+            raise ValueError('give "room" or "rooms", not both')
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -210,17 +225,30 @@ def validated(scene: Scene, problems: list[str] | None = None) -> Scene:
         changes = {"axes": "native", "listener": poses[0]}
         changes |= {"sources": poses[1:][: len(copy.sources)]}
         changes |= {"obstacles": poses[1 + len(copy.sources) :]}
-        if room := copy.room:
-            with checking(f"{prefix}room", found, keyed=True):
-                turned = isinstance(getattr(room.mesh, "orientation", None), Euler)
-                if scene.axes != "native" or turned:
-                    changes["room"] = Room.model_validate(native_room(room, scene.axes))
+        changes |= _native_world(copy, prefix, found)
     if found and problems is None:
         raise InputError(list_problems(found))
     copy = copy.model_copy(update=changes)
     copy._file, copy._label = scene._file, scene._label
     copy._notices = tuple(dict.fromkeys(notices))
     return copy
+
+
+def _native_world(scene: Scene, prefix: str, problems: list[str]) -> dict[str, Any]:
+    """The rooms, the openings and the ground in native axes."""
+    rooms, openings = [], []
+    for place, room in rooms_of(scene):
+        rooms.append(room)
+        turned = isinstance(getattr(room.mesh, "orientation", None), Euler)
+        if scene.axes != "native" or turned:
+            with checking(prefix + place, problems, keyed=True):
+                rooms[-1] = Room.model_validate(native_room(room, scene.axes))
+    for index, opening in enumerate(scene.openings):
+        with checking(f"{prefix}openings[{index}]", problems, keyed=True):
+            openings.append(Opening.model_validate(native_opening(opening, scene.axes)))
+    ground = None if scene.ground is None else native_ground(scene.ground, scene.axes)
+    changes = {"room": rooms[0]} if scene.room else {"rooms": rooms}
+    return {**changes, "openings": openings, "ground": ground}
 
 
 def resolved(scene: Scene, pose: Pose, notices: list[str]) -> Pose:
@@ -250,6 +278,31 @@ def poses_of(scene: Scene) -> Iterator[tuple[str, Pose]]:
     yield from ((f"obstacles[{index}]", pose) for index, pose in enumerate(scene.obstacles))
 
 
+def rooms_of(scene: Scene) -> list[tuple[str, Room]]:
+    """The rooms, each with its place in the file."""
+    if scene.room:
+        return [("room", scene.room)]
+    return [(f"rooms[{index}]", room) for index, room in enumerate(scene.rooms)]
+
+
+def in_free_field(scene: Scene) -> Scene:
+    """A copy with nothing in the sound's way."""
+    sources = [source.model_copy(update={"occlusion": True}) for source in scene.sources]
+    nothing: dict[str, Any] = {
+        "room": None,
+        "rooms": [],
+        "openings": [],
+        "ground": None,
+        "obstacles": [],
+    }
+    return scene.model_copy(update={**nothing, "sources": sources})
+
+
+def has_surroundings(scene: Scene) -> bool:
+    """Whether anything is in the sound's way."""
+    return bool(rooms_of(scene) or scene.openings or scene.obstacles) or scene.ground is not None
+
+
 def notices_of(scene: Scene) -> tuple[str, ...]:
     """What was assumed or left out when the scene and its tracker files were read."""
     return scene._notices
@@ -276,7 +329,7 @@ def _file_names(scene: Scene) -> Iterator[tuple[Record, str]]:
         if isinstance(pose.path, str):
             yield pose, "path"
     parts += [obstacle.shape for obstacle in scene.obstacles]
-    if room := scene.room:
+    for _, room in rooms_of(scene):
         parts.append(room.mesh)
         if isinstance(room.mesh, str):
             yield room, "mesh"

@@ -49,6 +49,19 @@ class CoherenceKeyframe(ValueKeyframe):
     value: Coherence
 
 
+class Occlusion(Record):
+    """What does not hide a source."""
+
+    ignore: list[Name] = Field(default_factory=list)
+    """The names of obstacles and openings."""
+
+
+def _occlusion_form(value: Any) -> str | None:
+    if isinstance(value, bool):
+        return "<flag>"
+    return "<Occlusion>" if isinstance(value, Mapping | Occlusion) else None
+
+
 def _decorrelator_form(value: Any) -> str:
     return "<Decorrelator>" if isinstance(value, Mapping | Record) else "<name>"
 
@@ -87,7 +100,12 @@ class Source(Pose):
     spatialize: Flag = True
     """False plays it as it is, on the ears or the front pair."""
     reflections: Flag = True
-    """Whether a room's walls reflect it."""
+    """Whether walls and the ground reflect it."""
+    occlusion: Annotated[
+        Annotated[Flag, Tag("<flag>")] | Annotated[Occlusion, Tag("<Occlusion>")],
+        choice(_occlusion_form, 'should be true, false or {"ignore": [names]}'),
+    ] = True
+    """False if nothing hides it, or the obstacles and openings that do not."""
     reverb_gain_db: Annotated[Number, Field(le=60)] = 0.0
     """Its share in a room's tail."""
     doppler: Flag = True

@@ -98,7 +98,7 @@ def test_a_wall_that_hides_half_of_a_shape_moves_it_and_takes_three_decibels():
 
 
 def test_a_source_outside_is_heard_through_the_walls(wav):
-    room = {"size": [4, 4, 4], "corner": [-2] * 3, "transmission_db": -20, "reverb": False}
+    room = {"size": [4, 4, 4], "corner": [-2] * 3, "transmission_db": -20, "material": 1}
     assert spectrum(wav, [500, 4000], {"position": [5, 0, 0]}, room=room) == pytest.approx(
         [-20, -20], abs=0.1
     )

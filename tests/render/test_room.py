@@ -124,9 +124,11 @@ def test_t30_is_the_time_asked_for(response, rt60, order):
     assert level(audio[-480:]) + db(480) < level(audio) + db(len(audio)) - 60
 
 
-def test_t30_from_materials_is_eyrings(response):
+def test_t30_in_a_room_that_scatters_all_is_eyrings(response):
     names = {"floor": "carpet_cotton", "ceiling": "ceiling_plasterboard"}
-    audio = response({"size": [12, 9, 5], "material": "brickwork", "materials": names})
+    audio = response(
+        {"size": [12, 9, 5], "material": "brickwork", "materials": names, "scattering": 1}
+    )
     floor, ceiling, walls = (
         np.array(pra.Material(n).absorption_coeffs[1:6]) for n in (*names.values(), "brickwork")
     )
@@ -225,7 +227,9 @@ def test_the_tail_decays_at_the_extremes(response, rt60):
 def test_the_tail_is_stable_whatever_its_octaves_ask(rate):
     random = np.random.default_rng(rate)
     for seed in range(5):
-        network = Reverberator(random.choice([0.1, 1, 5, 20], 9), np.ones(9), rate, 400, seed)
+        network = Reverberator(random.choice([0.1, 1, 5, 20], 9), rate, 400, seed)
+        if seed % 2:
+            network.retune(random.choice([0.1, 1, 5, 20], 9), 400 * seed)
         click = np.eye(1, 3 * rate // 400 * 400 + 400, dtype=np.float32)
         tail = network(np.tile(click, (16, 1))).T
         assert tail[:, -rate:].var() < 0.5 * tail[:, :rate].var()  # Nothing rings for over 40 s.
@@ -361,7 +365,6 @@ def test_a_slightly_leaky_room_renders_with_a_notice(tmp_path):
             lambda tmp: {"room": {"size": SIZE, "corner": [1.5, 0, 0]}},
             r"sources\[0\]: .*outside the room",
         ),
-        (lambda tmp: {"room": box_without(40, tmp)}, "room.mesh: the mesh is leaky"),
         (lambda tmp: {"room": box_without(0, tmp, 1000)}, 'looks to be in millimetres; .*"scale"'),
         (
             lambda tmp: {"room": {"size": SIZE, "material": "brickwrk"}},

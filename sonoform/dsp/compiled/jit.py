@@ -11,10 +11,18 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache, NullCache
 
+from sonoform.dsp.compiled.linking import HelperPipeline, compile_once_for_integers
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering and fusing are allowed. Assuming finite values is not: kernels search from infinity.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+_FOR_KERNELS = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": HelperPipeline,
+}
 
 _ROOT = Path(__file__).parents[3]
 _IMPORT = re.compile(r"^from (sonoform\.[\w.]+) import ([\w, ]*)", re.MULTILINE)
@@ -42,7 +50,7 @@ def _source_and_imports(module: str) -> tuple[bytes, list[str]]:
 
 
 @cache
-def _digest(module: str) -> str:
+def digest_of(module: str) -> str:
     """Of a module's source and that of the modules which it imports, directly or not."""
     modules = [module]
     for known in modules:
@@ -55,7 +63,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     """Numba checks a kernel's own file only, and would keep stale code inlined from another."""
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        return (*super()._index_key(signature, codegen), _digest(self._py_func.__module__))
+        return (*super()._index_key(signature, codegen), digest_of(self._py_func.__module__))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -90,7 +98,7 @@ class _DeferredCache:
         return getattr(self._opened, name)
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     # Without numba's runtime a kernel cannot allocate, and in return counts no references,
     # which would otherwise cost more than the work of a small helper.
     jit = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", _nrt=False, **options)
@@ -106,12 +114,21 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    compiled = _compile(function, **_FOR_KERNELS)
+    compile_once_for_integers(compiled)
+    return compiled
 
 
 def inlined(function: Function) -> Function:
     """Compile a helper into each of its callers, for the innermost loops."""
-    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+    compiled = _compile(function, **_FOR_KERNELS, forceinline=True)
+    compile_once_for_integers(compiled)
+    return compiled
+
+
+def expanded(function: Function) -> Function:
+    """Copy a helper's text into each of its callers. Only such a one can return an array."""
+    return _compile(function, **_FOR_KERNELS, inline="always")
 
 
 def on_first_compile(callback: Callable[[], None]) -> None:

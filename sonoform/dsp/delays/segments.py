@@ -17,6 +17,7 @@ SEGMENT = record(
     # What is read.
     ("source", "i4"),
     ("signal", "i4"),
+    ("path", "i4"),  # The last part of its arrival's key.
     ("crossfades", "?"),  # Whether it fades between its two ends, where it would sweep.
     ("brief", "?"),  # Whether the short interpolator will do.
     ("onset", "i8"),  # Playings that begin from this frame on are spared that fade.

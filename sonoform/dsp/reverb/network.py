@@ -13,7 +13,7 @@ from sonoform.dsp.filters.bands import MIDDLE_OCTAVES
 from sonoform.dsp.filters.partitions import FilterBank
 from sonoform.dsp.filters.spectra import fall, minimum_phase
 from sonoform.dsp.mixing.matrices import hadamard
-from sonoform.dsp.reverb.losses import NEPERS, aimed_decay, between_octaves, loss_filters
+from sonoform.dsp.reverb.losses import NEPERS, Losses, between_octaves
 from sonoform.dsp.seeds import generator
 
 LINES = 64
@@ -22,7 +22,7 @@ INPUTS = 16
 
 _BLOCK = 4  # Lines that each small unitary block mixes. Every line reaches every other in 3 passes.
 _BLOCKS = LINES // _BLOCK
-_LONGEST_DIFFUSER_SECONDS = 0.024
+_LONGEST_BURST_SECONDS = 0.024
 _GAP = 80  # Keeps the lines from competing for the same sets of the cache.
 _FLOOR = 1e-20  # Keeps the state clear of slow denormal numbers.
 _FAMILIES = 64
@@ -30,13 +30,19 @@ _GOLDEN = 0.6180339887
 _CHUNK = lanes.WIDTH  # Frames that go round together. No line is shorter.
 
 
+class _Tuning(NamedTuple):
+    """All that depends on the decay, as views of one array."""
+
+    whole: Samples
+    feeds: Samples  # The gain of each line's input.
+    losses: Samples
+    shelves: Samples  # (shelves, 6, lines)
+
+
 class _Network(NamedTuple):
     lengths: Ints
     entries: Ints  # The frames by which each line's input is delayed.
     inputs: Ints  # Which input that is.
-    feeds: Samples  # Its gain.
-    losses: Samples
-    shelves: Samples  # (shelves, 6, lines)
     blocks: Samples  # (row, column, block)
 
 
@@ -73,52 +79,87 @@ class Reverberator:
     """`INPUTS` signals in, `LINES` incoherent tails out, each at its full density from the start."""
 
     def __init__(
-        self, decay: Floats, levels: Floats, sample_rate: int, step: int, seed: int
+        self,
+        decay: Floats,
+        sample_rate: int,
+        step: int,
+        seed: int,
+        burst: float = _LONGEST_BURST_SECONDS,
+        is_flat: bool = False,
     ) -> None:
-        """By octave: `decay` is seconds to fall 60 dB, and `levels` an impulse's power per second at first."""
+        """`decay` is seconds to fall 60 dB by octave. If it `is_flat`, it will never differ by octave.
+
+        An impulse becomes a `burst` of so many seconds at most, and gives each tail a power of 1
+        per second at first.
+        """
         random = generator(seed, "reverb")
         longest, shortest = decay[1:-1].max(), decay[1:-1].min()
-        # Long decays need many modes, and so long lines. Short ones need a small loss per pass.
-        seconds = np.clip(min(longest / 25, shortest / 5), max(longest / 120, 0.004), 0.12)
+        # Long decays need many modes, and so long lines. Short ones need a small loss per pass,
+        # and one that differs from the next octave's by no more than the shelves can follow.
+        steepest = np.abs(np.diff(1 / decay[1:-1])).max() + 1e-9
+        wanted = min(longest / 25, shortest / 5, 0.04 / steepest)
+        seconds = np.clip(wanted, max(longest / 120, 0.004), 0.12)
         spread = (np.arange(LINES) + random.random(LINES)) / LINES
         lengths = random.permutation(_distinct_primes(seconds * sample_rate * (0.5 + spread)))
         unitary = np.linalg.qr(random.standard_normal((_BLOCKS, _BLOCK, _BLOCK)))[0]
-        hertz = np.geomspace(30, 0.49 * sample_rate, 160)
-        aims = aimed_decay(decay, hertz)
-        shelves, losses = loss_filters(aims, hertz, lengths / sample_rate, sample_rate)
+        self._rate = sample_rate
+        self._losses = Losses(decay, lengths / sample_rate, sample_rate, not is_flat)
 
         # The input enters each line at an even share of its length, as if it had always been there.
         ranks = np.argsort(np.argsort(lengths))
         entries = (ranks * _GOLDEN % 1 * lengths).astype(np.int64)
-        fallen = np.exp(-2 * NEPERS * entries / sample_rate / decay[:, None])
-        fallen *= lengths / lengths.mean()
-        feeds = np.sqrt(fallen[MIDDLE_OCTAVES].mean(axis=0)) * random.choice([-1, 1], LINES)
-        powers = levels * lengths.mean() / sample_rate * fallen.sum(axis=1) / np.sum(feeds**2)
-        span = min(_LONGEST_DIFFUSER_SECONDS, shortest / 12)
+        self._entry_seconds, self._shares = entries / sample_rate, lengths / lengths.mean()
+        self._signs = random.choice([-1, 1], LINES)
+        self._tuning = self._tuned(decay)
+        self._goal, self._glide_frames = self._tuning.whole.copy(), 0
+        feeds = self._tuning.feeds.astype(float)
+        powers = lengths.mean() / sample_rate * self._fallen(decay).sum(axis=1) / np.sum(feeds**2)
+        span = min(burst, shortest / 12)
         diffuser = _diffuser(powers, span, sample_rate, random)
         self._diffuser = FilterBank(diffuser[None], INPUTS, step)
 
-        tables = (feeds, losses, shelves, unitary.transpose(1, 2, 0))
-        self._network = _Network(
-            lengths,
-            entries,
-            _shared_evenly(feeds**2),
-            *(np.ascontiguousarray(table, np.float32) for table in tables),
-        )
+        blocks = np.ascontiguousarray(unitary.transpose(1, 2, 0), np.float32)
+        self._network = _Network(lengths, entries, _shared_evenly(feeds**2), blocks)
         size = 1 << int(lengths.max() + _CHUNK).bit_length()
         self._state = _State(
             lanes.aligned_zeros((LINES + INPUTS, size + _GAP)),
-            lanes.aligned_zeros((len(shelves), 2, LINES)),
+            lanes.aligned_zeros((len(self._tuning.shelves), 2, LINES)),
             np.zeros(LINES, np.int64),
             lanes.aligned_zeros((3, _CHUNK, LINES)),
         )
         self._frame = 0
 
+    def _fallen(self, decay: Floats) -> Floats:
+        return np.asarray(np.exp(-2 * NEPERS * self._entry_seconds / decay[:, None]) * self._shares)
+
+    def _tuned(self, decay: Floats) -> _Tuning:
+        shelves, losses = self._losses.filters(decay)
+        whole = lanes.aligned_empty((2 + 6 * len(shelves), LINES))
+        whole[0] = np.sqrt(self._fallen(decay[MIDDLE_OCTAVES]).mean(axis=0)) * self._signs
+        whole[1], whole[2:] = losses, shelves.reshape(-1, LINES)
+        return _Tuning(whole, whole[0], whole[1], whole[2:].reshape(-1, 6, LINES))
+
+    def retune(self, decay: Floats, frames: int) -> None:
+        """Glide to another decay over so many frames. What is ringing keeps its level."""
+        self._goal, self._glide_frames = self._tuned(decay).whole, frames
+        if not frames:
+            self._tuning.whole[:] = self._goal
+
     def __call__(self, inputs: Samples) -> Samples:
         """(INPUTS, whole steps of frames) becomes (frames, LINES)."""
         out = np.empty((inputs.shape[1], LINES), np.float32)
-        _run(self._network, self._diffuser(inputs), self._frame, self._state, out)
+        glide = (self._goal, self._glide_frames)
+        _run(
+            self._network,
+            self._tuning,
+            glide,
+            self._diffuser(inputs),
+            self._frame,
+            self._state,
+            out,
+        )
         self._frame += len(out)
+        self._glide_frames = max(self._glide_frames - len(out), 0)
         return out
 
 
@@ -185,12 +226,27 @@ def _read_chunk(state: _State, out: Samples) -> None:
 
 
 @kernel
-def _run(network: _Network, inputs: Samples, first: int, state: _State, out: Samples) -> None:
+def _run(
+    network: _Network,
+    tuning: _Tuning,
+    glide: tuple[Samples, int],
+    inputs: Samples,
+    first: int,
+    state: _State,
+    out: Samples,
+) -> None:
+    """`glide` is the tuning to head for, and the frames that are left for that."""
     rings, starts = state.rings, state.starts
     pitch = rings.shape[1]
     size = pitch - _GAP
     leaving, entering, mixed = state.scratch[0], state.scratch[1], state.scratch[2]
     for chunk in range(0, len(out), _CHUNK):
+        goal, left = glide[0], glide[1] - chunk
+        for at in range(0, goal.size if left > 0 else 0, lanes.WIDTH):
+            value = lanes.load(tuning.whole, at)
+            lanes.store(
+                tuning.whole, at, value + (lanes.load(goal, at) - value) * min(_CHUNK / left, 1.0)
+            )
         now = (first + chunk) & (size - 1)
         for number in range(INPUTS):
             lanes.copy(inputs[number], chunk, rings[LINES + number], now, _CHUNK)
@@ -206,11 +262,11 @@ def _run(network: _Network, inputs: Samples, first: int, state: _State, out: Sam
         _read_chunk(state, entering)
 
         for frame in range(_CHUNK):
-            _filter(network.shelves, state.shelves, leaving[frame])
+            _filter(tuning.shelves, state.shelves, leaving[frame])
             tails = out[chunk + frame]
             for at in range(0, LINES, lanes.WIDTH):
-                kept = lanes.load(network.losses, at) * lanes.load(leaving[frame], at)
-                fed = lanes.load(network.feeds, at) * lanes.load(entering[frame], at)
+                kept = lanes.load(tuning.losses, at) * lanes.load(leaving[frame], at)
+                fed = lanes.load(tuning.feeds, at) * lanes.load(entering[frame], at)
                 lanes.store(tails, at, kept + fed)
             for row in range(_BLOCK):  # One vector holds a line of every block.
                 total = lanes.fill(_FLOOR)

@@ -88,35 +88,6 @@ def _crossing(
 
 
 @helper
-def first_hit(
-    table: ShapeTable,
-    origin: Vector,
-    direction: Vector,
-    reach: float,
-    groups: Ints,
-    skip: int,
-    stack: Ints,
-) -> int:
-    """The nearest patch of the table's first shape whose group is not `skip`, or -1."""
-    found, depth = -1, 1
-    stack[0] = table.shapes[0]["root"]
-    while depth:
-        depth -= 1
-        node = table.nodes[stack[depth]]
-        if not _meets_box(node["low"], node["high"], origin, direction, reach):
-            continue
-        if node["child"] >= 0:
-            stack[depth] = node["child"]
-            stack[depth + 1] = node["child"] + 1
-            depth += 2
-        elif groups[node["patch"]] != skip:
-            side, distance = _crossing(table.patches[node["patch"]], origin, direction, 1e-9)
-            if side and 0.0 < distance < reach:
-                found, reach = node["patch"], distance
-    return found
-
-
-@helper
 def crossings(
     table: ShapeTable, root: int, origin: Vector, direction: Vector, reach: float, stack: Ints
 ) -> tuple[int, int]:

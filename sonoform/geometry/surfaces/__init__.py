@@ -1,1 +1,1 @@
-"""The walls and obstacles of a scene."""
+"""The walls, the ground, the doors and the obstacles of a scene."""

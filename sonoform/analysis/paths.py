@@ -1,0 +1,57 @@
+"""The paths by which a source reaches the listener at one time."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sonoform.dsp.filters.bands import MIDDLE_OCTAVES
+from sonoform.dsp.spatial.sphere import to_angles
+from sonoform.propagation.arrivals import DIFFRACTION, DIRECT_SOUND, Arrivals, parts_of_key
+from sonoform.propagation.simulator import Simulator
+
+_SILENT_POWER = 1e-50
+
+
+@dataclass(frozen=True)
+class Path:
+    """One arrival. Angles are degrees in the output's frame, and places are in native axes."""
+
+    kind: str  # "direct", "round" an edge, or "reflected".
+    delay_ms: float
+    level_db: float  # Round 700 Hz, without fades or air.
+    azimuth: float
+    elevation: float
+    corners: list[
+        list[float]
+    ]  # From the source to the listener. A reflection that is fading has none.
+
+
+def power_of(row: Any) -> float:
+    """Of an arrival, round 700 Hz."""
+    return float(
+        row["gain"] ** 2 * np.mean(np.square(row["band_gains"][MIDDLE_OCTAVES], dtype=float))
+    )
+
+
+def paths_of(simulator: Simulator, arrivals: Arrivals, time: float) -> list[Path]:
+    """For the `arrivals` that `simulator.probe` has just given among the solids, earliest first."""
+    seat = simulator.world.output_poses([time])["position"][0]
+    paths = []
+    for row in arrivals.rows:
+        if (power := power_of(row)) <= _SILENT_POWER:
+            continue
+        finder, handle, number = parts_of_key(int(row["key"]))
+        kind = "direct"
+        between: Any = np.zeros((0, 3))
+        if finder == DIFFRACTION:
+            kind, between = "round", simulator.bends_of(handle, number)
+        elif finder != DIRECT_SOUND:
+            kind, between = "reflected", simulator.bounces_of(number, row["origin"], seat)
+        is_traced = len(between) > 0 or finder == DIRECT_SOUND
+        corners = np.vstack([row["origin"], between, seat]).round(4).tolist() if is_traced else []
+        azimuth, elevation = map(float, to_angles(row["direction"]))
+        level = 10 * math.log10(power)
+        paths.append(Path(kind, 1000 * float(row["delay"]), level, azimuth, elevation, corners))
+    return sorted(paths, key=lambda path: path.delay_ms)
