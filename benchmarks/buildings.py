@@ -53,7 +53,8 @@ def walk(seconds):
     """Round all six rooms at 1 m/s."""
     stops = np.array([middle(*room) for room in ((0, 0), (1, 0), (2, 0), (2, 1), (1, 1), (0, 1))])
     leg, way = divmod(seconds / 5, 1)
-    return tuple(stops[int(leg) % 6] * (1 - way) + stops[int(leg + 1) % 6] * way + [0.1, 0.1, 0.15])
+    place = stops[int(leg) % 6] * (1 - way) + stops[int(leg + 1) % 6] * way
+    return tuple(np.add(place, [0.1, 0.1, 0.15]).tolist())
 
 
 def level(columns, rows, triangles):

@@ -21,7 +21,7 @@ EXTENT = 2  # To the output, from its footprint.
 BED = 3  # A recording that surrounds the listener.
 UNSPATIALIZED = 4
 REVERBERATOR = 5  # The first. Each has a route of its own.
-REVERBERATORS = 5
+REVERBERATORS = 4
 ROUTES = REVERBERATOR + REVERBERATORS
 
 # The path finders, in the order in which they run.

@@ -270,7 +270,7 @@ def follow_ways(
     """Set `straight` to the gains of the straight line, and bring a source's `ways` up to date.
 
     The known ways are only pulled taut again. New ones are sought when the line has just been
-    cut, when a way fails, and if it `is_due`, unless little has changed.
+    cut, when the best way fails, and if it `is_due`, unless little has changed.
     """
     ray, placed, search = means.ray[0], means.edges.placed, means.search
     ends = off_the_ends(space, ray, source, listener)
@@ -287,11 +287,16 @@ def follow_ways(
         for slot, way in enumerate(ways):
             bends = every_bend[slot, : way.count]
             if way.count and not searches:
+                fails = False
                 if not way.is_slack:
                     tighten(placed, source, listener, bends)
-                    searches = loose_bend(space, placed, source, listener, bends) != NOTHING
-                searches |= not pass_way(space, ray, placed, source, listener, bends, way.gains)
+                    fails = loose_bend(space, placed, source, listener, bends) != NOTHING
+                fails |= not pass_way(space, ray, placed, source, listener, bends, way.gains)
                 _weigh(space, means, ends, straight, bends, way)
+                searches = fails and way.weight == 1.0
+                if fails and not searches:  # A lesser way is done without until a search is due.
+                    way.count, pursuit.waited = 0, _MOST_WAITS
+                    way.gains[:] = 0.0
     if searches or hinderer == NOTHING:
         for way in ways:
             way.count = 0

@@ -27,7 +27,6 @@ from sonoform.geometry.vectors import (
     rotate,
     subtract,
     times,
-    vector,
 )
 from sonoform.geometry.world import World
 from sonoform.propagation.arrivals import (
@@ -45,7 +44,15 @@ from sonoform.propagation.emission import travel_time
 from sonoform.propagation.emitters import EMITTERS, EmitterStep, begin_row, delay_for, locate
 from sonoform.propagation.mirrors import Mirrors, mirrored_listener, transform_of
 from sonoform.propagation.obstruction import CHECK_SECONDS, Standing, cast_for
-from sonoform.propagation.sightings import IMAGE, MARK, Images, Looking, check_images, take_edition
+from sonoform.propagation.sightings import (
+    IMAGE,
+    MARK,
+    Images,
+    Looking,
+    check_images,
+    needs_check,
+    take_edition,
+)
 from sonoform.propagation.sources import EMITTER, PreparedSource, distance_gain
 from sonoform.propagation.surroundings import Surroundings
 from sonoform.propagation.visibility import LOOKS
@@ -57,9 +64,7 @@ _NEAREST_METRES = 0.2
 _PASSED_STEPS = 3
 _SOFT_CHECK_SECONDS = 0.064  # Between tests that take several looks.
 _MOST_HEARD = 128  # Of one emitter's images, where they are found by rays.
-_FASTEST_MIRROR = (
-    0.3  # A delay that a mirror changes by more than this share of the time has jumped.
-)
+_FASTEST_MIRROR = 0.3  # Seconds a second. A delay that a mirror changes faster has jumped.
 
 
 class _Rules(NamedTuple):
@@ -369,9 +374,8 @@ def _find(
             if emitter.edition != images.edition:
                 take_edition(images, rules.own_order, which, entry.count, emitter)
             if at.is_checked:
-                moved = position != vector(emitter.checked_from)
-                moved |= listener != vector(emitter.checked_to)
-                if settle or moved or space.changes != emitter.solids:
+                is_soft = looking.places.shape[1] > 1
+                if settle or needs_check(space, (position, listener), is_soft, emitter):
                     cast_for(source, looking.ray[0])
                     steps = 1 if settle else rules.period
                     check_images(

@@ -7,7 +7,7 @@ from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled.jit import helper, inlined
 from sonoform.dsp.compiled.memory import array_at, record
 from sonoform.dsp.filters.bands import BANDS
-from sonoform.geometry.surfaces.casting import carried
+from sonoform.geometry.surfaces.casting import carried, solids_of
 from sonoform.geometry.vectors import Vector, distance_between, dot, length, put, subtract, vector
 from sonoform.propagation.diffraction import off_the_ends
 from sonoform.propagation.mirrors import Mirrors, is_within, transform_of
@@ -36,6 +36,7 @@ MARK = record(
 )
 
 _NO_SPACE = -1
+_SMALL_METRES = 0.12
 
 
 class Images(NamedTuple):
@@ -85,6 +86,22 @@ def _holds(mirroring: Any, place: Vector) -> bool:
 
 
 @helper
+def needs_check(space: Any, ends: tuple[Vector, Vector], is_soft: bool, emitter: Any) -> bool:
+    """Whether anything has changed. Where edges are soft, a small change waits for one turn."""
+    moved = distance_between(ends[0], vector(emitter.checked_from))
+    moved += distance_between(ends[1], vector(emitter.checked_to))
+    is_urgent = emitter.has_waited or not is_soft or moved > _SMALL_METRES
+    if space.changes != emitter.solids:
+        is_urgent |= emitter.met_pane
+        for solid in solids_of(space):
+            is_urgent |= solid.has_moved
+    elif moved == 0.0:
+        return False
+    emitter.has_waited = not is_urgent
+    return bool(is_urgent)
+
+
+@helper
 def check_images(
     space: Any,
     mirrors: Mirrors,
@@ -111,6 +128,7 @@ def check_images(
         if places.shape[1] > 1:
             spread_round(space, ray, place, places[end])
 
+    ray.met_pane = False
     farthest = distance_between(source, listener) + looking.longest_detour
     for index, mark in enumerate(array_at(emitter.marks, len(table), MARK)):
         mirroring = table[index]
@@ -140,3 +158,4 @@ def check_images(
             image.steps_left = steps if image.fade > 0.0 else 1
             for band in range(BANDS):
                 image.goal[band] = gains[band]
+    emitter.met_pane = ray.met_pane

@@ -79,7 +79,9 @@ EMITTER = record(
     ("checked_from", "f8", 3),  # Where it was when visibility was last tested,
     ("checked_to", "f8", 3),  # the listener,
     ("solids", "i8"),  # and how often the solids had changed.
-    ("sees_all", "?"),  # Whether both were then in an empty box, with no image hidden.
+    ("met_pane", "?"),  # Whether a door was in the way of any image.
+    ("has_waited", "?"),  # Whether a test has been left out since.
+    ("sees_all", "?"),  # Whether it and the listener were in an empty box, with no image hidden.
     ("folded", "f8", BANDS),  # The energy of the images that the tail stands in for.
 )
 

@@ -18,6 +18,7 @@ from sonoform.geometry.surfaces.bouncing import mirrored
 from sonoform.geometry.surfaces.casting import (
     NOTHING,
     OBSTACLE,
+    PANE,
     carried,
     face_at,
     facing,
@@ -118,6 +119,7 @@ def follow_image(
             is_visible = bounces == image.order and miss < _SAME_METRES
             break
         wall, turn = face_at(space, face).wall, NOTHING
+        ray.met_pane |= solid_behind(space, face).kind == PANE
         if wall != NOTHING and bounces < image.order:
             if not image.mask:
                 turn = _turn_of(space, mirrors, image, used, wall)

@@ -1,7 +1,7 @@
 """The reverberators: destinations of the sources' sends, and sources round the listener."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import kernel
 from sonoform.dsp.reverb.network import INPUTS, LINES, Reverberator
 from sonoform.dsp.seeds import derive
+from sonoform.propagation.late.fitting import BRIEF
 from sonoform.propagation.outlook import Tails
 from sonoform.propagation.surroundings import Surroundings
 from sonoform.render.spatializers.base import Spatializer
@@ -86,11 +87,8 @@ class Reverberators:
         """Their lines suit the decays that they begin with."""
         rate, step, live = self._spatializer.timing
         for which, decay in enumerate(decays):
-            seed = derive(self._seed, which)
-
-            def build(decay: Floats = decay, seed: int = seed) -> Reverberator:
-                return Reverberator(decay, rate, step, seed, self._burst, self._is_flat)
-
+            seed, is_flat = derive(self._seed, which), self._is_flat or which == BRIEF
+            build = partial(Reverberator, decay, rate, step, seed, self._burst, is_flat)
             self._tanks.append(_Tank(build, decay, step, rate))
             if live:
                 self._tanks[-1].prepare()

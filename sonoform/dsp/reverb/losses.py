@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from sonoform.dsp.arrays import Floats
+from sonoform.dsp.arrays import Floats, Samples
+from sonoform.dsp.compiled.jit import kernel
 from sonoform.dsp.filters.bands import OCTAVES
 from sonoform.dsp.reverb.decay import decay_time, octave_gain
 
@@ -43,18 +44,6 @@ def aimed_decay(decay: Floats, hertz: Floats) -> Floats:
     return between_octaves(aims, hertz)
 
 
-def _shelves(hertz: Floats, nepers: Floats, sample_rate: int) -> Floats:
-    """Second-order high shelves as state-variable filters, which stay exact in float32.
-
-    Returns (shelves, 6, lines): three coefficients, then the gains on the input, band-pass and low-pass.
-    """
-    root = np.exp(nepers / 4)
-    g = np.tan(np.pi * hertz / sample_rate)[:, None] * root
-    high = root**4
-    a = 1 / (1 + g * (g + math.sqrt(2)))
-    return np.stack([a, g * a, g * g * a, high, math.sqrt(2) * (root**2 - high), 1 - high], axis=1)
-
-
 def _corners(sample_rate: int) -> Floats:
     """Of the shelves, between the octaves."""
     return np.array([centre * 2**0.5 for centre in OCTAVES[:-1] if centre < 0.3 * sample_rate])
@@ -78,7 +67,7 @@ class Losses:
 
     def __init__(self, decay: Floats, seconds: Floats, sample_rate: int, has_shelves: bool) -> None:
         """For lines of so many `seconds`, and a `decay` by octave. Without shelves it must be flat."""
-        self._decay, self._seconds, self._rate = decay, seconds, sample_rate
+        self._decay, self._seconds = decay, seconds
         self._corners = _corners(sample_rate)[: None if has_shelves else 0]
         hertz = np.geomspace(30, 0.49 * sample_rate, 160)
         aims = aimed_decay(decay, hertz)
@@ -100,14 +89,51 @@ class Losses:
         shares = np.maximum(1 - np.abs(places[:, None] - np.arange(len(OCTAVES))), 0)
         self._per_rate = -NEPERS * fit @ shares  # The settings of a line of 1 s, by 1 / decay.
         everywhere = np.r_[0, np.geomspace(20, sample_rate / 2, 47)]
-        self._everywhere = _steepness(everywhere, self._corners, sample_rate)
+        self._everywhere = _steepness(everywhere, self._corners, sample_rate)[..., 0].copy()
+        self._warped = np.tan(np.pi * self._corners / sample_rate)
 
-    def filters(self, decay: Floats) -> tuple[Floats, Floats]:
-        """The shelves (shelves, 6, lines) and the gains. It is quick, and exact near the first decay."""
+    @property
+    def shelves(self) -> int:
+        return len(self._corners)
+
+    def design(self, decay: Floats, shelves: Samples, gains: Samples) -> None:
+        """Fill in the `shelves` (shelves, 6, lines) and `gains`. It is exact near the first decay."""
         change = self._per_rate @ (1 / decay - 1 / self._decay)
         settings = self._settings + change[:, None] * self._seconds
-        settings[1:] = np.clip(settings[1:], -_STEEPEST_NEPERS, _STEEPEST_NEPERS)
-        highest = _response(settings, self._everywhere).max(axis=0)
-        allowed = 0.7 * self._least * self._decay.max() / decay.max()
-        gains = np.exp(settings[0] - np.maximum(highest - allowed, 0))
-        return _shelves(self._corners, settings[1:], self._rate), gains
+        allowed = self._least * (0.7 * self._decay.max() / decay.max())
+        powers = np.empty(self._everywhere.shape[1])
+        _design(settings, self._warped, self._everywhere, allowed, powers, shelves, gains)
+
+
+@kernel
+def _design(
+    settings: Floats,
+    warped: Floats,
+    steepness: Floats,
+    allowed: Floats,
+    powers: Floats,
+    shelves: Samples,
+    gains: Samples,
+) -> None:
+    """Second-order high shelves as state-variable filters, which stay exact in float32.
+
+    Each has three coefficients, then the gains on the input, the band-pass and the low-pass.
+    No line keeps more nepers than it is `allowed`, at any frequency of `steepness`.
+    """
+    for line in range(len(gains)):
+        powers[:] = 1.0
+        for number, shelf in enumerate(shelves):
+            nepers = min(max(settings[1 + number, line], -_STEEPEST_NEPERS), _STEEPEST_NEPERS)
+            root = math.exp(nepers / 4)
+            g, high = warped[number] * root, root**4
+            a = 1 / (1 + g * (g + math.sqrt(2)))
+            band = math.sqrt(2) * (root**2 - high)
+            for row, value in enumerate((a, g * a, g * g * a, high, band, 1 - high)):
+                shelf[row, line] = value
+            for index in range(len(powers)):
+                fourth = steepness[number, index]
+                powers[index] *= high * (1 + high * fourth) / (high + fourth)
+        highest = 0.0
+        for power in powers:
+            highest = max(highest, power)
+        gains[line] = math.exp(min(settings[0, line], allowed[line] - math.log(highest) / 2))

@@ -102,7 +102,6 @@ class Reverberator:
         spread = (np.arange(LINES) + random.random(LINES)) / LINES
         lengths = random.permutation(_distinct_primes(seconds * sample_rate * (0.5 + spread)))
         unitary = np.linalg.qr(random.standard_normal((_BLOCKS, _BLOCK, _BLOCK)))[0]
-        self._rate = sample_rate
         self._losses = Losses(decay, lengths / sample_rate, sample_rate, not is_flat)
 
         # The input enters each line at an even share of its length, as if it had always been there.
@@ -133,11 +132,11 @@ class Reverberator:
         return np.asarray(np.exp(-2 * NEPERS * self._entry_seconds / decay[:, None]) * self._shares)
 
     def _tuned(self, decay: Floats) -> _Tuning:
-        shelves, losses = self._losses.filters(decay)
-        whole = lanes.aligned_empty((2 + 6 * len(shelves), LINES))
-        whole[0] = np.sqrt(self._fallen(decay[MIDDLE_OCTAVES]).mean(axis=0)) * self._signs
-        whole[1], whole[2:] = losses, shelves.reshape(-1, LINES)
-        return _Tuning(whole, whole[0], whole[1], whole[2:].reshape(-1, 6, LINES))
+        whole = lanes.aligned_empty((2 + 6 * self._losses.shelves, LINES))
+        tuning = _Tuning(whole, whole[0], whole[1], whole[2:].reshape(-1, 6, LINES))
+        tuning.feeds[:] = np.sqrt(self._fallen(decay[MIDDLE_OCTAVES]).mean(axis=0)) * self._signs
+        self._losses.design(decay, tuning.shelves, tuning.losses)
+        return tuning
 
     def retune(self, decay: Floats, frames: int) -> None:
         """Glide to another decay over so many frames. What is ringing keeps its level."""

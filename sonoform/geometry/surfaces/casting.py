@@ -83,6 +83,7 @@ RAY = record(
     ("left_wall", "i8"),  # and a mirror that it does not meet.
     ("meets_all", "?"),  # Whether it meets even what is absent.
     ("blocker", "i8"),  # The face that last stopped `transmit`.
+    ("met_pane", "?"),  # Whether a reflection has, since this was cleared.
     ("stack", "i4", (2, DEEPEST + 2)),
     ("run", "f4", lanes.WIDTH),
 )
@@ -229,8 +230,12 @@ def first_hit(space: Any, ray: Any, origin: Vector, way: Vector, reach: float) -
         if entry(node, origin, slowness, reach) == math.inf:
             continue
         if not node.count:
-            stack[depth], stack[depth + 1] = node.first, node.first + 1
-            depth += 2
+            low, high, lead = top[node.first], top[node.first + 1], 0.0
+            for axis in range(3):
+                gap = high.low[axis] + high.high[axis] - low.low[axis] - low.high[axis]
+                lead += gap * way[axis]
+            stack[depth], stack[depth + 1] = node.first + (lead > 0.0), node.first + (lead <= 0.0)
+            depth += 2  # The nearer child comes first.
             continue
         number = array_at(space.order, _MANY, np.int64)[node.first]
         solid = solids_of(space)[number]

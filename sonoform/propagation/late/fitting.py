@@ -37,11 +37,9 @@ _LAST_EDGES = (420.0, 630.0, math.inf)  # Of windows in which nothing is sent.
 _WINDOWS = SENDS + len(_LAST_EDGES) - 1
 _FAINTEST = 1e-3  # Of the whole. Windows with less to come do not count.
 _WORTH_A_SEND = 0.12  # Of the energy that is still to come.
+_LEAST_SEND = 0.01  # Of the whole. A later and fainter rise is mostly chance.
 _WORTH_A_BRIEF_SEND = 0.15  # Of the energy in its window.
-_EXCESS_FROM, _EXCESS_TO = (
-    0.15,
-    0.3,
-)  # Shares of the whole, between which an excess comes to be sent.
+_EXCESS_FROM, _EXCESS_TO = 0.15, 0.3  # Shares of the whole, between which it comes to be sent.
 _SPENT = 0.08  # An excess has the decay that leaves this share of it at the right time.
 _BUILT_UP = 0.5  # The share of the energy by which a response with a given decay follows that.
 _FIRST_LATE_WINDOW = 4  # The slow reverberator takes its direction from here on.
@@ -174,9 +172,10 @@ def _choose_sends(rate: float, fit: Fit) -> None:
     left = 0.0
     for window in range(_WINDOWS):
         left += levels[window] * fit.rows[_SPAN, MIDDLE_BAND, window]
+    least = _LEAST_SEND * left
     for window in range(_WINDOWS):
         adds = (levels[window] - level) * _span(rate, fit.edges[window], fit.edges[-1])
-        fit.is_sent[window] = window < SENDS and adds > max(_WORTH_A_SEND * left, 0.0)
+        fit.is_sent[window] = window < SENDS and adds > max(_WORTH_A_SEND * left, least)
         level = levels[window] if fit.is_sent[window] else level
         left -= levels[window] * fit.rows[_SPAN, MIDDLE_BAND, window]
 

@@ -132,7 +132,11 @@ class Gatherer:
 def _measure_ball(space: Any, surfaces: Any, room: _Room, ball: Any) -> None:
     """It also votes for the zone."""
     centre, looks, ray = vector(ball.centre), room.aims[:_LOOKS], room.ray[0]
-    spiral(ASKEW, -1.0, looks)
+    spiral(ASKEW, 0.0, looks[: _LOOKS // 2])
+    for index in range(
+        _LOOKS // 2
+    ):  # In pairs, so that a wall through the centre halves it exactly.
+        put(looks[-1 - index].way, times(vector(looks[index].way), -1.0))
     mean, ball.clearance = 0.0, math.inf
     for look in looks:
         way = vector(look.way)

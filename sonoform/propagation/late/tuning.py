@@ -202,8 +202,7 @@ def _tune(
     if excess > 0.0:
         slow_rate /= excess
         rate = min(max(excess / metres, _BRIEF_RATIOS[0] * slow_rate), _BRIEF_RATIOS[1] * slow_rate)
-        for band in range(BANDS):
-            tuning.rates[BRIEF, band] = min(rate + setting.air[band], setting.rate_range[1])
+        tuning.rates[BRIEF] = min(rate + setting.air[MIDDLE_BAND], setting.rate_range[1])
     for which in range(REVERBERATORS):
         if directions[which, MIDDLE_BAND] > 0.0:
             for lane in range(lanes.WIDTH):
