@@ -23,7 +23,7 @@ from sonoform.render.spatializers.base import Spatializer, mixtures
 from sonoform.render.spatializers.spreading import ExtentKind, ExtentPlayer, Voicing
 
 _UPDATE_SECONDS = 0.04
-_TURN = 2  # Keeps updates out of the steps in which mono shapes are projected.
+_TURN = 4  # Keeps updates out of the steps that rank reflections or project mono shapes.
 _SAME_COSINE = np.cos(np.radians(1) / 2)  # Between the quaternions of turns too near to tell apart.
 _FROM_FOOTPRINT = 1  # Of the two ways in which a reverberator is heard.
 _UNIT_POWER = np.ones((1, 1, 1, 1))

@@ -169,6 +169,30 @@ def _count_within(_: Any, value: Any, limit: Any) -> Any:
     return types.intp(_LANES, limit), build
 
 
+def _extreme(comparison: str) -> Any:
+    """`minimum(lanes, lanes)` or `maximum(lanes, lanes)`."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(comparison, *values), *values)
+
+    return intrinsic(lambda _, first, second: (_LANES(_LANES, _LANES), build))
+
+
+def _at_most(_: Any, value: Any, limit: Any) -> Any:
+    """`at_most(lanes, lanes)`: a bit for each lane in which the first is no more than the second."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<=", *values), ir.IntType(WIDTH))
+        return builder.zext(bits, cgutils.intp_t)
+
+    return types.intp(_LANES, _LANES), build
+
+
+def _lowest_bit(_: Any, bits: Any) -> Any:
+    """`lowest_bit(bits)`: the first lane that has one."""
+    return types.intp(types.intp), lambda _, builder, __, v: builder.cttz(v[0], cgutils.false_bit)
+
+
 def _prefetch(_: Any, array: Any, index: Any) -> Any:
     """`prefetch(array, index)`: start to bring that vector from memory. Any index is safe."""
 
@@ -234,6 +258,10 @@ sqrt: Any = intrinsic(_sqrt)
 total: Any = intrinsic(_total)
 count: Any = intrinsic(_count)
 count_within: Any = intrinsic(_count_within)
+minimum: Any = _extreme("<")
+maximum: Any = _extreme(">")
+at_most: Any = intrinsic(_at_most)
+lowest_bit: Any = intrinsic(_lowest_bit)
 prefetch: Any = intrinsic(_prefetch)
 transpose: Any = intrinsic(_transpose)
 

@@ -13,7 +13,7 @@ from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import expanded, helper, inlined
 from sonoform.dsp.compiled.memory import array_at, record
-from sonoform.geometry.surfaces.hierarchy import DEEPEST, NODE, entry, slowness_of
+from sonoform.geometry.surfaces.fans import FAN, STACK, open_fan, slowness_of
 from sonoform.geometry.vectors import (
     Vector,
     add,
@@ -67,7 +67,7 @@ SOLID = record(
 )
 SPACE = record(
     ("faces", "i8"),  # Addresses, down to `order`.
-    ("nodes", "i8"),
+    ("fans", "i8"),
     ("solids", "i8"),
     ("top", "i8"),  # The hierarchy over the solids,
     ("order", "i8"),  # and how its leaves hold them.
@@ -84,7 +84,7 @@ RAY = record(
     ("meets_all", "?"),  # Whether it meets even what is absent.
     ("blocker", "i8"),  # The face that last stopped `transmit`.
     ("met_pane", "?"),  # Whether a reflection has, since this was cleared.
-    ("stack", "i4", (2, DEEPEST + 2)),
+    ("stacks", STACK, 2),  # For the solids, and for the faces of one.
     ("run", "f4", lanes.WIDTH),
 )
 """One thread's room to cast rays."""
@@ -184,32 +184,28 @@ def _meeting(face: Any, origin: Vector, way: Vector, tie: float) -> float:
 
 @inlined
 def _first_of_solid(
-    space: Any, ray: Any, solid: Any, origin: Vector, way: Vector, found: int, reach: float
+    space: Any, ray: Any, solid: Any, line: tuple[Vector, Vector, Vector], found: int, reach: float
 ) -> tuple[int, float]:
+    origin, way, slowness = line
     if solid.kind == OBSTACLE:
         origin, way = carried(solid.to_local, origin), turned(solid.to_local, way)
-    nodes, stack = array_at(space.nodes, _MANY, NODE), ray.stack[1]
-    slowness = slowness_of(way)
+        slowness = slowness_of(way)
+    fans, stack = array_at(space.fans, _MANY, FAN), ray.stacks[1]
     tie = _TIE_METRES if solid.is_outward else 0.0
-    stack[0], depth = solid.root, 1
+    depth = open_fan(fans[solid.root], origin, slowness, reach, stack, 0)
     while depth:
         depth -= 1
-        node = nodes[stack[depth]]
-        for index in range(node.first, node.first + node.count):
+        child = stack.children[np.uint64(depth)]
+        if child.entry > reach:
+            continue
+        if not child.count:
+            depth = open_fan(fans[child.first], origin, slowness, reach, stack, depth)
+            continue
+        for index in range(child.first, child.first + child.count):
             face = face_at(space, index)
             distance = _meeting(face, origin, way, tie)
             if 0.0 < distance < reach and face.wall != ray.left_wall:
                 found, reach = index, distance
-        if not node.count:
-            near, far = node.first, node.first + 1
-            first = entry(nodes[near], origin, slowness, reach)
-            second = entry(nodes[far], origin, slowness, reach)
-            if second < first:
-                near, far, first, second = far, near, second, first
-            stack[depth] = far
-            depth += second < math.inf
-            stack[depth] = near
-            depth += first < math.inf
     return found, reach
 
 
@@ -221,28 +217,22 @@ def first_hit(space: Any, ray: Any, origin: Vector, way: Vector, reach: float) -
         distance = (space.ground - origin[2]) / way[2] + 2 * _TIE_METRES
         if 0.0 < distance < reach and face_at(space, space.ground_face).wall != ray.left_wall:
             found, reach = space.ground_face, distance
-    top, stack = array_at(space.top, _MANY, NODE), ray.stack[0]
-    slowness = slowness_of(way)
-    stack[0], depth = 0, int(space.count > int(space.ground_face != NOTHING))
+    top, stack, slowness = array_at(space.top, _MANY, FAN), ray.stacks[0], slowness_of(way)
+    depth = open_fan(top[0], origin, slowness, reach, stack, 0)
     while depth:
         depth -= 1
-        node = top[stack[depth]]
-        if entry(node, origin, slowness, reach) == math.inf:
+        child = stack.children[np.uint64(depth)]
+        if child.entry > reach:
             continue
-        if not node.count:
-            low, high, lead = top[node.first], top[node.first + 1], 0.0
-            for axis in range(3):
-                gap = high.low[axis] + high.high[axis] - low.low[axis] - low.high[axis]
-                lead += gap * way[axis]
-            stack[depth], stack[depth + 1] = node.first + (lead > 0.0), node.first + (lead <= 0.0)
-            depth += 2  # The nearer child comes first.
+        if not child.count:
+            depth = open_fan(top[child.first], origin, slowness, reach, stack, depth)
             continue
-        number = array_at(space.order, _MANY, np.int64)[node.first]
+        number = array_at(space.order, _MANY, np.int64)[child.first]
         solid = solids_of(space)[number]
         if number == ray.creeps_on or (solid.is_absent and not ray.meets_all):
             continue
         if not (ray.ignored_count and is_ignored(space, ray, number)):
-            found, reach = _first_of_solid(space, ray, solid, origin, way, found, reach)
+            found, reach = _first_of_solid(space, ray, solid, (origin, way, slowness), found, reach)
     return found, reach
 
 

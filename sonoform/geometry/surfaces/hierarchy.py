@@ -8,7 +8,6 @@ import numpy as np
 from sonoform.dsp.arrays import Floats, Ints
 from sonoform.dsp.compiled.jit import helper, inlined, kernel
 from sonoform.dsp.compiled.memory import record
-from sonoform.geometry.vectors import Vector
 
 DEEPEST = 64
 
@@ -22,7 +21,7 @@ NODE = record(
 _BINS = 12
 _CAREFUL_DEPTH = 40  # Below this a node is simply halved, which bounds the depth.
 _MARGIN = 1e-6
-_LOW, _HIGH = range(2)
+LOW, HIGH = range(2)
 
 
 def grow(boxes: Floats, leaf: int) -> tuple[Any, Ints]:
@@ -37,47 +36,29 @@ def grow(boxes: Floats, leaf: int) -> tuple[Any, Ints]:
 
 
 @inlined
-def entry(node: Any, origin: Vector, slowness: Vector, reach: float) -> float:
-    """How far along a ray it enters a node's box, or infinity. `slowness` is 1 over its direction."""
-    enter, leave = 0.0, reach
-    for axis in range(3):
-        first = (node.low[axis] - origin[axis]) * slowness[axis]
-        second = (node.high[axis] - origin[axis]) * slowness[axis]
-        enter = max(enter, min(first, second))
-        leave = min(leave, max(first, second))
-    return enter if enter <= leave else math.inf
-
-
-@inlined
-def slowness_of(way: Vector) -> Vector:
-    x, y, z = way
-    return 1.0 / x if x else 1e200, 1.0 / y if y else 1e200, 1.0 / z if z else 1e200
-
-
-@inlined
 def _empty(box: Floats) -> None:
     for axis in range(3):
-        box[_LOW, axis], box[_HIGH, axis] = math.inf, -math.inf
+        box[LOW, axis], box[HIGH, axis] = math.inf, -math.inf
 
 
 @inlined
 def _widen(box: Floats, other: Floats) -> None:
     for axis in range(3):
-        box[_LOW, axis] = min(box[_LOW, axis], other[_LOW, axis])
-        box[_HIGH, axis] = max(box[_HIGH, axis], other[_HIGH, axis])
+        box[LOW, axis] = min(box[LOW, axis], other[LOW, axis])
+        box[HIGH, axis] = max(box[HIGH, axis], other[HIGH, axis])
 
 
 @inlined
 def _surface(box: Floats) -> float:
-    x = max(box[_HIGH, 0] - box[_LOW, 0], 0.0)
-    y = max(box[_HIGH, 1] - box[_LOW, 1], 0.0)
-    z = max(box[_HIGH, 2] - box[_LOW, 2], 0.0)
+    x = max(box[HIGH, 0] - box[LOW, 0], 0.0)
+    y = max(box[HIGH, 1] - box[LOW, 1], 0.0)
+    z = max(box[HIGH, 2] - box[LOW, 2], 0.0)
     return float(x * y + y * z + z * x)
 
 
 @inlined
 def _bin(box: Floats, axis: int, node: Any) -> int:
-    way = 0.5 * (box[_LOW, axis] + box[_HIGH, axis]) - node.low[axis]
+    way = 0.5 * (box[LOW, axis] + box[HIGH, axis]) - node.low[axis]
     return min(int(_BINS * way / (node.high[axis] - node.low[axis])), _BINS - 1)
 
 
@@ -129,8 +110,8 @@ def _grow(
         for member in members:
             _widen(whole, boxes[member])
         for axis in range(3):
-            node.low[axis] = whole[_LOW, axis] - _MARGIN
-            node.high[axis] = whole[_HIGH, axis] + _MARGIN
+            node.low[axis] = whole[LOW, axis] - _MARGIN
+            node.high[axis] = whole[HIGH, axis] + _MARGIN
         if len(members) > leaf:
             axis, cut = _cheapest_cut(boxes, members, node, bins, tallies)
             below = 0
@@ -148,17 +129,3 @@ def _grow(
             planted += 2
         index += 1
     return planted
-
-
-@helper
-def refit(nodes: Any, order: Ints, things: Any) -> None:
-    """Fit the nodes again to `things`, which have a `low` and a `high` corner."""
-    for index in range(len(nodes) - 1, -1, -1):
-        node = nodes[index]
-        for axis in range(3):
-            low, high = math.inf, -math.inf
-            for member in order[node.first : node.first + node.count]:
-                low, high = min(low, things[member].low[axis]), max(high, things[member].high[axis])
-            for child in nodes[node.first : node.first + (0 if node.count else 2)]:
-                low, high = min(low, child.low[axis]), max(high, child.high[axis])
-            node.low[axis], node.high[axis] = low, high

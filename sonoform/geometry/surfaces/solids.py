@@ -13,7 +13,7 @@ from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
 from sonoform.geometry.motion.poses import Motion, gain_at, pose_at, scale_at
 from sonoform.geometry.surfaces import casting
 from sonoform.geometry.surfaces.casting import FACE, GROUND, NOTHING, OBSTACLE, PANE, SOLID, SPACE
-from sonoform.geometry.surfaces.hierarchy import NODE, grow, refit
+from sonoform.geometry.surfaces.fans import FAN, grow_fans, refit
 from sonoform.geometry.surfaces.shells import Shell
 from sonoform.geometry.surfaces.walls import areas_and_normals, find_walls
 from sonoform.geometry.vectors import dot, put, put_rotation, quaternion, rotate, vector
@@ -35,7 +35,7 @@ STANCE = record(
     ("open", "f8"),  # A pane's clear share.
 )
 
-_LEAF_FACES = 4
+_LEAF_FACES = 2
 
 
 class Space(NamedTuple):
@@ -58,24 +58,26 @@ class Solids:
 
         self._resting = np.zeros(len(shells), SOLID)
         self._resting["to_local"] = self._resting["to_world"] = np.eye(3, 4)
-        faces, nodes = [np.zeros(0, FACE)], [np.zeros(0, NODE)]
+        faces, fans = [np.zeros(0, FACE)], [np.zeros(0, FAN)]
         planted = listed = 0
         for number, (shell, solid) in enumerate(zip(shells, self._resting, strict=True)):
             corners = shell.mesh.triangles
-            tree, order = grow(np.stack([corners.min(axis=1), corners.max(axis=1)], 1), _LEAF_FACES)
+            boxes = np.stack([corners.min(axis=1), corners.max(axis=1)], 1)
+            tree, order = grow_fans(boxes, _LEAF_FACES)
             tree["first"] += np.where(tree["count"] > 0, listed, planted)
             faces.append(_faces(shell, number, walls_by_solid[number])[order])
             faces[-1]["finishes"] += self.first_finishes[number]
-            nodes.append(tree)
+            fans.append(tree)
             solid["root"], solid["kind"] = planted, shell.kind
-            solid["low"], solid["high"] = tree[0]["low"], tree[0]["high"]
+            if len(boxes):
+                solid["low"], solid["high"] = boxes.min(axis=(0, 1)), boxes.max(axis=(0, 1))
             solid["is_outward"], solid["is_round"] = shell.is_outward, shell.is_round
             solid["passes"] = in_lanes(transmission_of(shell.model))
             solid["is_opaque"] = not solid["passes"].any()
             solid["is_absent"] = solid["passes"].min() == 1 and not shell.reflects
             planted += len(tree)
             listed += len(order)
-        self.faces, self._nodes = np.concatenate(faces), np.concatenate(nodes)
+        self.faces, self._fans = np.concatenate(faces), np.concatenate(fans)
         self.bounds = np.stack([self._resting["low"], self._resting["high"]], axis=1)
         """Of each in its own frame."""
         self._first: Space | None = None
@@ -89,16 +91,19 @@ class Solids:
             self._first = self._first_space(solids)
             return self._first
         first = self._first
-        space, top = first.record.copy(), first.top.view(np.uint8).copy().view(NODE)
-        _refit(first.solids, self._order, changes, solids, top, space)
+        space, top = first.record.copy(), first.top
+        if _note_moves(first.solids, changes, solids, space):
+            top = top.view(np.uint8).copy().view(FAN)
+            refit(top, self._order, solids)
+            space["top"] = address_of(top)
         return Space(space, solids, top)
 
     def _first_space(self, solids: Any) -> Space:
         bounded = np.flatnonzero(solids["kind"] != GROUND)
-        top, order = grow(np.stack([solids["low"], solids["high"]], axis=1)[bounded], 1)
+        top, order = grow_fans(np.stack([solids["low"], solids["high"]], axis=1)[bounded], 1)
         self._order = bounded[order]
         space = np.zeros(1, SPACE)
-        tables = {"faces": self.faces, "nodes": self._nodes, "solids": solids, "top": top}
+        tables = {"faces": self.faces, "fans": self._fans, "solids": solids, "top": top}
         for name, table in (tables | {"order": self._order}).items():
             space[name] = address_of(table)
         space["count"], space["ground_face"] = len(solids), NOTHING
@@ -225,14 +230,11 @@ def stands_alike(solid: Any, other: Any) -> bool:
 
 
 @kernel
-def _refit(first: Any, order: Ints, changes: int, solids: Any, top: Any, spaces: Any) -> None:
-    space = spaces[0]
-    space.solids, space.top, space.changes = (
-        address_in_kernel(solids),
-        address_in_kernel(top),
-        changes,
-    )
+def _note_moves(first: Any, changes: int, solids: Any, spaces: Any) -> bool:
+    """Returns whether any solid has left the place where it was `first`."""
+    spaces[0].solids, spaces[0].changes = address_in_kernel(solids), changes
+    has_any = False
     for index, solid in enumerate(solids):
         solid.has_moved = not stands_alike(solid, first[index])
-    if len(order):
-        refit(top, order, solids)
+        has_any |= solid.has_moved
+    return has_any
