@@ -100,10 +100,10 @@ class Air:
         file.write_text("\n".join(lines))
         return {"room": {"mesh": str(file), "materials": materials, **keys}}
 
-    def late_measures(self, source, listener, seconds, rays=12000, radius=0.9, scattering=0.3):
-        """By rays that walk from cell to cell, and are counted in a ball round the listener."""
+    def heard(self, source, listener, seconds, rays=12000, radius=0.9, scattering=0.3):
+        """The energy and its direction by metre, from rays that are counted in a ball."""
         random = np.random.default_rng(0)
-        ways = _unit(random.standard_normal((rays, 3)))
+        ways = unit(random.standard_normal((rays, 3)))
         places, energies, metres = (
             np.tile(np.array(source, float), (rays, 1)),
             np.ones(rays),
@@ -134,7 +134,7 @@ class Air:
             escapes = ((cells + outward)[:, 2] == len(self.cuts[2])) & (not self.roof)
             energies = energies * (1 - bounces * self.absorption[*cells.T])
             cells = cells + outward * ~bounces[:, None]
-            diffuse = _unit(_unit(random.standard_normal(ways.shape)) - outward)
+            diffuse = unit(unit(random.standard_normal(ways.shape)) - outward)
             turned = np.where(
                 random.random((len(ways), 1)) < scattering, diffuse, ways * (1 - 2 * outward**2)
             )
@@ -143,10 +143,14 @@ class Air:
             places, ways, energies, metres, cells = (
                 x[alive] for x in (places, ways, energies, metres, cells)
             )
+        return heard
+
+    def late_measures(self, source, listener, seconds):
+        heard = self.heard(source, listener, seconds)
         late = heard[round(np.linalg.norm(np.subtract(source, listener)) + 0.08 * SPEED) :]
         total = late.sum(axis=0)
         return db(total[0]), decay_of(late[:, 0], 1 / SPEED), total[1:] / total[0]
 
 
-def _unit(vectors):
+def unit(vectors):
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -36,9 +36,10 @@ class Thresholds(NamedTuple):
     own: float = -1.0
 
 
-def budget_for(reflections: int, points_are_costly: bool) -> Budget:
-    """The budget for a backend."""
-    return Budget(reflections, int(reflections * _OWN_SHARE) if points_are_costly else sys.maxsize)
+def budget_for(reflections: int, points_are_costly: bool, are_listed: bool) -> Budget:
+    """For a backend. Unless the images `are_listed`, half of the time goes to finding them."""
+    own = int(reflections * _OWN_SHARE * (1 if are_listed else 0.5))
+    return Budget(reflections, own if points_are_costly else sys.maxsize)
 
 
 def thresholds_for(budget: Budget, powers: Floats, wants_own: Bools) -> Thresholds:

@@ -41,7 +41,7 @@ class Effort(NamedTuple):
 
 
 # While anything moves, and once all stands still.
-_COMPACT = (Effort(1024, 512, 512, 0), Effort(8192, 512, 512, 0))
+_COMPACT = (Effort(1024, 256, 256, 0), Effort(8192, 256, 256, 0))
 _ANY_WORLD = (Effort(2048, 1024, 128, 4096), Effort(8192, 4096, 256, 16384))
 
 

@@ -172,27 +172,27 @@ class Outlook:
         gains = self._gains_for(late, old.late if old else None)
         if sight is not old:
             self._plans = Plans(late.addresses, self._plans.edition + 1, due)
-        is_directed = [bool(own.any()) for own in gains[:, 1]]
+        is_directed = [any(ends) for ends in gains[:, 1].tolist()]
         self._tails = Tails(
             late.decays, gains, is_directed, late.surrounds, self._steps, self._plans.edition
         )
 
     def _gains_for(self, late: Late, old: Late | None) -> Floats:
         """Those of the next cycle. The news of a door that is moved live comes late and all at once."""
-        count = len(late.decays)
-        levels, shares = late.tuning.levels[:count], late.surrounds.shares[:count]
-        parts = np.sqrt(np.column_stack([1 - shares, shares]))
-        if not (old and self._tails):
-            return np.repeat((levels[:, None] * parts)[..., None], 2, axis=2)
-        before = self._tails.gains[..., 1]
-        is_kept = (old.zones == late.zones)[:count]  # One that has gone to another zone is empty.
-        if math.dist(old.field.listener, late.field.listener) < _JUMP_METRES:
-            last = np.hypot(*before.T)
-            highest = np.maximum(last * _MOST_CHANGE, levels * _FIRST_RISE)
-            lowest = last / _MOST_CHANGE * (last > _SILENT_LEVEL)
-            levels = np.where(is_kept, np.clip(levels, lowest, highest), levels)
-        after = levels[:, None] * parts
-        return np.stack([np.where(is_kept[:, None], before, after), after], axis=2)
+        levels, shares = late.tuning.levels.tolist(), late.surrounds.shares.tolist()
+        has_walked = old and math.dist(old.field.listener, late.field.listener) < _JUMP_METRES
+        ends = []
+        for which, level in enumerate(levels[: len(late.decays)]):
+            # One that has gone to another zone is empty, and need not glide.
+            is_kept = old and self._tails and old.zones[which] == late.zones[which]
+            before = self._tails.gains[which, :, 1].tolist() if self._tails and is_kept else None
+            if before and has_walked:
+                last = math.hypot(*before)
+                lowest = last / _MOST_CHANGE if last > _SILENT_LEVEL else 0.0
+                level = min(max(level, lowest), max(last * _MOST_CHANGE, level * _FIRST_RISE))
+            after = [level * math.sqrt(1 - shares[which]), level * math.sqrt(shares[which])]
+            ends.append(list(zip(before or after, after, strict=True)))
+        return np.array(ends)
 
     def _situation(
         self, sources: Any, emitters: Any, now: float, time: float, handles: Any = None

@@ -85,7 +85,7 @@ class Simulator:
         first = (around.first_stances, around.first_space)
         self._solids = SolidMotion(self.world, solid_handles, around.solids, first)
         self._workspaces = _Workspaces(around)
-        self._budget = budget_for(max_reflections, points_are_costly)
+        self._budget = budget_for(max_reflections, points_are_costly, bool(around.listing))
 
         periods = periods_for(step_seconds)
         self._direct = DirectSound(self.world, around.speed_of_sound, periods)

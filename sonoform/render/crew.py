@@ -80,3 +80,25 @@ class Crew(Generic[Result]):
         if not future.exception():
             self._free.add(section)
         return True
+
+
+class Deputy:
+    """Does one job at a time beside its caller, who takes back a job that it has not yet begun."""
+
+    def __init__(self, has_thread: bool) -> None:
+        self._thread = ThreadPoolExecutor(1, "sonoform deputy") if has_thread else None
+        self._job: Callable[[], None] | None = None
+        self._future: Future[None] | None = None
+
+    def start(self, job: Callable[[], None]) -> None:
+        self._job = job
+        self._future = self._thread.submit(job) if self._thread else None
+
+    def finish(self) -> None:
+        """Return when the last job, if any, is done."""
+        job, future = self._job, self._future
+        self._job = self._future = None
+        if future and not future.cancel():
+            future.result()
+        elif job:
+            job()

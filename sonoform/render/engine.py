@@ -271,7 +271,9 @@ class Engine:
                     planned.append((batch, crew.add(jobs)))
                     frame = batch.until
                 batch, futures = planned.popleft()
-                yield self._finish(batch, [crew.result(future) for future in futures])
+                stems = [crew.result(future) for future in futures]
+                self._feed_tails(batch, [stem.sends for stem in stems])
+                yield self._finish(batch, stems)
 
     def _is_foreseen(self, frame: int, end: int) -> bool:
         """Whether there is a batch at `frame` that can be planned before the last has been mixed."""
@@ -280,7 +282,9 @@ class Engine:
     def render(self, wanted: int) -> Samples:
         """At least one step and no more than `wanted` frames need, as (frames, channels)."""
         batch = self._plan(self.frame, wanted)
-        return self._finish(batch, [section.render(batch) for section in self._sections])
+        sends = [section.send(batch) for section in self._sections]
+        self._feed_tails(batch, sends)
+        return self._finish(batch, [section.mix() for section in self._sections])
 
     def _plan(self, frame: int, wanted: int) -> Batch:
         rate, step, live = self.timing
@@ -294,16 +298,18 @@ class Engine:
         is_quiet = live and steps == 1 and not is_busy
         return Batch(frame, until, moments, self.simulator.begin(moments), is_quiet)
 
+    def _feed_tails(self, batch: Batch, sends: list[dict[int, Samples]]) -> None:
+        if self._tails and (prospect := batch.setting.prospect) and prospect.tails:
+            first = prospect.into_cycle
+            self._tails.feed(sends, prospect.tails, range(first, first + len(batch.moments.times)))
+
     def _finish(self, batch: Batch, stems: list[Stem]) -> Samples:
         """Add up the sections and the tails."""
         steps = len(batch.moments.times)
         if len(stems) > 1:
             self._spatializer.begin(steps)
-        if self._tails and (prospect := batch.setting.prospect) and prospect.tails:
-            turns = partial(self.simulator.world.output_poses, batch.moments.times)
-            self._tails.play(
-                [stem.sends for stem in stems], prospect.tails, prospect.into_cycle, steps, turns
-            )
+        if self._tails:
+            self._tails.play(partial(self.simulator.world.output_poses, batch.moments.times))
         mix = self._spatializer.end()
         for sound, _ in stems:
             if sound is not None:

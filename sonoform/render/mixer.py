@@ -25,6 +25,7 @@ from sonoform.propagation.arrivals import (
     POINT,
     REVERBERATOR,
     REVERBERATORS,
+    ROUTES,
     SHARED_BUS,
     UNSPATIALIZED,
     Arrivals,
@@ -98,10 +99,8 @@ class Mixer:
         if source.in_room:
             self._send_signs = with_room(self._send_signs, handle + 1)
             self._send_signs[handle] = input_signs(send)
-            routes += [POINT, SHARED_BUS, *range(REVERBERATOR, REVERBERATOR + REVERBERATORS)]
-        if new := set(routes) - self._taps.keys():
-            self._taps |= {route: self._new_taps(route) for route in new}
-            self._taps = dict(sorted(self._taps.items()))
+            routes += [POINT, SHARED_BUS, *range(REVERBERATOR, ROUTES)]
+        self._taps |= {route: self._new_taps(route) for route in set(routes) - self._taps.keys()}
 
     def remove(self, handle: int, source: PreparedSource) -> None:
         """Forget a source whose taps have gone."""
@@ -113,21 +112,29 @@ class Mixer:
         rings_on = route in (POINT, EXTENT, BED)
         return Taps(route, self._timing, self.spatializer.memory * rings_on, self._air.absorbs)
 
-    def mix(self, arrivals: Arrivals, frame: int, steps: int) -> None:
-        """Give the spatializer so many steps from `frame` on. The voices must be filled."""
+    def send(self, arrivals: Arrivals, frame: int, steps: int) -> None:
+        """Begin so many steps from `frame` on, and fill `sends`. The voices must be filled."""
         self._arrivals = arrivals
         self._frame = frame
         self._steps = steps
-        self.spatializer.begin(steps)
         self.sends = {}
+        self._rows = sort_rows(arrivals.rows, steps)
+        self._air.reach_to(self._rows.farthest)
+        self._play(range(REVERBERATOR, ROUTES))
+
+    def mix(self) -> None:
+        """Give the spatializer the rest of those steps."""
+        self.spatializer.begin(self._steps)
         self._field_blocks.clear()
-        rows = sort_rows(arrivals.rows, steps)
-        self._air.reach_to(rows.farthest)
-        for route, taps in self._taps.items():
-            if followed := taps.follow(rows, frame):
-                self._players[route](followed)
+        self._play(range(REVERBERATOR))
         for order, (play, _) in self._fields.items():
             play(self._field(order))
+
+    def _play(self, routes: range) -> None:
+        for route in routes:
+            taps = self._taps.get(route)
+            if taps and (followed := taps.follow(self._rows, self._frame)):
+                self._players[route](followed)
 
     def _read(self, segments: Any) -> Samples:
         return self._reader.read(self._voices.table, segments, self._frame)

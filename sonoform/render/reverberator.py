@@ -2,78 +2,78 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import kernel
-from sonoform.dsp.reverb.network import INPUTS, LINES, Reverberator
+from sonoform.dsp.compiled.jit import inlined, kernel
+from sonoform.dsp.reverb.network import INPUTS, LINES, Reverberator, Running, reverberate
 from sonoform.dsp.seeds import derive
+from sonoform.propagation.arrivals import REVERBERATORS
 from sonoform.propagation.late.fitting import BRIEF
 from sonoform.propagation.outlook import Tails
 from sonoform.propagation.surroundings import Surroundings
+from sonoform.render.crew import Deputy
 from sonoform.render.spatializers.base import Spatializer
 from sonoform.render.tail_extents import TailExtents
 
-_DIFFUSE = 0  # Of the two ways in which one is heard.
+_DIFFUSE, _FROM_FOOTPRINT = range(2)  # The two ways in which one is heard.
 _RETUNE = 0.03  # The share by which a decay must have changed.
 _RINGING = 2.0  # Times its decay, for which one runs on after it was last fed.
+_IDLE, _ALL_DIFFUSE = -2, -1  # In place of a column.
 
 
 class _Tank:
     """One reverberator. It runs only while it has something in it."""
 
-    def __init__(
-        self, build: Callable[[], Reverberator], decay: Floats, step: int, rate: int
-    ) -> None:
+    def __init__(self, build: Callable[[], Reverberator], decay: Floats) -> None:
         self._build = build
         self._network: Reverberator | None = None
-        self._step, self._rate = step, rate
-        self._decay = decay
+        self._decay = decay.tolist()
         self._is_stale = False  # Whether the network has yet to be told of that.
         self._was_fed = False  # In this cycle.
         self._seconds_left = 0.0
-        self.is_ringing = False
-        """Whether it was when the cycle began."""
+        self._is_ringing = False  # Whether it was when the cycle began.
 
     def prepare(self) -> Reverberator:
         self._network = self._network or self._build()
         return self._network
 
-    def begin_cycle(self, decay: Floats, steps: int) -> None:
-        self._seconds_left -= steps * self._step / self._rate
+    def begin_cycle(self, decay: list[float], seconds: float) -> None:
+        self._seconds_left -= seconds
         if self._was_fed:
-            self._seconds_left = _RINGING * float(max(self._decay.max(), decay.max()))
-        self._was_fed, self.is_ringing = False, self._seconds_left > 0
-        if np.abs(decay / self._decay - 1).max() > _RETUNE:
+            self._seconds_left = _RINGING * max(*self._decay, *decay)
+        self._was_fed, self._is_ringing = False, self._seconds_left > 0
+        if any(abs(new / old - 1) > _RETUNE for new, old in zip(decay, self._decay, strict=True)):
             self._decay, self._is_stale = decay, True
 
-    def run(self, sends: list[Samples], steps: int, turn: int, glide: int) -> Samples | None:
-        """(frames, LINES). A change of decay waits for so many steps, and then takes `glide` more."""
-        self._was_fed |= bool(sends)
-        if not (self._was_fed or self.is_ringing):
+    def ready(self, is_fed: bool, steps: range, glide: range) -> Running | None:
+        """For some `steps` of a cycle, unless it is idle. A change of decay takes those of `glide`."""
+        self._was_fed |= is_fed
+        if not (self._was_fed or self._is_ringing):
             return None
         network = self.prepare()
-        block = (
-            reduce(np.add, sends) if sends else np.zeros((steps, INPUTS, self._step), np.float32)
-        )
-        inputs = block.swapaxes(0, 1).reshape(INPUTS, -1)
-        if not self._is_stale or (self.is_ringing and turn >= steps):
-            return network(inputs)
-        wait = max(turn, 0) * self._step * self.is_ringing
-        before = [network(inputs[:, :wait])] if wait else []
-        network.retune(self._decay, glide * self._step * self.is_ringing)
-        self._is_stale = False
-        return np.concatenate([*before, network(inputs[:, wait:])])
+        if self._is_stale and not (self._is_ringing and glide.start >= steps.stop):
+            wait = max(glide.start - steps.start, 0)
+            network.retune(np.array(self._decay), wait, len(glide) * self._is_ringing)
+            self._is_stale = False
+        return network.running
+
+
+class _Outputs(NamedTuple):
+    lines: Samples  # Room for one step of one reverberator.
+    diffuse: Samples  # (steps, step, LINES)
+    mixtures: Samples  # (signals, LINES)
+    directed: Samples  # (steps, columns, signals, step)
 
 
 class Reverberators:
     """All of a scene's. What is diffuse in them is played as one field."""
 
     def __init__(self, surroundings: Surroundings, spatializer: Spatializer, seed: int) -> None:
-        self._spatializer = spatializer
+        self._timing = timing = spatializer.timing
         self._seed = seed
         assert surroundings.late is not None
         self._burst = surroundings.late.burst_metres / surroundings.speed_of_sound
@@ -81,54 +81,92 @@ class Reverberators:
         self._play_diffuse = spatializer.diffuse_player(LINES, surroundings.coherence)
         self._extents = TailExtents(spatializer)
         self._tanks: list[_Tank] = []
-        self._diffuse = lanes.Scratch()
+        self._lines = lanes.aligned_zeros((timing.step, LINES))
+        self._diffuse, self._silence = lanes.Scratch(), lanes.Scratch()
+        # One space has one reverberator as a rule, which is done sooner than handed over.
+        self._deputy = Deputy(has_thread=timing.live and not surroundings.is_one_space)
 
     def _build(self, decays: Floats) -> None:
         """Their lines suit the decays that they begin with."""
-        rate, step, live = self._spatializer.timing
+        rate, step, live = self._timing
         for which, decay in enumerate(decays):
             seed, is_flat = derive(self._seed, which), self._is_flat or which == BRIEF
             build = partial(Reverberator, decay, rate, step, seed, self._burst, is_flat)
-            self._tanks.append(_Tank(build, decay, step, rate))
+            self._tanks.append(_Tank(build, decay))
             if live:
                 self._tanks[-1].prepare()
 
-    def play(
-        self,
-        sends: list[dict[int, Samples]],
-        tails: Tails,
-        into_cycle: int,
-        steps: int,
-        poses: Callable[[], Any],
-    ) -> None:
-        """Take each mixer's sends for some steps from one `into_cycle`, and give the spatializer the tails.
-
-        `poses` gives those of the output in these steps.
-        """
-        step = self._spatializer.timing.step
+    def feed(self, sends: list[dict[int, Samples]], tails: Tails, steps: range) -> None:
+        """Take each mixer's sends for some `steps` of a cycle. They must last until `play`."""
         if not self._tanks:
             self._build(tails.decays)
-        diffuse = self._diffuse.zeroed(steps * step, LINES)
-        frames = (into_cycle * step, tails.steps * step)
-        directed = {}
+        if steps.start == 0:
+            for tank, decay in zip(self._tanks, tails.decays.tolist(), strict=True):
+                tank.begin_cycle(decay, tails.steps * self._timing.step_seconds)
+        step = self._timing.step
+        inputs = [self._silence.shaped(len(steps), INPUTS, step)] * REVERBERATORS
+        columns, running = [_IDLE] * REVERBERATORS, {}
+        members: list[int] = []
         for which, tank in enumerate(self._tanks):
-            if into_cycle == 0:
-                tank.begin_cycle(tails.decays[which], tails.steps)
             turn = 2 * (which + 1) % tails.steps  # They retune in steps of their own.
-            own = [some[which] for some in sends if which in some]
-            lines = tank.run(own, steps, turn - into_cycle, tails.steps // 2 + 1)
-            if lines is not None:
-                _add_ramped(lines, tails.gains[which, _DIFFUSE], frames, diffuse)
+            glide = range(turn, min(turn + tails.steps // 2 + 1, tails.steps))
+            if own := [some[which] for some in sends if which in some]:
+                inputs[which] = reduce(np.add, own)
+            if network := tank.ready(bool(own), steps, glide):
+                running[which], columns[which] = network, _ALL_DIFFUSE
                 if tails.is_directed[which]:
-                    directed[which] = lines
-        self._play_diffuse(diffuse.reshape(steps, step, LINES).swapaxes(1, 2))
-        self._extents.play(directed, tails, range(into_cycle, into_cycle + steps), poses)
+                    columns[which] = len(members)
+                    members.append(which)
+
+        diffuse = self._diffuse.shaped(len(steps), step, LINES)
+        self._out = _Outputs(self._lines, diffuse, *self._extents.begin(tuple(members), steps))
+        self._tails = tails
+        if stand_in := next(iter(running.values()), None):
+            networks = tuple(running.get(which, stand_in) for which in range(REVERBERATORS))
+            cycle = (tails.gains, steps.start, tails.steps)
+            self._deputy.start(
+                partial(_ring, networks, tuple(inputs), tuple(columns), cycle, self._out)
+            )
+        else:
+            diffuse.fill(0)
+
+    def play(self, poses: Callable[[], Any]) -> None:
+        """Give the spatializer the tails. `poses` gives those of the output in these steps."""
+        self._deputy.finish()
+        self._play_diffuse(self._out.diffuse.swapaxes(1, 2))
+        self._extents.play(self._out.directed, self._tails, poses)
+
+
+@inlined
+def _gain_at(ends: Floats, share: float) -> float:
+    return float(ends[0] + (ends[1] - ends[0]) * share)
 
 
 @kernel
-def _add_ramped(lines: Samples, ends: Floats, frames: tuple[int, int], out: Samples) -> None:
-    """Add (frames, LINES). The gain has these `ends` in a cycle, of which some `frames` of all are past."""
-    for frame in range(len(lines)):
-        gain = ends[0] + (ends[1] - ends[0]) * (frames[0] + frame) / frames[1]
-        for at in range(frame * LINES, (frame + 1) * LINES, lanes.WIDTH):
-            lanes.store(out, at, lanes.load(out, at) + lanes.load(lines, at) * gain)
+def _ring(
+    networks: tuple[Running, ...],
+    inputs: tuple[Samples, ...],
+    columns: tuple[int, ...],
+    cycle: tuple[Floats, int, int],
+    out: _Outputs,
+) -> None:
+    """`cycle` holds the gains at its ends, the steps of it that are past, and how many it has."""
+    gains, past, steps = cycle
+    lines, frames = out.lines, len(out.lines)
+    lanes.clear(out.diffuse, 0, out.diffuse.size)
+    for which, column in enumerate(columns):
+        for step in range(0 if column == _IDLE else len(out.diffuse)):
+            reverberate(networks[which], inputs[which][step], lines)
+            for frame in range(frames):
+                share = ((past + step) * frames + frame) / (steps * frames)
+                gain, sums = _gain_at(gains[which, _DIFFUSE], share), out.diffuse[step, frame]
+                for at in range(0, LINES, lanes.WIDTH):
+                    lanes.store(
+                        sums, at, lanes.load(sums, at) + lanes.load(lines[frame], at) * gain
+                    )
+                gain = _gain_at(gains[which, _FROM_FOOTPRINT], share)
+                for signal in range(0 if column == _ALL_DIFFUSE else len(out.mixtures)):
+                    total, mixture = lanes.fill(0.0), out.mixtures[signal]
+                    for at in range(0, LINES, lanes.WIDTH):
+                        total = total + lanes.load(lines[frame], at) * lanes.load(mixture, at)
+                    out.directed[step, column, signal, frame] = gain * lanes.total(total)

@@ -23,9 +23,7 @@ class Batch(NamedTuple):
     until: int
     moments: Moments
     setting: Setting
-    is_quiet: (
-        bool  # Whether it is one live step in which nothing starts and the simulator is not busy.
-    )
+    is_quiet: bool  # Whether it is one live step with no start and no slow work of the simulator's.
 
 
 class Stem(NamedTuple):
@@ -82,7 +80,12 @@ class Section:
         self._handles = None
 
     def render(self, batch: Batch) -> Stem:
-        """Find the arrivals, fill the voices and mix. The stem is good until the next call."""
+        """The stem is good until the next call."""
+        self.send(batch)
+        return self.mix()
+
+    def send(self, batch: Batch) -> dict[int, Samples]:
+        """The first half of that: find the arrivals, fill the voices, and return the sends."""
         simulator, arrivals, mixer = self._simulator, self._arrivals, self.mixer
         if self._handles is None:
             self._handles = handles_of(self._rows_of)
@@ -90,5 +93,10 @@ class Section:
         at_leisure = batch.is_quiet and not arrivals.footprints
         delays = simulator.longest_delays
         self._voices.fill(self._handles, delays, batch.frame, batch.until, at_leisure)
-        mixer.mix(arrivals, batch.frame, len(batch.moments.times))
-        return Stem(None if self._is_alone else mixer.spatializer.end(), mixer.sends)
+        mixer.send(arrivals, batch.frame, len(batch.moments.times))
+        return mixer.sends
+
+    def mix(self) -> Stem:
+        """The second half."""
+        self.mixer.mix()
+        return Stem(None if self._is_alone else self.mixer.spatializer.end(), self.mixer.sends)

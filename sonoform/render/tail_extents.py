@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from sonoform.dsp.arrays import Array, Floats, Ints, Samples
+from sonoform.dsp.arrays import Array, Ints, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import kernel
 from sonoform.dsp.delays.segments import SEGMENT, UNCHANGED, repeated
 from sonoform.dsp.mixing.targets import blend_targets
 from sonoform.dsp.reverb.network import LINES
@@ -25,7 +24,6 @@ from sonoform.render.spatializers.spreading import ExtentKind, ExtentPlayer, Voi
 _UPDATE_SECONDS = 0.04
 _TURN = 4  # Keeps updates out of the steps that rank reflections or project mono shapes.
 _SAME_COSINE = np.cos(np.radians(1) / 2)  # Between the quaternions of turns too near to tell apart.
-_FROM_FOOTPRINT = 1  # Of the two ways in which a reverberator is heard.
 _UNIT_POWER = np.ones((1, 1, 1, 1))
 
 
@@ -37,7 +35,9 @@ class TailExtents:
         self._step = spatializer.timing.step
         self._period = steps_in(_UPDATE_SECONDS, spatializer.timing.step_seconds)
         self._player: ExtentPlayer | None = None
-        self._playing: set[int] = set()
+        self._members: tuple[int, ...] = ()
+        self._mixtures: Samples = np.zeros((0, LINES), np.float32)
+        self._signals = lanes.Scratch()
         self._last = (0, np.zeros(4))  # The edition and the rotation of the last update.
         self._steady = lru_cache(maxsize=16)(self._segments)
         if spatializer.timing.live:
@@ -52,12 +52,21 @@ class TailExtents:
             self._mixtures = np.ascontiguousarray(chosen.T, np.float32)
         return self._player
 
-    def play(
-        self, lines: dict[int, Samples], tails: Tails, steps: range, poses: Callable[[], Any]
-    ) -> None:
-        """Sound the (frames, LINES) of some reverberators, in some `steps` of a cycle."""
-        members, joining = tuple(lines), lines.keys() - self._playing
-        self._playing = set(lines)
+    def begin(self, members: tuple[int, ...], steps: range) -> tuple[Samples, Samples]:
+        """For some reverberators in some `steps` of a cycle.
+
+        Returns the mixtures of their lines, and room for those: (steps, members, signals, step).
+        """
+        self._joining = set(members) - set(self._members)
+        self._members, self._steps = members, steps
+        if members:
+            self._prepare()
+        shape = (len(steps), len(members), len(self._mixtures), self._step)
+        return self._mixtures, self._signals.shaped(*shape)
+
+    def play(self, signals: Samples, tails: Tails, poses: Callable[[], Any]) -> None:
+        """Sound those signals."""
+        members, joining, steps = self._members, self._joining, self._steps
         if not members:
             return
         player = self._prepare()
@@ -69,10 +78,6 @@ class TailExtents:
             mixing = self._update(player, shapes, due, joining, tails, poses)
             every_line, _, owners = repeated(shapes.ravel(), player.lines, player.lines)
 
-        signals = np.empty((len(steps), len(members), player.lines, self._step), np.float32)
-        frames = (steps.start * self._step, tails.steps * self._step)
-        for column, (which, own) in enumerate(lines.items()):
-            _mix(own, self._mixtures, tails.gains[which, _FROM_FOOTPRINT], frames, column, signals)
         rows = signals.reshape(-1, self._step)
         player.play(Voicing(shapes.ravel(), every_line, owners, rows, REVERBERATORS), mixing)
 
@@ -117,23 +122,3 @@ class TailExtents:
         target = player.target(members, footprints, np.full(len(members), _UPDATE_SECONDS))
         goals = blend_targets(target, np.zeros((len(members), 1)), _UNIT_POWER, footprints.shares)
         return player.reach(members, goals, _UNIT_POWER, target)
-
-
-@kernel
-def _mix(
-    lines: Samples,
-    mixtures: Samples,
-    ends: Floats,
-    frames: tuple[int, int],
-    column: int,
-    out: Samples,
-) -> None:
-    """Fill a `column` of (steps, members, signals, step). The gain has these `ends` in a cycle."""
-    step = out.shape[3]
-    for frame in range(len(lines)):
-        gain = ends[0] + (ends[1] - ends[0]) * (frames[0] + frame) / frames[1]
-        for signal in range(len(mixtures)):
-            total = lanes.fill(0.0)
-            for at in range(0, LINES, lanes.WIDTH):
-                total = total + lanes.load(lines[frame], at) * lanes.load(mixtures[signal], at)
-            out[frame // step, column, signal, frame % step] = gain * lanes.total(total)

@@ -49,13 +49,13 @@ def test_the_tail_is_that_of_a_ray_tracer(tmp_path, air, source, listener):
 
 
 def test_a_dull_room_beside_a_hall_decays_fast_and_then_slowly(tmp_path):
-    power = (
-        middle(response(COUPLED.room(tmp_path / "air.obj"), [11, 5, 1.5], [10, 1, 1.6], 1.5))[:, 0]
-        ** 2
-    )
-    dull, live = 0.161 * 68.4 / (104.4 * -np.log(0.65)), 0.161 * 168 / (194 * 0.083 + 2.6)
-    assert decay_of(power, 1 / RATE, -3, -13) == pytest.approx(dull, rel=0.25)
-    assert decay_of(power[RATE // 4 :], 1 / RATE) == pytest.approx(live, rel=0.15)
+    ends = ([11, 5, 1.5], [10, 1, 1.6])
+    power = middle(response(COUPLED.room(tmp_path / "air.obj"), *ends, 1.5))[:, 0] ** 2
+    first = decay_of(COUPLED.heard(*ends, 1.5)[:, 0], 1 / SPEED, -3, -13)
+    assert decay_of(power, 1 / RATE, -3, -13) == pytest.approx(first, rel=0.15)
+    halls_own = 0.161 * 168 / (194 * 0.083 + 2.6)
+    assert decay_of(power[RATE // 4 :], 1 / RATE) == pytest.approx(halls_own, rel=0.15)
+    assert halls_own > 4 * first
 
 
 def test_less_scattering_makes_a_flat_room_ring_longer():

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pyroomacoustics as pra
 import pytest
@@ -25,7 +26,8 @@ from helpers import (
 from sonoform import Ambisonics, Binaural, InputError, Renderer, Vbap, Wfs
 from sonoform.analysis import cross_spectra, cues
 from sonoform.analysis.inspection import inspect_all
-from sonoform.dsp.reverb.network import Reverberator
+from sonoform.dsp.reverb.network import Reverberator, reverberate
+from worlds import SPEED, decay_of, unit
 
 SIZE, HALL = [6, 5, 3], [24, 16, 9]
 ELL = np.array([[0, 0], [8, 0], [8, 3], [4, 3], [4, 7], [0, 7]], float)
@@ -124,7 +126,27 @@ def test_t30_is_the_time_asked_for(response, rt60, order):
     assert level(audio[-480:]) + db(480) < level(audio) + db(len(audio)) - 60
 
 
-def test_t30_in_a_room_that_scatters_all_is_eyrings(response):
+def lambertian_t30(size, floor, ceiling, walls, rays=20000):
+    """By octave, from rays in a box. With a carpet, Eyring's formula is up to 10 % longer."""
+    random = np.random.default_rng(0)
+    places, ways = np.tile(np.divide(size, 3), (rays, 1)), unit(random.standard_normal((rays, 3)))
+    energies, metres, lost = (
+        np.ones((rays, len(floor))),
+        np.zeros(rays),
+        np.zeros((999, len(floor))),
+    )
+    for _ in range(100):
+        reaches = (np.where(ways > 0, size, 0) - places) / ways
+        places, metres = places + ways * reaches.min(axis=1)[:, None], metres + reaches.min(axis=1)
+        normals = -np.eye(3)[reaches.argmin(axis=1)] * np.sign(ways)
+        absorption = np.array([walls, floor, ceiling])[normals[:, 2].astype(int)]
+        np.add.at(lost, metres.astype(int), energies * absorption)
+        energies = energies * (1 - absorption)
+        ways = unit(unit(random.standard_normal((rays, 3))) + normals)
+    return [decay_of(band, 1 / SPEED, -5, -35) for band in lost.T]
+
+
+def test_t30_from_materials_is_that_of_rays(response):
     names = {"floor": "carpet_cotton", "ceiling": "ceiling_plasterboard"}
     audio = response(
         {"size": [12, 9, 5], "material": "brickwork", "materials": names, "scattering": 1}
@@ -132,8 +154,8 @@ def test_t30_in_a_room_that_scatters_all_is_eyrings(response):
     floor, ceiling, walls = (
         np.array(pra.Material(n).absorption_coeffs[1:6]) for n in (*names.values(), "brickwork")
     )
-    wanted = 0.161 * 540 / (-426 * np.log(1 - (108 * (floor + ceiling) + 210 * walls) / 426))
-    assert [t30(audio, centre) for centre in OCTAVES] == pytest.approx(wanted, rel=0.1)
+    wanted = lambertian_t30([12, 9, 5], floor, ceiling, walls)
+    assert [t30(audio, centre) for centre in OCTAVES] == pytest.approx(wanted, rel=0.07)
 
 
 @pytest.mark.parametrize("absorption", [0.1, 0.4])
@@ -223,15 +245,23 @@ def test_the_tail_decays_at_the_extremes(response, rt60):
         assert t30(audio, 2000) == pytest.approx(rt60, rel=0.1)
 
 
+@numba.njit
+def run_a_step(running, inputs, out):
+    reverberate(running, inputs, out)
+
+
 @pytest.mark.parametrize("rate", [16000, 44100, 96000])
 def test_the_tail_is_stable_whatever_its_octaves_ask(rate):
     random = np.random.default_rng(rate)
     for seed in range(5):
         network = Reverberator(random.choice([0.1, 1, 5, 20], 9), rate, 400, seed)
         if seed % 2:
-            network.retune(random.choice([0.1, 1, 5, 20], 9), 400 * seed)
-        click = np.eye(1, 3 * rate // 400 * 400 + 400, dtype=np.float32)
-        tail = network(np.tile(click, (16, 1))).T
+            network.retune(random.choice([0.1, 1, 5, 20], 9), 0, seed)
+        tail = np.zeros((3 * rate // 400 + 1, 400, 64), np.float32)
+        for number, block in enumerate(tail):
+            click = np.tile(np.eye(1, 400, dtype=np.float32) * (number == 0), (16, 1))
+            run_a_step(network.running, click, block)
+        tail = tail.reshape(-1, 64).T
         assert tail[:, -rate:].var() < 0.5 * tail[:, :rate].var()  # Nothing rings for over 40 s.
 
 

@@ -12,6 +12,9 @@ from sonoform.dsp.filters import fft
 _GAP = lanes.WIDTH  # Keeps rows from competing for the same sets of the cache.
 _rows = lanes.ThreadScratch()
 
+Partitions = tuple[Samples, Samples, Samples]
+"""A bank as kernels take it: its filters, its past frames and its past spectra."""
+
 
 class FilterBank:
     """Passes each of some inputs through each of some filters, in whole blocks."""
@@ -47,22 +50,24 @@ class FilterBank:
         other._past_spectra = spectra
         return other
 
+    @property
+    def parts(self) -> Partitions:
+        return self._filters, self._past_frames, self._past_spectra
+
+    def room_for(self, blocks: int, scratch: lanes.Scratch = _rows) -> tuple[fft.Plan, Samples]:
+        """What it takes to convolve so many at once."""
+        _, inputs, size = self._past_spectra.shape
+        rows = scratch.shaped(blocks * inputs + 3 * lanes.WIDTH, size + _GAP)
+        return fft.plan_for(size, _GAP), rows
+
     def __call__(self, signals: Samples) -> Samples:
         """(inputs, frames) becomes (inputs times filters, frames), input by input."""
-        _, inputs, size = self._past_spectra.shape
         blocks = signals.shape[1] // self._block
-        rows = _rows.shaped(blocks * inputs + 3 * lanes.WIDTH, size + _GAP)
-        out = np.empty((inputs * len(self._filters), signals.shape[1]), np.float32)
-        history = (self._past_frames, self._past_spectra, self._blocks)
-        self._blocks += blocks
+        out = np.empty((len(signals) * len(self._filters), signals.shape[1]), np.float32)
         _convolve(
-            fft.plan_for(size, _GAP),
-            np.ascontiguousarray(signals),
-            self._filters,
-            history,
-            rows,
-            out,
+            self.parts, self._blocks, np.ascontiguousarray(signals), self.room_for(blocks), out
         )
+        self._blocks += blocks
         return out
 
 
@@ -105,14 +110,17 @@ def _multiply(signal: Samples, partition: Samples, adds: bool, out: Samples) -> 
 
 @kernel
 def _convolve(
-    plan: fft.Plan,
-    signals: Samples,
-    filters: Samples,
-    history: tuple[Samples, Samples, int],
-    rows: Samples,
-    out: Samples,
+    bank: Partitions, earlier: int, signals: Samples, room: tuple[fft.Plan, Samples], out: Samples
 ) -> None:
-    past_frames, past_spectra, earlier = history
+    convolve(bank, earlier, signals, room, out)
+
+
+@helper
+def convolve(
+    bank: Partitions, earlier: int, signals: Samples, room: tuple[fft.Plan, Samples], out: Samples
+) -> None:
+    """For a bank that has had so many `earlier` blocks."""
+    (filters, past_frames, past_spectra), (plan, rows) = bank, room
     kept, inputs, size = past_spectra.shape
     block = size - past_frames.shape[1]
     blocks = signals.shape[1] // block

@@ -2,15 +2,16 @@
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import inlined, kernel
+from sonoform.dsp.compiled.jit import helper, inlined
+from sonoform.dsp.compiled.memory import record
 from sonoform.dsp.filters.bands import MIDDLE_OCTAVES
-from sonoform.dsp.filters.partitions import FilterBank
+from sonoform.dsp.filters.partitions import FilterBank, Partitions, convolve
 from sonoform.dsp.filters.spectra import fall, minimum_phase
 from sonoform.dsp.mixing.matrices import hadamard
 from sonoform.dsp.reverb.losses import NEPERS, Losses, between_octaves
@@ -28,6 +29,13 @@ _FLOOR = 1e-20  # Keeps the state clear of slow denormal numbers.
 _FAMILIES = 64
 _GOLDEN = 0.6180339887
 _CHUNK = lanes.WIDTH  # Frames that go round together. No line is shorter.
+
+
+_CLOCK = record(
+    ("steps", "i8"),  # So far.
+    ("wait", "i8"),  # Steps before it heads for its goal,
+    ("glide", "i8"),  # and those that are left for that.
+)
 
 
 class _Tuning(NamedTuple):
@@ -51,6 +59,19 @@ class _State(NamedTuple):
     shelves: Samples
     starts: Ints
     scratch: Samples
+
+
+class Running(NamedTuple):
+    """A reverberator as kernels take it."""
+
+    network: _Network
+    tuning: _Tuning
+    goal: Samples  # The whole of the tuning that it heads for.
+    state: _State
+    diffuser: Partitions
+    clock: Any  # An array of one.
+    room: Any  # For the diffuser to work,
+    diffused: Samples  # and for its result.
 
 
 def input_signs(number: int) -> Samples:
@@ -109,57 +130,52 @@ class Reverberator:
         entries = (ranks * _GOLDEN % 1 * lengths).astype(np.int64)
         self._entry_seconds, self._shares = entries / sample_rate, lengths / lengths.mean()
         self._signs = random.choice([-1, 1], LINES)
-        self._tuning = self._tuned(decay)
-        self._goal, self._glide_frames = self._tuning.whole.copy(), 0
-        feeds = self._tuning.feeds.astype(float)
+        tuning, self._goal = (_new_tuning(self._losses.shelves) for _ in range(2))
+        self._tune(decay, tuning)
+        feeds = tuning.feeds.astype(float)
         powers = lengths.mean() / sample_rate * self._fallen(decay).sum(axis=1) / np.sum(feeds**2)
         span = min(burst, shortest / 12)
-        diffuser = _diffuser(powers, span, sample_rate, random)
-        self._diffuser = FilterBank(diffuser[None], INPUTS, step)
+        diffuser = FilterBank(_diffuser(powers, span, sample_rate, random)[None], INPUTS, step)
 
         blocks = np.ascontiguousarray(unitary.transpose(1, 2, 0), np.float32)
-        self._network = _Network(lengths, entries, _shared_evenly(feeds**2), blocks)
+        network = _Network(lengths, entries, _shared_evenly(feeds**2), blocks)
         size = 1 << int(lengths.max() + _CHUNK).bit_length()
-        self._state = _State(
+        state = _State(
             lanes.aligned_zeros((LINES + INPUTS, size + _GAP)),
-            lanes.aligned_zeros((len(self._tuning.shelves), 2, LINES)),
+            lanes.aligned_zeros((len(tuning.shelves), 2, LINES)),
             np.zeros(LINES, np.int64),
             lanes.aligned_zeros((3, _CHUNK, LINES)),
         )
-        self._frame = 0
+        self.running = Running(
+            network,
+            tuning,
+            self._goal.whole,
+            state,
+            diffuser.parts,
+            np.zeros(1, _CLOCK),
+            diffuser.room_for(1, lanes.Scratch()),
+            lanes.aligned_zeros((INPUTS, step)),
+        )
 
     def _fallen(self, decay: Floats) -> Floats:
         return np.asarray(np.exp(-2 * NEPERS * self._entry_seconds / decay[:, None]) * self._shares)
 
-    def _tuned(self, decay: Floats) -> _Tuning:
-        whole = lanes.aligned_empty((2 + 6 * self._losses.shelves, LINES))
-        tuning = _Tuning(whole, whole[0], whole[1], whole[2:].reshape(-1, 6, LINES))
+    def _tune(self, decay: Floats, tuning: _Tuning) -> None:
         tuning.feeds[:] = np.sqrt(self._fallen(decay[MIDDLE_OCTAVES]).mean(axis=0)) * self._signs
         self._losses.design(decay, tuning.shelves, tuning.losses)
-        return tuning
 
-    def retune(self, decay: Floats, frames: int) -> None:
-        """Glide to another decay over so many frames. What is ringing keeps its level."""
-        self._goal, self._glide_frames = self._tuned(decay).whole, frames
-        if not frames:
-            self._tuning.whole[:] = self._goal
+    def retune(self, decay: Floats, wait: int, glide: int) -> None:
+        """After so many steps, glide to another decay over so many. What is ringing keeps its level."""
+        self._tune(decay, self._goal)
+        clock = self.running.clock[0]
+        clock["wait"], clock["glide"] = wait, glide
+        if not glide:
+            self.running.tuning.whole[:] = self._goal.whole
 
-    def __call__(self, inputs: Samples) -> Samples:
-        """(INPUTS, whole steps of frames) becomes (frames, LINES)."""
-        out = np.empty((inputs.shape[1], LINES), np.float32)
-        glide = (self._goal, self._glide_frames)
-        _run(
-            self._network,
-            self._tuning,
-            glide,
-            self._diffuser(inputs),
-            self._frame,
-            self._state,
-            out,
-        )
-        self._frame += len(out)
-        self._glide_frames = max(self._glide_frames - len(out), 0)
-        return out
+
+def _new_tuning(shelves: int) -> _Tuning:
+    whole = lanes.aligned_zeros((2 + 6 * shelves, LINES))
+    return _Tuning(whole, whole[0], whole[1], whole[2:].reshape(-1, 6, LINES))
 
 
 def _shared_evenly(powers: Floats) -> Ints:
@@ -224,7 +240,20 @@ def _read_chunk(state: _State, out: Samples) -> None:
         lanes.transpose(state.rings, state.starts[line:], 0, out, line, LINES)
 
 
-@kernel
+@helper
+def reverberate(running: Running, inputs: Samples, out: Samples) -> None:
+    """One step: (INPUTS, frames) becomes (frames, LINES)."""
+    clock, frames = running.clock[0], len(out)
+    convolve(running.diffuser, clock.steps, inputs, running.room, running.diffused)
+    glide = (running.goal, 0 if clock.wait else clock.glide * frames)
+    first = clock.steps * frames
+    _run(running.network, running.tuning, glide, running.diffused, first, running.state, out)
+    clock.steps += 1
+    clock.glide -= clock.glide > 0 and not clock.wait
+    clock.wait -= clock.wait > 0
+
+
+@helper
 def _run(
     network: _Network,
     tuning: _Tuning,
@@ -255,6 +284,9 @@ def _run(
         for line in range(LINES):
             starts[line] = line * pitch + ((now - network.lengths[line]) & (size - 1))
         _read_chunk(state, leaving)
+        for line in range(LINES):  # Too many lines for the processor to foresee.
+            lanes.prefetch(rings, starts[line] + 2 * _CHUNK)
+            lanes.prefetch(rings, line * pitch + now + _CHUNK)
         for line in range(LINES):
             ring = LINES + network.inputs[line]
             starts[line] = ring * pitch + ((now - network.entries[line]) & (size - 1))

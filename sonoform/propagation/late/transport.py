@@ -53,7 +53,7 @@ _CHAIN = record(
 )
 _PER_SQUARE_METRE = 40  # Chains, so that about 250 cross a doorway.
 _FEWEST, _MOST, _MOST_IN_ALL = 48, 1024, 300_000
-_ONE_ZONE_MOST = 256
+_ONE_ZONE_MOST = 512
 _FAINTEST = 1e-10  # An energy, where 4π is sent.
 _AT_ONCE = 100  # Patches, between reports.
 _MANY_CHAINS = 50_000  # They take long enough for a progress bar.
