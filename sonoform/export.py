@@ -23,7 +23,7 @@ from sonoform.io.audio_writer import Written, check_length, check_space
 from sonoform.io.files import refuse_overwrite, replacing
 from sonoform.io.layouts import PRESETS
 from sonoform.propagation.prepared import PreparedScene
-from sonoform.propagation.simulator import Simulator
+from sonoform.propagation.probing import Prober
 from sonoform.render.backend import Backend
 from sonoform.render.length import endless
 from sonoform.render.parts import open_parts
@@ -73,7 +73,7 @@ def export_master(
     rate = scene.sample_rate
     check_length(path, frames / rate)
     assets = open_parts(scene)
-    simulator = Simulator(PreparedScene(scene, assets))
+    simulator = Prober(PreparedScene(scene, assets))
     packs: list[Pack] = []
     plans: list[tuple[int, Backend]] = []
     tracks = 0
@@ -159,7 +159,7 @@ def _interleaved(spool: IO[bytes], packs: list[Pack], frames: int) -> Iterator[S
         yield np.hstack(parts)
 
 
-def _look(simulator: Simulator, handle: int, times: Floats) -> Floats:
+def _look(simulator: Prober, handle: int, times: Floats) -> Floats:
     """A row for each time: azimuth, elevation, distance, width, height, and the latest jump."""
     direct = simulator.probe(handle, times)
     ways, metres = direct.rows["direction"], direct.rows["distance"]
@@ -190,7 +190,7 @@ def _size(prints: Any, row: int) -> Floats:
     )
 
 
-def _blocks(simulator: Simulator, handle: int, end: int) -> list[Block]:
+def _blocks(simulator: Prober, handle: int, end: int) -> list[Block]:
     """Blocks that reach to `end`, in ticks: few where the object rests, more where it moves."""
 
     def look(ticks: Any) -> Floats:

@@ -8,7 +8,7 @@ from sonoform.analysis.paths import Path
 from sonoform.dsp.arrays import Floats
 from sonoform.geometry.motion.animation import GAIN
 from sonoform.propagation.prepared import emitter_tracks
-from sonoform.propagation.simulator import Simulator
+from sonoform.propagation.probing import Prober
 
 _SEATS = 1800
 _MOST_PLACES = 24  # From which sound is followed: the loudest.
@@ -26,7 +26,7 @@ class FloorMap(NamedTuple):
 
 
 def floor_map(
-    simulator: Simulator, handles: list[int], time: float, low: Floats, high: Floats
+    simulator: Prober, handles: list[int], time: float, low: Floats, high: Floats
 ) -> FloorMap:
     """Between two corners, with these sources all sounding alike in all directions."""
     side = np.sqrt(np.prod((high - low)[:2]) / _SEATS)

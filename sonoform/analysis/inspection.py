@@ -14,7 +14,7 @@ from sonoform.geometry.motion.animation import GAIN
 from sonoform.geometry.shapes.patches import grids
 from sonoform.propagation.arrivals import REFLECTIONS, parts_of_key
 from sonoform.propagation.prepared import PreparedScene
-from sonoform.propagation.simulator import Simulator
+from sonoform.propagation.probing import Prober
 from sonoform.propagation.sources import PreparedSource
 from sonoform.propagation.surroundings import Surroundings
 from sonoform.render.parts import open_parts
@@ -22,6 +22,7 @@ from sonoform.render.voices.recipe import end_of
 from sonoform.scene.scene import Scene, validated
 
 _SILENT_POWER = 1e-50
+_BOX_WALLS = 6  # The linings of its doorways are not counted.
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,7 @@ class Appearance:
     name: str
     shape: str
     playing: bool
-    level_db: (
-        float | None
-    )  # Of the direct sound round 700 Hz, without fades or air. None is silence.
+    level_db: float | None  # Of the direct sound round 700 Hz, without fades or air, if any.
     azimuth: float | None = None
     elevation: float | None = None
     distance: float | None = None  # To its nearest point.
@@ -77,7 +76,7 @@ def inspect_all(scene: Scene, time: float, follow: str = "pose") -> Inspection:
     """The same, with the rooms and any notices."""
     scene = validated(scene)
     assets = open_parts(scene)
-    simulator = Simulator(PreparedScene(scene, assets, follow))
+    simulator = Prober(PreparedScene(scene, assets, follow))
     handles = simulator.handles[: len(scene.sources)]
     sources = [_appearance(simulator, handle, time, scene.sample_rate) for handle in handles]
     around = simulator.surroundings
@@ -94,7 +93,7 @@ def _summary(around: Surroundings, number: int) -> RoomSummary:
     return RoomSummary(
         volume=interior.volume,
         area=interior.area,
-        walls=len(np.unique(walls)),
+        walls=_BOX_WALLS if shell.model.size else len(np.unique(walls)),
         decay=dict(zip(OCTAVES, around.nominal_decay(number).tolist(), strict=True)),
         images=around.image_slots,
         tail_onset=onset if around.tails[number] else None,
@@ -102,7 +101,7 @@ def _summary(around: Surroundings, number: int) -> RoomSummary:
     )
 
 
-def _appearance(simulator: Simulator, handle: int, time: float, rate: int) -> Appearance:
+def _appearance(simulator: Prober, handle: int, time: float, rate: int) -> Appearance:
     source = simulator.sources[handle]
     asset, model = source.asset, source.asset.source
     arrivals = simulator.probe(handle, [time], among_solids=True)

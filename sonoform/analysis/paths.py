@@ -9,7 +9,7 @@ import numpy as np
 from sonoform.dsp.filters.bands import MIDDLE_OCTAVES
 from sonoform.dsp.spatial.sphere import to_angles
 from sonoform.propagation.arrivals import DIFFRACTION, DIRECT_SOUND, Arrivals, parts_of_key
-from sonoform.propagation.simulator import Simulator
+from sonoform.propagation.probing import Prober
 
 _SILENT_POWER = 1e-50
 
@@ -23,9 +23,7 @@ class Path:
     level_db: float  # Round 700 Hz, without fades or air.
     azimuth: float
     elevation: float
-    corners: list[
-        list[float]
-    ]  # From the source to the listener. A reflection that is fading has none.
+    corners: list[list[float]]  # From the source on. A reflection that is fading has none.
 
 
 def power_of(row: Any) -> float:
@@ -35,7 +33,7 @@ def power_of(row: Any) -> float:
     )
 
 
-def paths_of(simulator: Simulator, arrivals: Arrivals, time: float) -> list[Path]:
+def paths_of(simulator: Prober, arrivals: Arrivals, time: float) -> list[Path]:
     """For the `arrivals` that `simulator.probe` has just given among the solids, earliest first."""
     seat = simulator.world.output_poses([time])["position"][0]
     paths = []
@@ -45,13 +43,18 @@ def paths_of(simulator: Simulator, arrivals: Arrivals, time: float) -> list[Path
         finder, handle, number = parts_of_key(int(row["key"]))
         kind = "direct"
         between: Any = np.zeros((0, 3))
-        if finder == DIFFRACTION:
+        direction = row["direction"]
+        if finder == DIRECT_SOUND and arrivals.footprints:
+            direction = arrivals.footprints.centres.directions[0]
+            if row["detour"] > 0:  # Most of a shape is hidden.
+                kind, between = "round", simulator.bends_of(handle)
+        elif finder == DIFFRACTION:
             kind, between = "round", simulator.bends_of(handle, number)
         elif finder != DIRECT_SOUND:
             kind, between = "reflected", simulator.bounces_of(number, row["origin"], seat)
         is_traced = len(between) > 0 or finder == DIRECT_SOUND
         corners = np.vstack([row["origin"], between, seat]).round(4).tolist() if is_traced else []
-        azimuth, elevation = map(float, to_angles(row["direction"]))
+        azimuth, elevation = map(float, to_angles(direction))
         level = 10 * math.log10(power)
         paths.append(Path(kind, 1000 * float(row["delay"]), level, azimuth, elevation, corners))
     return sorted(paths, key=lambda path: path.delay_ms)

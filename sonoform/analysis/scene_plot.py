@@ -27,7 +27,7 @@ from sonoform.geometry.motion.poses import LISTENER, WORLD
 from sonoform.geometry.shapes import patches
 from sonoform.geometry.surfaces.casting import PANE
 from sonoform.propagation.prepared import PreparedScene
-from sonoform.propagation.simulator import Simulator
+from sonoform.propagation.probing import Prober
 from sonoform.render.parts import open_parts
 from sonoform.scene.assets import mesh_of
 from sonoform.scene.motion import LONGEST_SECONDS, Angles, Pose
@@ -63,7 +63,7 @@ class Sketch:
         self.scene = scene = validated(scene)
         self.assets = open_parts(scene)
         self._prepared = PreparedScene(scene, self.assets, follow)
-        self._simulator = simulator = Simulator(self._prepared)
+        self._simulator = simulator = Prober(self._prepared)
         sources = self.assets[: len(scene.sources)]
         self.poses: list[Pose] = [scene.listener, *scene.sources, *scene.obstacles]
         obstacles = simulator.obstacle_handles
@@ -98,7 +98,7 @@ class Sketch:
     def fork(self) -> "Sketch":
         """A sketch whose bodies can be held without changing this one."""
         other = copy.copy(self)
-        other._simulator = Simulator(self._prepared)
+        other._simulator = Prober(self._prepared)
         for handle, curves in self._simulator.world.curves.items():
             for part in (POSITION, ORIENTATION):
                 other._simulator.world.steer(handle, part, curves[part])

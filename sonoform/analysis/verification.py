@@ -23,7 +23,7 @@ from sonoform.dsp.filters.stft import scaled_size
 from sonoform.dsp.spatial.directions import Spots
 from sonoform.errors import InputError
 from sonoform.propagation.prepared import PreparedScene
-from sonoform.propagation.simulator import Simulator
+from sonoform.propagation.probing import Prober
 from sonoform.render.backend import Backend, FilterPanner, GainPanner, Panner
 from sonoform.render.engine import Engine, Options
 from sonoform.render.parts import open_parts
@@ -65,7 +65,7 @@ def verify(scene: Scene, backend: Backend, time: float = 0.0) -> list[Verdict]:
     assets = [_with_noise(asset) for asset in open_parts(scene)]
     prepared = PreparedScene(scene, assets)
     prepared.freeze(time)
-    truth = Simulator(prepared)
+    truth = Prober(prepared)
     localiser = localiser_for(backend) if isinstance(backend, Binaural) else None
     verdicts, parts = [], None
     for index, asset in enumerate(assets):
@@ -87,7 +87,7 @@ def _with_noise(asset: Asset) -> Asset:
     )
 
 
-def _judge(engine: Engine, truth: Simulator, index: int, localiser: Localiser | None) -> Verdict:
+def _judge(engine: Engine, truth: Prober, index: int, localiser: Localiser | None) -> Verdict:
     panner, rate, handle = engine.panner, engine.timing.rate, truth.handles[index]
     name = truth.sources[handle].asset.name
     size = panner.filters.shape[2] if isinstance(panner, FilterPanner) else scaled_size(256, rate)
@@ -126,7 +126,7 @@ def _judge(engine: Engine, truth: Simulator, index: int, localiser: Localiser | 
     )
 
 
-def _target(truth: Simulator, panner: Panner, handle: int, hertz: Floats) -> Array:
+def _target(truth: Prober, panner: Panner, handle: int, hertz: Floats) -> Array:
     """Σ w a aᴴ for each bin, ray by ray."""
 
     def outer(spots: Spots, weights: Floats) -> Array:

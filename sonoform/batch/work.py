@@ -76,9 +76,8 @@ def _do(job: Job, force: bool, started: float) -> Result:
     named = [name for name in (job.listener, job.hrtf, job.layout) if name]
     inputs = [*map(str, files_of(loaded)), *(name for name in named if Path(name).is_absolute())]
     refuse_overwrite(output, map(Path, inputs))
-    record = _stamp_of(
-        job, inputs
-    )  # Taken first, so that a change during the render is not missed.
+    # Taken first, so that a change during the render is not missed.
+    record = _stamp_of(job, inputs)
     for draft in output.parent.glob(f".{glob.escape(output.name)}.*.part"):
         draft.unlink(missing_ok=True)  # A worker died on this job.
     written = renderer.write(output, job.subtype)

@@ -15,7 +15,8 @@ from sonoform.io.records import list_problems
 from sonoform.propagation.sources import PreparedSource, emitters_of, prepare_source
 from sonoform.propagation.surroundings import Surroundings
 from sonoform.scene.assets import Asset
-from sonoform.scene.scene import Scene, label_of
+from sonoform.scene.axes import from_native
+from sonoform.scene.scene import Scene, label_of, typed_axes_of
 
 _LOOKS_PER_KEYFRAME, _MOST_LOOKS = 8, 65
 _SLIGHT_LEAK = 0.12  # A mesh that leaks more is meant to be open.
@@ -94,18 +95,23 @@ class PreparedScene:
             if inside.all():
                 continue
             first = int(inside.argmin())
-            where = points[:, first].mean(axis=0).round(2).tolist()
+            where = self._as_typed(points[:, first].mean(axis=0))
             text = f"{name}: at {times[first]:g} s it is outside {which}, at {where}"
             around.occludes = True
             if inside.any() or walls_transmit:
                 around.notices.append(f"{text}, and is heard only through the walls")
             else:
                 corners = np.concatenate([room.mesh.triangles for room in around.rooms])
-                low, high = np.percentile(corners, [0, 100], axis=(0, 1)).round(2).tolist()
+                ends = map(self._as_typed, np.percentile(corners, [0, 100], axis=(0, 1)))
+                low, high = np.sort(list(ends), axis=0).tolist()
                 lies = "the room lies" if len(around.rooms) == 1 else "the rooms lie"
                 problems.append(f"{text}; {lies} between {low} and {high}")
         if problems:
             raise InputError(list_problems(problems))
+
+    def _as_typed(self, place: Floats) -> list[float]:
+        typed = from_native(typed_axes_of(self.scene), place.tolist())
+        return [round(part, 2) + 0.0 for part in typed]
 
 
 def emitter_tracks(world: World, handle: int, source: PreparedSource, times: Floats) -> Floats:

@@ -2,7 +2,6 @@
 
 import math
 import threading
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,10 +24,9 @@ from sonoform.propagation.obstruction import SolidMotion, Standing
 from sonoform.propagation.occlusion import Occlusion
 from sonoform.propagation.outlook import IN_TURN, Outlook, Prospect
 from sonoform.propagation.prepared import PreparedScene, emitter_tracks
-from sonoform.propagation.reflections import IMAGE_PATHS, Reflections
+from sonoform.propagation.reflections import Reflections
 from sonoform.propagation.sources import SOURCE, WITH_DOPPLER, PreparedSource
 from sonoform.propagation.surroundings import Surroundings
-from sonoform.propagation.tracing import Heard, bounces_of, heard_at
 from sonoform.propagation.views import periods_for
 from sonoform.propagation.way_search import new_search
 
@@ -125,10 +123,8 @@ class Simulator:
         settings["occluded"] = around.occludes
         early = around.longest_path / self._speed if self._has_detours(handle) else 0.0
         spare = _LINGER_STEPS * self._step_seconds
-        settings["least_lingers"], settings["lingers"] = (
-            early + spare,
-            self.echo_seconds(handle) + spare,
-        )
+        settings["least_lingers"] = early + spare
+        settings["lingers"] = self.echo_seconds(handle) + spare
         self._renew(handle)
         self._direct.add(handle)
         if self._occlusion:
@@ -161,19 +157,15 @@ class Simulator:
 
     def foresee(self, source: PreparedSource, now: float) -> Any:
         """A plan for the sends of a source that is to be added, if it can be made. Any thread may ask."""
-        if (
-            not (self._outlook and source.in_room)
-            or source.asset.source.parent
-            or source.is_angular
-        ):
+        stands_alone = not (source.asset.source.parent or source.is_angular)
+        if not (self._outlook and source.in_room and stands_alone):
             return None
         world = World(self.world.curves[LISTENER], "pose")
         handle = world.add(source.curves, source.shape, source.curve_rows)
         senders = np.zeros(1, SENDER)
         senders["identity"], senders["count"] = -1, len(source.emitters)
-        senders["places"][0, : len(source.emitters)] = emitter_tracks(
-            world, handle, source, np.array([now])
-        )[:, 0]
+        places = emitter_tracks(world, handle, source, np.array([now]))[:, 0]
+        senders["places"][0, : len(places)] = places
         for name in ("ignored", "ignored_count"):
             senders[name] = source.settings[name]
         return self._outlook.plan_for(senders)
@@ -250,10 +242,8 @@ class Simulator:
     def longest_travel(self) -> float:
         """Seconds that no sound has so far been on its way for."""
         direct: float = max(self.longest_delays.tolist(), default=0.0)
-        return (
-            direct
-            + max(self.surroundings.longest_path, self.surroundings.longest_send) / self._speed
-        )
+        detour = max(self.surroundings.longest_path, self.surroundings.longest_send)
+        return direct + detour / self._speed
 
     def delay_bound(self, handle: int) -> float:
         """Seconds that a source's direct sound will not exceed on the scene's own paths."""
@@ -282,9 +272,8 @@ class Simulator:
 
     def most_rows(self, handle: int) -> int:
         """How many arrivals a source can have in one step."""
-        each = (self._reflections.most_rows if self._reflections else 0) + MOST_SENDS * bool(
-            self._sends
-        )
+        each = self._reflections.most_rows if self._reflections else 0
+        each += MOST_SENDS if self._sends else 0
         ways = WAY_SLOTS if len(self.surroundings.edges) else 0
         return 1 + ways + len(self.sources[handle].emitters) * each
 
@@ -338,55 +327,6 @@ class Simulator:
         out.clear(rows * len(moments.times))
         self._direct.find(self._settings, handles, moments, setting.standing.changes, out)
         self._meet_solids(moments, setting, out)
-
-    def probe(
-        self, handle: int, times: Sequence[float] | Floats, among_solids: bool = False
-    ) -> Arrivals:
-        """A source's direct sound at any times, with a footprint for each if it is shaped.
-
-        If `among_solids`, it is occluded and followed by its ways round and its reflections, as at
-        the first of the times. This disturbs `find`.
-        """
-        handles = np.array([handle])
-        out = Arrivals()
-        moments = Moments(np.array(times, np.float64), 0, self._step_seconds)
-        standing = self._solids.standing(moments.times)
-        out.clear(len(times) * (self.most_rows(handle) if among_solids else 1))
-        self._direct.find(self._settings, handles, moments, standing.changes, out, apart=True)
-        if among_solids:
-            self.set_span(handle, -math.inf, math.inf)
-            prospect = None
-            if self._reflections and self._outlook:
-                self._outlook.look_now(
-                    self._settings, self._reflections.emitters, float(times[0]), 0, [handle]
-                )
-                prospect = self._outlook.prospect()._replace(plans=None)
-            self._meet_solids(moments, Setting(standing, prospect), out)
-        return out
-
-    def bends_of(self, handle: int, slot: int) -> Floats:
-        """After a probe among the solids: where one of a source's ways round meets its edges."""
-        assert self._occlusion is not None
-        return np.asarray(
-            self._occlusion.bends["point"][
-                handle, slot, : self._occlusion.ways["count"][handle, slot]
-            ]
-        )
-
-    def bounces_of(self, path: int, source: Floats, listener: Floats) -> Floats:
-        """The same for a reflection and its walls."""
-        assert self._outlook is not None
-        image = self._outlook.prospect().images.table[[path % IMAGE_PATHS]]
-        return bounces_of(self.surroundings, self._solids.latest, image, source, listener)
-
-    def late_sound(self) -> tuple[float, float] | None:
-        """The same for its tail at 1 kHz: the energy against that at 1 m, and the seconds of decay."""
-        return self._outlook.first_response() if self._outlook else None
-
-    def heard_at(self, time: float, source: Floats, seats: Floats) -> Heard:
-        """What a point source gives at many seats, with the solids as they stand at a time."""
-        self._solids.standing(np.array([float(time)]))
-        return heard_at(self.surroundings, self._solids.latest, self._workspaces.own, source, seats)
 
     def _meet_solids(self, moments: Moments, setting: Setting, out: Arrivals) -> None:
         standing, prospect = setting

@@ -164,12 +164,10 @@ def prepare_source(scene: Scene, asset: Asset, surroundings: Surroundings) -> Pr
     if in_room:
         basis = EVERY_OCTAVE if pattern and pattern.coloured else surroundings.band_basis
         is_mono = asset.channels == 1 and not asset.bed
-        if (
-            shape and is_mono
-        ):  # Its emitters sum to its audio, which may be ready in the same bands.
-            settings["sends_itself"] = basis is None or (
-                placed and surroundings.colours_direct_sound
-            )
+        if shape and is_mono:
+            # Its emitters sum to its audio, which may be ready in the same bands.
+            has_bands = placed and surroundings.colours_direct_sound
+            settings["sends_itself"] = basis is None or has_bands
         elif shape and basis is not None and not surroundings.is_one_space:
             basis = EVERY_OCTAVE
         emitters = _emitter_records(model, shape, curves, surroundings)

@@ -60,10 +60,8 @@ _NODES = 128
 _BLOCKERS = 1 << 14
 _MOST_LEGS = 2500  # That one search tests.
 _METRES_PER_DB = 0.4  # What passing through something adds to a way's cost.
-_DOOR_METRES, _SHORT_EDGE_COST = (
-    1.8,
-    20.0,
-)  # A room's edges rank lower by each metre less than that.
+_DOOR_METRES = 1.8
+_SHORT_EDGE_COST = 20.0  # A room's edges rank lower by so much for each metre less than that.
 _WORTH, _ALWAYS_WORTH_METRES = 4.0, 2.0  # So many times the best detour, and this, is worth having.
 _FAR_WORTH, _FAR_WORTH_METRES = 1.7, 6.0  # But no more than this.
 _SHALLOW_METRES = 0.1  # Other ways fade out as the best detour falls below this.

@@ -38,9 +38,8 @@ class _Splitter:
         looks = (
             bands.sum(axis=1) ** 2 / np.sum(bands**2, axis=1) * (1 + self._keep) / (1 - self._keep)
         )
-        self._chance = np.minimum(
-            4 / looks, 0.5
-        )  # The squared imbalance that noise shows by chance.
+        # The squared imbalance that noise shows by chance.
+        self._chance = np.minimum(4 / looks, 0.5)
 
     def __call__(self, signals: Samples) -> tuple[Spectra, Floats, Floats, Spectra, Floats]:
         """The input's spectra, the panning angle, the coherent share of the amplitude along that

@@ -109,6 +109,7 @@ class Scene(Record):
     _file: Path | None = PrivateAttr(default=None)
     _label: str = PrivateAttr(default="")
     _notices: tuple[str, ...] = PrivateAttr(default=())
+    _typed_axes: Axes | None = PrivateAttr(default=None)  # Those that it had before validation.
 
     @model_validator(mode="after")
     def _has_sound_names(self) -> Self:
@@ -231,6 +232,7 @@ def validated(scene: Scene, problems: list[str] | None = None) -> Scene:
     copy = copy.model_copy(update=changes)
     copy._file, copy._label = scene._file, scene._label
     copy._notices = tuple(dict.fromkeys(notices))
+    copy._typed_axes = typed_axes_of(scene)
     return copy
 
 
@@ -306,6 +308,11 @@ def has_surroundings(scene: Scene) -> bool:
 def notices_of(scene: Scene) -> tuple[str, ...]:
     """What was assumed or left out when the scene and its tracker files were read."""
     return scene._notices
+
+
+def typed_axes_of(scene: Scene) -> Axes:
+    """The axes in which the user wrote the scene, for messages."""
+    return scene._typed_axes or scene.axes
 
 
 def label_of(scene: Scene) -> str:

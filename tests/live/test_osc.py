@@ -120,6 +120,16 @@ def test_an_obstacle_is_moved(session):
     assert [level(piece[-960:, 0]) + 26.02 for piece in after] == pytest.approx([-20, 0], abs=0.1)
 
 
+def test_a_door_is_shut_and_opened(session):
+    room = {"size": [2, 4, 4], "corner": [-1, -2, -2], "material": 1, "reverb": False}
+    door = {"name": "door", "position": [1, 0, 0], "size": [3.8, 3.8], "transmission_db": -10}
+    scene = scene_of(AHEAD, duration=None, room=room | {"diffraction": False}, openings=[door])
+    messages = [[packet("/opening/door/open", share)] for share in (0, 0.5, 1)]
+    after = session(scene, *messages, seconds=0.5)[2]
+    wanted = [-10, 10 * np.log10(0.55), 0]
+    assert [level(piece[-960:, 0]) + 26.02 for piece in after] == pytest.approx(wanted, abs=0.1)
+
+
 def test_an_adm_width_spreads_a_source(session):
     scene = scene_of({"position": [1, 0, 0], "shape": {"type": "angular"}}, duration=None)
     found = covariance(session(scene, [packet("/adm/obj/1/w", 0.5)], seconds=0.8)[2][0])

@@ -273,6 +273,6 @@ def test_opposite_walls_sound_alike_to_those_who_stand_on_them(axis):
         places = np.array([[1.0, 2, 2.5], [4, 3.5, 1]])
         places[:, axis] = side
         keys = {"room": {"size": [6, 6, 6]}, "listener": {"position": places[1].tolist()}}
-        return level(render({"position": places[0].tolist()}, **keys))
+        return level(render({"position": places[0].tolist()}, **keys)[:, 0])
 
     assert on_wall(6) == pytest.approx(on_wall(0), abs=0.1)

@@ -85,9 +85,7 @@ def _sign_table() -> Samples:
     """Families of orthogonal rows. Each family's sum is orthogonal to that of those before it."""
     numbers = np.arange(INPUTS)
     bent = 1.0 - 2.0 * (np.bitwise_count(numbers & numbers >> 2) % 2)
-    families = [
-        bent[:, None] * hadamard(INPUTS)
-    ]  # The bent signs give all columns sums of one size.
+    families = [bent[:, None] * hadamard(INPUTS)]  # Bent signs give all columns sums of one size.
     random = generator("inputs")
     for _ in range(_FAMILIES - 1):
         candidates = families[0] * random.choice([-1, 1], (64, 1, INPUTS))

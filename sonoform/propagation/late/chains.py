@@ -202,9 +202,8 @@ def _follow(space: Any, ray: Any, surfaces: Any, tracer: Any, which: int, link: 
         put(walk.place, place)
         walk.bounces += 1
         odds = finish.chance
-        if (
-            odds < 1.0 and distance > surfaces.long_leg
-        ):  # Such chains are rare, and outlast the rest.
+        # Chains with long legs are rare, and outlast the rest.
+        if odds < 1.0 and distance > surfaces.long_leg:
             odds *= max((surfaces.long_leg / distance) ** 2, _LEAST_ODDS)
         if walk.luck < 1.0 - odds:
             walk.luck /= 1.0 - odds

@@ -71,7 +71,7 @@ TRACE = record(
 )
 
 _LOOKS = 48  # Round an emitter, for its zone and its ball.
-_BALL_SHARE, _BALL_METRES, _OPEN_METRES = 0.45, (0.3, 4.0), 12.0  # Of the mean of those, so far.
+_BALL_SHARE, _BALL_METRES, _OPEN_METRES = 0.37, (0.3, 4.0), 12.0  # Of the mean of those, so far.
 _MANY = 1 << 40
 
 
@@ -133,9 +133,7 @@ def _measure_ball(space: Any, surfaces: Any, room: _Room, ball: Any) -> None:
     """It also votes for the zone."""
     centre, looks, ray = vector(ball.centre), room.aims[:_LOOKS], room.ray[0]
     spiral(ASKEW, 0.0, looks[: _LOOKS // 2])
-    for index in range(
-        _LOOKS // 2
-    ):  # In pairs, so that a wall through the centre halves it exactly.
+    for index in range(_LOOKS // 2):  # In pairs, which a wall through the centre halves.
         put(looks[-1 - index].way, times(vector(looks[index].way), -1.0))
     mean, ball.clearance = 0.0, math.inf
     for look in looks:
@@ -144,8 +142,9 @@ def _measure_ball(space: Any, surfaces: Any, room: _Room, ball: Any) -> None:
         room.votes[
             1 + zone_seen(space, surfaces, face, add(centre, times(way, look.weight)), way)
         ] += 1
-        mean += min(look.weight, _OPEN_METRES) / _LOOKS
         ball.clearance = min(ball.clearance, 0.7 * look.weight)
+    for index in range(_LOOKS):  # The longer of each pair, so that a wall does not shrink it.
+        mean += min(max(looks[index].weight, looks[-1 - index].weight), _OPEN_METRES) / _LOOKS
     ball.radius = min(max(_BALL_SHARE * mean, _BALL_METRES[0]), _BALL_METRES[1])
     ball.volume = 1e-9
     for look in looks:
