@@ -98,6 +98,9 @@ def main():
         options = ["--layout", "ring", "--source", "2.5,1,0", "--to", "vbap", "--to", "wfs"]
         subprocess.run([*SONOFORM, "plot", *options, "-o", plot], check=True, cwd=ROOT)
         save_small(plot, "seats.png")
+        options = ["scenes/house.json", "--time", "12", "--view", "paths,level,decay"]
+        subprocess.run([*SONOFORM, "plot", *options, "-o", plot], check=True, cwd=ROOT)
+        save_small(plot, "house.png")
         save_small(photograph_studio(scene), "studio.png")
 
 

@@ -51,7 +51,15 @@ def floor_map(
     levels = 10 * np.log10(np.where(total > 0, total, np.nan))
     decays /= np.where(ringing > 0, ringing, np.nan)
     extent = (low[0], high[0], low[1], high[1])
-    return FloorMap(extent, levels.reshape(counts[::-1]), decays.reshape(counts[::-1]))
+    return FloorMap(extent, levels.reshape(counts[::-1]), _steadied(decays.reshape(counts[::-1])))
+
+
+def _steadied(values: Floats) -> Floats:
+    """The median of each known value and those round it. Few rays make each one's decay."""
+    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(values, 1, "edge"), (3, 3))
+    steadied, is_known = values.copy(), np.isfinite(values)
+    steadied[is_known] = np.nanmedian(nearby[is_known].reshape(-1, 9), axis=1)
+    return steadied
 
 
 def draw_map(axes: Any, found: FloorMap, view: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sonoform.dsp.filters.bands import MIDDLE_OCTAVES
-from sonoform.dsp.spatial.sphere import to_angles
+from sonoform.dsp.spatial.sphere import rotation_matrices, to_angles
 from sonoform.propagation.arrivals import DIFFRACTION, DIRECT_SOUND, Arrivals, parts_of_key
 from sonoform.propagation.probing import Prober
 
@@ -35,7 +35,8 @@ def power_of(row: Any) -> float:
 
 def paths_of(simulator: Prober, arrivals: Arrivals, time: float) -> list[Path]:
     """For the `arrivals` that `simulator.probe` has just given among the solids, earliest first."""
-    seat = simulator.world.output_poses([time])["position"][0]
+    pose = simulator.world.output_poses([time])[0]
+    seat = pose["position"]
     paths = []
     for row in arrivals.rows:
         if (power := power_of(row)) <= _SILENT_POWER:
@@ -43,17 +44,19 @@ def paths_of(simulator: Prober, arrivals: Arrivals, time: float) -> list[Path]:
         finder, handle, number = parts_of_key(int(row["key"]))
         kind = "direct"
         between: Any = np.zeros((0, 3))
-        direction = row["direction"]
+        origin, direction = row["origin"], row["direction"]
         if finder == DIRECT_SOUND and arrivals.footprints:
             direction = arrivals.footprints.centres.directions[0]
             if row["detour"] > 0:  # Most of a shape is hidden.
                 kind, between = "round", simulator.bends_of(handle)
+            else:
+                origin = seat + rotation_matrices(pose["rotation"]) @ direction * row["distance"]
         elif finder == DIFFRACTION:
             kind, between = "round", simulator.bends_of(handle, number)
         elif finder != DIRECT_SOUND:
             kind, between = "reflected", simulator.bounces_of(number, row["origin"], seat)
         is_traced = len(between) > 0 or finder == DIRECT_SOUND
-        corners = np.vstack([row["origin"], between, seat]).round(4).tolist() if is_traced else []
+        corners = np.vstack([origin, between, seat]).round(4).tolist() if is_traced else []
         azimuth, elevation = map(float, to_angles(direction))
         level = 10 * math.log10(power)
         paths.append(Path(kind, 1000 * float(row["delay"]), level, azimuth, elevation, corners))

@@ -219,15 +219,15 @@ def plot_scene(
     spaces = [view for view in VIEWS[:-1] if view in views]
     columns = min(len(moments), 2 if len(moments) == 4 else 3)
     rows = -(-len(moments) // columns) * ("footprints" in views)
-    space_rows = -(-len(spaces) // 2)
+    across = len(spaces) if len(spaces) in (1, 3) else 2
+    space_rows = -(-len(spaces) // across)
     heights = [4.6] * space_rows + [0.3 + min(5.4 / columns, 3.8)] * rows
-    with figure_at(path, 11, sum(heights) + 0.5) as figure:
+    with figure_at(path, 15 if across == 3 else 11, sum(heights) + 0.5) as figure:
         grid = figure.add_gridspec(len(heights), 6, height_ratios=heights)
         floor: FloorMap | None = None
         for number, view in enumerate(spaces):
-            row, column = divmod(number, 2)
-            is_alone = column == 0 and number == len(spaces) - 1
-            cell = grid[row, 3 * column : 6 if is_alone else 3 * column + 3]
+            row, column = divmod(number, across)
+            cell = grid[row, column * 6 // across : (column + 1) * 6 // across]
             axes = figure.add_subplot(cell, projection="3d" if view == "3d" else None)
             if view in ("level", "decay"):
                 floor = floor or sketch.floor_map(moments[0], *_framed(sketch))

@@ -123,9 +123,7 @@ class Reverberator:
         unitary = np.linalg.qr(random.standard_normal((_BLOCKS, _BLOCK, _BLOCK)))[0]
         self._losses = Losses(decay, lengths / sample_rate, sample_rate, not is_flat)
 
-        # The input enters each line at an even share of its length, as if it had always been there.
-        ranks = np.argsort(np.argsort(lengths))
-        entries = (ranks * _GOLDEN % 1 * lengths).astype(np.int64)
+        entries = _entries(lengths)
         self._entry_seconds, self._shares = entries / sample_rate, lengths / lengths.mean()
         self._signs = random.choice([-1, 1], LINES)
         tuning, self._goal = (_new_tuning(self._losses.shelves) for _ in range(2))
@@ -174,6 +172,19 @@ class Reverberator:
 def _new_tuning(shelves: int) -> _Tuning:
     whole = lanes.aligned_zeros((2 + 6 * shelves, LINES))
     return _Tuning(whole, whole[0], whole[1], whole[2:].reshape(-1, 6, LINES))
+
+
+def _entries(lengths: Ints) -> Ints:
+    """The input enters each line at an even share of its length, as if it had always been there.
+
+    They are then moved a little, so that the power which leaves them is even in time.
+    """
+    order = np.argsort(np.argsort(np.argsort(lengths)) * _GOLDEN % 1 * lengths)
+    frames = np.r_[0, np.sort(lengths)]
+    wanted = np.minimum(frames[:, None], lengths).sum(axis=1)  # That has left by each.
+    entries = np.empty(len(lengths), np.int64)
+    entries[order] = np.interp(np.cumsum(lengths[order]) - lengths[order] / 2, wanted, frames)
+    return np.asarray(np.minimum(entries, lengths - 1))
 
 
 def _shared_evenly(powers: Floats) -> Ints:
