@@ -24,9 +24,10 @@ from sonoform.geometry.surfaces.casting import (
     new_ray,
     off_the_walls,
 )
+from sonoform.geometry.surfaces.shells import is_watertight
 from sonoform.geometry.surfaces.solids import Solids, Space
 from sonoform.geometry.surfaces.survey import Survey, survey_of
-from sonoform.geometry.vectors import vector
+from sonoform.geometry.vectors import add, direction_of, distance_between, subtract, times, vector
 from sonoform.io.cache import Arrays, cached
 from sonoform.io.progress import working
 
@@ -36,6 +37,8 @@ _BOX_TILES, _MOST_TILES = 1500, 50_000
 _MANY_FACES = 5000
 _LEAKIEST = 0.12  # A space with more sky than this has no volume of its own.
 _OUTDOORS = 0.3  # A place from which more directions than this lead out is outside.
+_FAR_OFF = np.array([5377.0, 6118.0, 5801.0])
+_MOSTLY = 0.9
 
 
 class Interior(NamedTuple):
@@ -121,16 +124,32 @@ class Interiors:
 
     def are_outside(self, places: Floats) -> Bools:
         """Whether no room holds each of some places (count, 3). One on a wall is inside."""
-        return self._escapes(places) > _OUTDOORS
+        return self._escapes(places) > (0.0 if self._is_sealed else _OUTDOORS)
+
+    def are_parted(self, firsts: Floats, seconds: Floats) -> Bools:
+        """Whether a wall lies between each of some pairs of places."""
+        return self._crossings(firsts, seconds) > 0
+
+    @cached_property
+    def _is_sealed(self) -> bool:
+        """Whether every room is one watertight skin round its air. Slabs that make walls are not."""
+        for shell, solid in zip(self._solids.shells, self._space.solids, strict=True):
+            if shell.kind == ROOM and not shell.is_outward:
+                places = _places_in(solid)
+                places = places[self._escapes(places) == 0]
+                is_in_skin = self._crossings(places, places + _FAR_OFF) % 2 == 1
+                is_air = len(places) > _PLACES / 3 and is_in_skin.mean() > _MOSTLY
+                if not (is_air and is_watertight(shell.mesh.triangles)):
+                    return False
+        return True
 
     @cached_property
     def leak(self) -> float:
         """The share of directions that lead out of the meshes, or 1 if one is mostly open air."""
         leak = 0.0
         for shell, solid in zip(self._solids.shells, self._space.solids, strict=True):
-            if shell.kind == ROOM and not shell.is_outward:
-                places = np.random.default_rng(0).uniform(solid["low"], solid["high"], (_PLACES, 3))
-                shares = self._escapes(places)
+            if shell.kind == ROOM and not shell.is_outward and not self._is_sealed:
+                shares = self._escapes(_places_in(solid))
                 inside = shares[shares <= _OUTDOORS]
                 leak = max(leak, float(inside.mean()) if len(inside) > _PLACES / 3 else 1.0)
         return leak
@@ -140,6 +159,16 @@ class Interiors:
         ray["ignored_count"] = EVERY_OBSTACLE
         _escapes(self._space.record, ray, np.ascontiguousarray(places, np.float64), shares)
         return shares
+
+    def _crossings(self, starts: Floats, ends: Floats) -> Ints:
+        ray, counts = new_ray(), np.zeros(len(starts), np.int64)
+        ray["ignored_count"] = EVERY_OBSTACLE
+        _cross(self._space.record, ray, np.stack([starts, ends], axis=1), counts)
+        return counts
+
+
+def _places_in(solid: Any) -> Floats:
+    return np.random.default_rng(0).uniform(solid["low"], solid["high"], (_PLACES, 3))
 
 
 def _interior_of(spots: Any, free_path: float, is_closed: bool) -> Interior:
@@ -158,6 +187,17 @@ def _see(spaces: Any, rays: Any, seat: Floats, spots: Any, out: Bools) -> None:
     place = off_the_walls(spaces[0], rays[0], vector(seat), 1.0)
     for index, spot in enumerate(spots):
         out[index] = is_clear(spaces[0], rays[0], vector(spot.place), place)
+
+
+@kernel
+def _cross(spaces: Any, rays: Any, lines: Floats, counts: Ints) -> None:
+    for index, line in enumerate(lines):
+        start, end = vector(line[0]), vector(line[1])
+        way, left = direction_of(subtract(end, start)), distance_between(start, end)
+        while left > 0.0:
+            face, metres = first_hit(spaces[0], rays[0], start, way, left)
+            counts[index] += face != NOTHING
+            start, left = add(start, times(way, metres + LIFT_METRES)), left - metres - LIFT_METRES
 
 
 @kernel

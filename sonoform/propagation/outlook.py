@@ -3,6 +3,8 @@
 At the start of each cycle the lookout is given the world as it will be two cycles later. Its answer
 is taken at the start of the next cycle, and all glides to it by the end of that. So a written path
 is followed without lag, and the result is the same whether or not a thread does the work.
+
+A listener who is made to jump cannot be foreseen. The lookout is then asked at once.
 """
 
 import math
@@ -44,12 +46,16 @@ _MOST_CHANGE = 2.0  # Of a reverberator's level in a cycle, unless the listener 
 _FIRST_RISE = 0.1  # The share of its level that a silent one may reach in a cycle.
 _SILENT_LEVEL = 1e-6
 _JUMP_METRES = 2.0
+_JUMP_STEPS = 2  # In which the reverberators reach their levels after a jump.
 # A span begins a little before its sound, and a jump may come with that.
 _AFTER_START_SECONDS = 0.03
 
 
 class Tails(NamedTuple):
-    """How the reverberators are heard in one cycle. The first axis of each array runs over them."""
+    """How the reverberators are heard in one cycle, or in a part of one after a jump.
+
+    The first axis of each array runs over them.
+    """
 
     decays: Floats  # Seconds by octave.
     gains: Floats  # (reverberators, 2, 2): diffuse and from its footprint, at its start and end.
@@ -94,30 +100,58 @@ class Outlook:
         self._plans = Plans(np.zeros(0, np.int64), 0, 0)
         self._tails: Tails | None = None
         self._ringing = 0.0
+        self._span = range(0)  # The steps of those tails.
+        self._has_jumped = False  # Whether the listener has, since the lookout was asked.
+        self._is_urgent = False  # Whether its answer is to be taken as soon as it is ready.
+        self._calm_until = -math.inf  # The step before which a jump has to wait.
 
     def steps_left(self, number: int) -> int:
-        """In the cycle, from this one on."""
-        return self._steps - (number - _TURN) % self._steps
+        """From this one on, for which one prospect holds."""
+        if self._has_jumped or self._is_urgent:
+            return 1
+        return (self._span.stop if number in self._span else self._cycle_of(number).stop) - number
 
     def is_due(self, number: int) -> bool:
         """Whether a cycle starts with this step."""
-        return self.steps_left(number) == self._steps
+        return (number - _TURN) % self._steps == 0
+
+    def _cycle_of(self, number: int) -> range:
+        first = number - (number - _TURN) % self._steps
+        return range(first, first + self._steps)
+
+    def note_jump(self) -> None:
+        """The listener has been put somewhere else."""
+        self._has_jumped = not self._surroundings.needs_one_look
 
     def begin(self, sources: Any, emitters: Any, moments: Moments) -> Prospect:
-        """For the next steps, which lie in one cycle."""
-        first, left = moments.first, self.steps_left(moments.first)
-        now = first * self._step_seconds
+        """For the next steps, which are no more than `steps_left`."""
+        first = moments.first
+        if first in self._span and not (self._has_jumped or self._is_urgent):
+            return self.prospect(first - self._span.start)
+        now, end = first * self._step_seconds, self._cycle_of(first).stop
         situation = partial(self._situation, sources, emitters, now)
+        ahead = (end + self._steps) * self._step_seconds
         if self._sight is None:
             self.look_now(sources, emitters, now, first)
-            self._ask(situation((first + left + self._steps) * self._step_seconds))
-        elif left == self._steps:
-            sight = self._sight
-            if self._answer and (self._manner != MAY_BE_LATE or self._is_ready()):
-                sight = self._answer()
-                self._ask(situation((first + 2 * left) * self._step_seconds))
-            self._take(sight, first + left)
-        return self.prospect(self._steps - left)
+            self._ask(situation(ahead))
+            self._has_jumped = False
+        elif self._has_jumped and first >= self._calm_until:
+            self._ask(situation(now + self._step_seconds))
+            self._has_jumped, self._is_urgent, self._calm_until = False, True, first + self._steps
+
+        assert self._sight is not None
+        is_wanted = self._is_urgent or (first not in self._span and self.is_due(first))
+        if self._answer and is_wanted and (self._manner != MAY_BE_LATE or self._is_ready()):
+            sight = self._answer()
+            self._ask(situation(ahead))
+            if self._is_urgent:
+                self._take(sight, range(first, min(first + _JUMP_STEPS, end)), first, True)
+            else:
+                self._take(sight, range(first, end), end)
+            self._is_urgent = False
+        elif first not in self._span:
+            self._take(self._sight, range(first, end), end)
+        return self.prospect(first - self._span.start)
 
     def look_now(
         self, sources: Any, emitters: Any, now: float, number: int, handles: Any = None
@@ -125,9 +159,8 @@ class Outlook:
         """Start afresh from the world as it is, with all the sources that matter or these `handles`."""
         self._lookout, self._sight = Lookout(self._surroundings), None
         self._ringing = self._surroundings.longest_decay
-        self._take(
-            self._lookout.look(self._situation(sources, emitters, now, now, handles)), number
-        )
+        sight = self._lookout.look(self._situation(sources, emitters, now, now, handles))
+        self._take(sight, self._cycle_of(number), number)
 
     def prospect(self, into_cycle: int = 0) -> Prospect:
         """For steps from one that is so far into the cycle."""
@@ -148,12 +181,11 @@ class Outlook:
 
     def first_response(self) -> tuple[float, float] | None:
         """The energy and the decay at 1 kHz of the first source in the last look, if it has a tail."""
-        late, model = self._sight and self._sight.late, self._surroundings.late
-        if not late or not model or len(late.plans) < 2 or not late.plans["cells"][0]:
+        late = self._sight and self._sight.late
+        if not late or len(late.plans) < 2 or not late.plans["cells"][0]:
             return None
         slow = late.plans["spare_cell"][0] // SENDS
-        energy = late.energies[0] * model.powers[late.field.zone, MIDDLE_BAND]
-        return float(energy), float(late.decays[slow, MIDDLE_BAND])
+        return float(late.energies[0]), float(late.decays[slow, MIDDLE_BAND])
 
     def _ask(self, situation: Situation) -> None:
         assert self._lookout is not None
@@ -165,19 +197,20 @@ class Outlook:
             future = self._worker.submit(look)
             self._answer, self._is_ready = future.result, future.done
 
-    def _take(self, sight: Sight, due: int) -> None:
-        old, self._sight = self._sight, sight
+    def _take(self, sight: Sight, span: range, due: int, is_sudden: bool = False) -> None:
+        """For the steps of `span`. The sends are to reach it by the step `due`."""
+        old, self._sight, self._span = self._sight, sight, span
         if not (late := sight.late):
             return
-        gains = self._gains_for(late, old.late if old else None)
+        gains = self._gains_for(late, old.late if old else None, is_sudden)
         if sight is not old:
             self._plans = Plans(late.addresses, self._plans.edition + 1, due)
         is_directed = [any(ends) for ends in gains[:, 1].tolist()]
         self._tails = Tails(
-            late.decays, gains, is_directed, late.surrounds, self._steps, self._plans.edition
+            late.decays, gains, is_directed, late.surrounds, len(span), self._plans.edition
         )
 
-    def _gains_for(self, late: Late, old: Late | None) -> Floats:
+    def _gains_for(self, late: Late, old: Late | None, is_sudden: bool) -> Floats:
         """Those of the next cycle. The news of a door that is moved live comes late and all at once."""
         levels, shares = late.tuning.levels.tolist(), late.surrounds.shares.tolist()
         has_walked = old and math.dist(old.field.listener, late.field.listener) < _JUMP_METRES
@@ -186,7 +219,7 @@ class Outlook:
             # One that has gone to another zone is empty, and need not glide.
             is_kept = old and self._tails and old.zones[which] == late.zones[which]
             before = self._tails.gains[which, :, 1].tolist() if self._tails and is_kept else None
-            if before and has_walked:
+            if before and has_walked and not is_sudden:
                 last = math.hypot(*before)
                 lowest = last / _MOST_CHANGE if last > _SILENT_LEVEL else 0.0
                 level = min(max(level, lowest), max(last * _MOST_CHANGE, level * _FIRST_RISE))

@@ -16,9 +16,11 @@ from sonoform.propagation.sources import PreparedSource, emitters_of, prepare_so
 from sonoform.propagation.surroundings import Surroundings
 from sonoform.scene.assets import Asset
 from sonoform.scene.axes import from_native
+from sonoform.scene.room import Ground
 from sonoform.scene.scene import Scene, label_of, typed_axes_of
 
 _LOOKS_PER_KEYFRAME, _MOST_LOOKS = 8, 65
+_SUNKEN_METRES = 1e-3
 _SLIGHT_LEAK = 0.12  # A mesh that leaks more is meant to be open.
 
 
@@ -32,7 +34,9 @@ class PreparedScene:
         self.sources = [self.prepare(asset) for asset in assets]
         self._listener = body_curves(scene.listener)
         self._solids = self.surroundings.curves
-        if self.surroundings.rooms and scene.ground is None and not scene.openings:
+        if isinstance(scene.ground, Ground):
+            self._check_above(scene.ground.height, *self.make_world()[:2])
+        elif self.surroundings.rooms and not scene.openings:
             self._check_inside(*self.make_world()[:2])
 
     def prepare(self, asset: Asset) -> PreparedSource:
@@ -65,9 +69,35 @@ class PreparedScene:
             for source in self.sources
         ]
 
+    def _tracks(self, world: World, handles: list[int]) -> tuple[Floats, dict[str, Floats]]:
+        """Some times, and by name where the listener and each source then are: (points, times, 3)."""
+        scene = self.scene
+        moving = (scene.listener, *scene.sources)
+        keys = np.unique([0.0, *(key.time for pose in moving for key in pose.path)])
+        looks = min(_LOOKS_PER_KEYFRAME * (len(keys) - 1) + 1, _MOST_LOOKS)
+        times = np.interp(np.linspace(0, len(keys) - 1, looks), range(len(keys)), keys)
+        prefix = f"{label_of(scene)}: " if label_of(scene) else ""
+        tracks = {f"{prefix}listener": world.output_poses(times)["position"][None]}
+        for handle, source in zip(handles, self.sources, strict=True):
+            if source.settings["placed"] and not source.asset.source.mute:
+                tracks[source.asset.place] = emitter_tracks(world, handle, source, times)
+        return times, tracks
+
+    def _check_above(self, height: float, world: World, handles: list[int]) -> None:
+        """Note what goes under the ground."""
+        times, tracks = self._tracks(world, handles)
+        for name, points in tracks.items():
+            is_under = (points[..., 2] < height - _SUNKEN_METRES).all(axis=0)
+            if is_under.any():
+                first = int(is_under.argmax())
+                self.surroundings.notices.append(
+                    f"{name}: at {times[first]:g} s it is under the ground, which no sound passes,"
+                    f" at {self._as_typed(points[:, first].mean(axis=0))}"
+                )
+
     def _check_inside(self, world: World, handles: list[int]) -> None:
         """Refuse what is shut out of the rooms throughout, and note what leaves them."""
-        scene, around = self.scene, self.surroundings
+        around = self.surroundings
         if around.interiors.leak:
             meshes = [room for room in around.rooms if not room.is_outward]
             if around.interiors.leak < _SLIGHT_LEAK and not is_watertight(meshes[0].mesh.triangles):
@@ -78,20 +108,11 @@ class PreparedScene:
             return
         walls_transmit = any(room.model.transmission_db is not None for room in around.rooms)
         which = "the room" if len(around.rooms) == 1 else "every room"
-        moving = (scene.listener, *scene.sources)
-        keys = np.unique([0.0, *(key.time for pose in moving for key in pose.path)])
-        looks = min(_LOOKS_PER_KEYFRAME * (len(keys) - 1) + 1, _MOST_LOOKS)
-        times = np.interp(np.linspace(0, len(keys) - 1, looks), range(len(keys)), keys)
-        prefix = f"{label_of(scene)}: " if label_of(scene) else ""
-        tracks = {f"{prefix}listener": world.output_poses(times)["position"][None]}
-        for handle, source in zip(handles, self.sources, strict=True):
-            if source.settings["placed"] and not source.asset.source.mute:
-                tracks[source.asset.place] = emitter_tracks(world, handle, source, times)
-
+        times, tracks = self._tracks(world, handles)
         problems = []
         for name, points in tracks.items():
             outside = around.interiors.are_outside(points.reshape(-1, 3))
-            inside = ~outside.reshape(-1, looks).all(axis=0)
+            inside = ~outside.reshape(-1, len(times)).all(axis=0)
             if inside.all():
                 continue
             first = int(inside.argmin())

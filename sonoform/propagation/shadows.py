@@ -5,7 +5,7 @@ then turn. It stays one arrival with the lit part, since two would make a comb.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from sonoform.dsp.compiled.jit import helper, inlined, kernel
 from sonoform.dsp.compiled.memory import record
 from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
 from sonoform.dsp.spatial.directions import Footprints
-from sonoform.geometry.motion.poses import Motion, output_pose
-from sonoform.geometry.surfaces.casting import NOTHING, off_the_walls, transmit
+from sonoform.geometry.motion.poses import Motion, output_pose, pose_at
+from sonoform.geometry.surfaces.casting import EVERY_OBSTACLE, NOTHING, off_the_walls, transmit
 from sonoform.geometry.vectors import (
     ORIGIN,
     Rotation,
@@ -37,6 +37,7 @@ from sonoform.propagation.diffraction import Diffractor, dim_by_edge, follow_way
 from sonoform.propagation.exposure import place_edges
 from sonoform.propagation.mirrors import is_within
 from sonoform.propagation.obstruction import cast_for
+from sonoform.propagation.sources import INSET_METRES
 
 SHADOW = record(
     ("is_cast", "?"),  # Whether the rest holds anything.
@@ -49,6 +50,13 @@ _SOME_RAYS = 20
 _GATHERING = 0.85  # Of their way to the last edge, that hidden rays go.
 _LIT = -1.0  # In place of the power that passes along a ray.
 _THROUGH, _ROUND, _LIT_POWERS, _ONE_RAY = range(4)  # The rows of the scratch space.
+
+
+class _Viewing(NamedTuple):
+    listener: Vector
+    rotation: Rotation  # Of the output.
+    centre: Vector  # Of the shape.
+    inset: float
 
 
 def trim_footprints(
@@ -81,24 +89,33 @@ def _offset(footprints: Footprints, index: int, rotation: Rotation) -> Vector:
 
 
 @helper
-def _is_lit(space: Any, ray: Any, listener: Vector, offset: Vector, gains: Samples) -> bool:
+def _is_lit(space: Any, ray: Any, viewing: _Viewing, offset: Vector, gains: Samples) -> bool:
+    """A shape that lies on an obstacle is outside it. A solid one that lies on a wall is behind it."""
+    listener, _, centre, inset = viewing
     gains[:] = 1.0
     start, end = add(listener, times(offset, 1e-4)), add(listener, times(offset, 0.999))
-    return transmit(space, ray, start, end, gains) == NOTHING
+    is_lit = transmit(space, ray, start, end, gains) == NOTHING
+    if inset:
+        surface, ignored = add(listener, offset), ray.ignored_count
+        within = add(surface, times(direction_of(subtract(centre, surface)), inset))
+        ray.ignored_count = EVERY_OBSTACLE
+        is_lit &= transmit(space, ray, end, within, gains) == NOTHING
+        ray.ignored_count = ignored
+    return is_lit
 
 
 @helper
 def _sort_rays(
     space: Any,
     ray: Any,
-    listening: tuple[Vector, Rotation],
+    viewing: _Viewing,
     footprints: Footprints,
     number: int,
     passing: Floats,
     powers: Samples,
 ) -> tuple[float, Vector, Vector]:
     """Note what passes along each. Returns the hidden weight, and a lit and a hidden place."""
-    listener, rotation = listening
+    listener, rotation = viewing.listener, viewing.rotation
     rays = range(footprints.starts[number], footprints.starts[number + 1])
     gains = powers[_ONE_RAY]
     powers[_THROUGH] = 0.0
@@ -106,13 +123,13 @@ def _sort_rays(
     is_uniform, is_lit, passed = len(rays) > 2 * _SOME_RAYS, True, 0.0
     for sample in range(_SOME_RAYS if is_uniform else 0):  # Most shapes are all lit or all hidden.
         index = rays.start + (2 * sample + 1) * len(rays) // (2 * _SOME_RAYS)
-        is_lit = _is_lit(space, ray, listener, _offset(footprints, index, rotation), gains)
+        is_lit = _is_lit(space, ray, viewing, _offset(footprints, index, rotation), gains)
         is_uniform &= sample == 0 or gains[MIDDLE_BAND] == passed
         passed = gains[MIDDLE_BAND]
     for index in rays:
         offset, weight = _offset(footprints, index, rotation), footprints.weights[index].sum()
         if not is_uniform:
-            is_lit = _is_lit(space, ray, listener, offset, gains)
+            is_lit = _is_lit(space, ray, viewing, offset, gains)
         if is_lit:
             passing[index] = _LIT
             lit_weight += weight
@@ -130,7 +147,8 @@ def _sort_rays(
             offset = _offset(footprints, index, rotation)
             if distance_between(offset, middle) < least:
                 nearest, least = offset, distance_between(offset, middle)
-    return hidden_weight, add(listener, times(lit_sum, 1.0 / lit_weight)), add(listener, nearest)
+    share = hidden_weight / (hidden_weight + lit_weight)
+    return share, add(listener, times(lit_sum, 1.0 / lit_weight)), add(listener, nearest)
 
 
 @helper
@@ -198,8 +216,10 @@ def _trim_all(
         place_edges(space, means.edges)
         listener, rotation, _ = output_pose(motion, moments.times[view.step])
         listener = off_the_walls(space, ray, listener, 1.0)
+        centre = pose_at(motion, view.source, view.emitted, moments.times[view.step])[0]
+        viewing = _Viewing(listener, rotation, centre, INSET_METRES * source.is_solid)
         hidden_weight, lit_place, hidden_place = _sort_rays(
-            space, ray, (listener, rotation), footprints, number, passing, powers
+            space, ray, viewing, footprints, number, passing, powers
         )
         lit, rounding = powers[_LIT_POWERS], powers[_ROUND]
         lit[:] = 1.0

@@ -205,6 +205,11 @@ class Simulator:
             for other in self.sources if self.world.carries(handle) else [handle]:
                 occluded[other] |= handle in self.world.lineage(other)
 
+    def note_listener_jumped(self) -> None:
+        """Note that the listener has been put somewhere else, perhaps in another room."""
+        if self._outlook:
+            self._outlook.note_jump()
+
     def note_solids_steered(self) -> None:
         """Note that one of an obstacle's curves has been replaced."""
         self._solids.note_steered()

@@ -10,8 +10,16 @@ from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled.jit import inlined
 from sonoform.dsp.compiled.memory import address_of, record
 from sonoform.dsp.filters.bands import BANDS, EVERY_OCTAVE
+from sonoform.dsp.spatial.sphere import rotation_matrices
 from sonoform.errors import InputError, located
-from sonoform.geometry.motion.animation import OTHER_SIZE, SIZE, band_curves, body_curves
+from sonoform.geometry.motion.animation import (
+    ORIENTATION,
+    OTHER_SIZE,
+    POSITION,
+    SIZE,
+    band_curves,
+    body_curves,
+)
 from sonoform.geometry.motion.curves import Curve, rows_of
 from sonoform.geometry.shapes import patches
 from sonoform.geometry.shapes.shape import Shape, shape_of
@@ -27,6 +35,8 @@ from sonoform.scene.source import SILENT_DB, Occlusion, Source
 
 WITH_DOPPLER = -1.0
 MOST_EMITTERS = 4
+INSET_METRES = 0.005
+"""A solid shape that touches a wall sounds from so far within its surface."""
 
 _FADE_FROM = 0.8  # Of max_distance.
 _FIRST_EMITTER_SIGNAL = 64  # After the most channels and decorrelated signals that a shape has.
@@ -48,6 +58,7 @@ SOURCE = record(
     ("placed", "?"),  # Whether it has a distance, as beds and unspatialised sound have not.
     ("projected", "?"),  # Whether it has a footprint.
     ("is_mesh", "?"),
+    ("is_solid", "?"),  # Whether it is a box, a sphere or a cylinder.
     ("occluded", "?"),  # For a shape: whether anything but the listener's leaving can hide it.
     ("restless", "?"),  # Whether its mix changes while it stands still.
     ("side", "i4"),  # 1 if it is heard only inside its shape, -1 if only outside.
@@ -151,6 +162,7 @@ def prepare_source(scene: Scene, asset: Asset, surroundings: Surroundings) -> Pr
         settings["projected"] = not (asset.bed and asset.surrounds)
         settings["restless"] = len(anchors) > 1 or isinstance(model.coherence, list)
         settings["is_mesh"] = shape.caster is not None
+        settings["is_solid"] = shape.outline.kind >= patches.BOX
         settings["side"] = asset.side
         settings["channels"] = len(anchors)
         settings["anchors"] = address_of(anchors)
@@ -205,9 +217,27 @@ def emitters_of(shape: Shape | None, curves: list[Curve]) -> Floats:
     if shape.outline.kind == patches.ANGULAR:
         shares = (np.arange(MOST_EMITTERS) + 0.5) / MOST_EMITTERS - 0.5
         return np.outer(shares, [0.0, 1.0, 0.0])
-    scale = (curves[SIZE].at([0.0]) + curves[OTHER_SIZE].at([0.0]))[0, :3]
-    scale = np.maximum(scale, max(1e-3 * scale.max(), 1e-6))
+    scale = _first_scale(curves)
     return np.asarray(patches.spread_over(shape.outline, scale, MOST_EMITTERS) / scale)
+
+
+def _first_scale(curves: list[Curve]) -> Floats:
+    scale = (curves[SIZE].at([0.0]) + curves[OTHER_SIZE].at([0.0]))[0, :3]
+    return np.asarray(np.maximum(scale, max(1e-3 * scale.max(), 1e-6)))
+
+
+def _off_the_walls(places: Floats, curves: list[Curve], surroundings: Surroundings) -> Floats:
+    """Those of a solid shape. One that fills a room would else sound on both sides of its walls."""
+    scale = _first_scale(curves)
+    inset = np.minimum(INSET_METRES / scale, 0.1)
+    turn = rotation_matrices(curves[ORIENTATION].at([0.0]))[0]
+    inner, outer = (
+        places * (1 + sign * inset) * scale @ turn.T + curves[POSITION].at([0.0])[0, :3]
+        for sign in (-1, 1)
+    )
+    return np.where(
+        surroundings.interiors.are_parted(inner, outer)[:, None], places * (1 - inset), places
+    )
 
 
 def _signals_of(shape: Shape | None, emitters: int) -> range:
@@ -220,6 +250,8 @@ def _emitter_records(
     model: Source, shape: Shape | None, curves: list[Curve], surroundings: Surroundings
 ) -> Any:
     places = emitters_of(shape, curves)
+    if shape and shape.outline.kind >= patches.BOX and surroundings.rooms:
+        places = _off_the_walls(places, curves, surroundings)
     count = len(places)
     is_sent = surroundings.reverberates and model.reverb_gain_db > SILENT_DB
     send = 10 ** (model.reverb_gain_db / 20) if is_sent else 0.0

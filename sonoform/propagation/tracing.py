@@ -84,14 +84,12 @@ def heard_at(
         senders = np.zeros(len(seats[some]), SENDER)
         senders["handle"], senders["identity"] = np.arange(len(senders)), 1 + first
         senders["count"], senders["places"][:, 0] = 1, seats[some]
-        energies, bins, zones = gatherer.gather(space, field, senders, _SEAT_RAYS)
+        energies, bins, zones, powers = gatherer.gather(space, field, senders, _SEAT_RAYS)
         rates = np.empty((len(senders), BANDS))
         find_all_rates(energies, bins, model.transport.bin_metres, rates)
         is_given = (model.rooms[zones] == model.rooms[field.zone]) & (given > 0)
         rates = np.where(is_given, given, rates[:, MIDDLE_BAND])
-        out.reflected[some] = (
-            energies[:, :, MIDDLE_BAND].sum(axis=1) * model.powers[field.zone, MIDDLE_BAND]
-        )
+        out.reflected[some] = energies[:, :, MIDDLE_BAND].sum(axis=1) * powers[:, MIDDLE_BAND]
         out.decays[some] = model.rate_of(np.where((rates > 0) & (rates < np.inf), rates, np.nan))
     return out
 

@@ -13,6 +13,7 @@ from sonoform.dsp.compiled.memory import Slots
 from sonoform.dsp.delays.tapes import FOREVER
 from sonoform.dsp.filters.air import air_filters
 from sonoform.dsp.mixing.ramps import interleave
+from sonoform.dsp.seeds import derive
 from sonoform.propagation.arrivals import EXTENT, Moments
 from sonoform.propagation.budget import USUAL_REFLECTIONS
 from sonoform.propagation.outlook import IN_TURN, MAY_BE_LATE, ON_A_THREAD
@@ -36,6 +37,8 @@ from sonoform.render.voices.recipe import Needs, Recipe
 _MOST_ROWS = 1024  # That a section works on at once, unless one step has more.
 _MOST_BATCHES_AHEAD = 6  # That threads may work on,
 _MOST_SAMPLES_AHEAD = 1 << 24  # as far as their stems fit in this.
+_SEAT_METRES = 0.1
+_OFF_GRID = 0.37  # Keeps seats at round numbers off the borders.
 _RUN_UP_STEPS = 3
 _USUAL_DELAY_SECONDS = 0.1  # What a voice is ready for at first.
 
@@ -110,7 +113,14 @@ class Engine:
         self._send_of: dict[int, int] = {}
         self._leaving: dict[int, int | None] = {}  # The frame since which each is quiet, if it is.
         self._take_on_scene(shares, options.solo)
-        self._tails = Reverberators(around, self._spatializer, scene.seed) if around.late else None
+        self._tails = None
+        if around.late:
+            self._tails = Reverberators(around, self._spatializer, self._seed_of_seat())
+
+    def _seed_of_seat(self) -> int:
+        """As in a real room, responses at different seats differ in their fine structure."""
+        seat = self.simulator.world.output_poses([0.0])["position"][0]
+        return derive(self._seed, *np.floor(seat / _SEAT_METRES + _OFF_GRID).astype(int).tolist())
 
     def _take_on_scene(self, shares: list[int], solo: int | None) -> None:
         for index, handle in enumerate(self.simulator.handles):

@@ -198,6 +198,8 @@ class Stream:
                 self._moves.set(LISTENER, part, value)
             else:
                 self._moves.glide(LISTENER, part, value, made, _FASTEST_GLIDE)
+        if POSITION in change and (not self.position or self._moves.has_just_jumped(LISTENER)):
+            self._simulator.note_listener_jumped()
         self.length.reconsider()
 
     def steer_source(self, name: str, change: Change, made: float | None = None) -> None:

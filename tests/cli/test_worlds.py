@@ -28,7 +28,8 @@ def test_inspect_lists_the_paths_and_the_tail_that_are_rendered(run, saved):
     assert first["kind"] == "round"
     assert first["delay_ms"] == pytest.approx(ms_along(*ROUND_THE_FRAME), abs=0.05)
     assert np.array(first["corners"]) == pytest.approx(np.array(ROUND_THE_FRAME), abs=0.01)
-    assert source["tail_db"] == pytest.approx(energy_db(audio), abs=1)
+    draws = [response(two_rooms(), SOURCE, SEAT, seed=seed) for seed in range(4)]
+    assert source["tail_db"] == pytest.approx(np.mean([*map(energy_db, draws)]), abs=1)
     assert source["decay"] == pytest.approx(late_measures(audio, 2)[1], rel=0.1)
     assert [(room["volume"], room["walls"]) for room in found["rooms"]] == [(105, 6), (60, 6)]
     assert re.search(r"it +round +14\.[78]", run("inspect", file, "--paths")[1])

@@ -58,6 +58,18 @@ def test_a_dull_room_beside_a_hall_decays_fast_and_then_slowly(tmp_path):
     assert halls_own > 4 * first
 
 
+def test_a_dead_room_dies_away_as_fast_beside_a_hall_that_rings_for_seconds(tmp_path):
+    air = Air(
+        ([0, 0, 0], [14, 10, 6], 0.05),
+        ([14, 4, 0], [14.2, 5, 2], 0.05),
+        ([14.2, 2, 0], [19, 7, 2.6], 0.55),
+    )
+    ends = ([18, 3, 1.4], [16.5, 6, 1.5])
+    found = middle(response(air.room(tmp_path / "air.obj"), *ends))[:, 0] ** 2
+    wanted = air.heard(*ends, 0.15, rays=100_000)[:, 0]
+    assert db(part(found, 0.07, 0.14).sum()) == pytest.approx(db(wanted[24:48].sum()), abs=2)
+
+
 def test_less_scattering_makes_a_flat_room_ring_longer():
     def seconds(scattering):
         room = {

@@ -126,11 +126,15 @@ def test_a_wall_of_panels_is_one_wall(keys, ends):
     panels = [
         box([0.2, 1, 1], [0, y + 0.5, z + 0.5], **keys) for y in range(-5, 5) for z in range(3)
     ]
-    one, many = (
-        response({"ground": 0.3, "obstacles": wall}, *ends, 0.1) for wall in (whole, panels)
-    )
+    worlds = [{"ground": 0.3, "obstacles": wall} for wall in (whole, panels)]
+    dry = [response(world, *ends, 0.1, {"reverb_gain_db": -200}) for world in worlds]
     for low in (100, 500, 4000):
-        assert energy_db(many, low, 2 * low) == pytest.approx(energy_db(one, low, 2 * low), abs=0.1)
+        one, many = (energy_db(audio, low, 2 * low) for audio in dry)
+        assert many == pytest.approx(one, abs=0.1)
+    if "material" in keys:  # A tail is noise, so it is compared over a wide band and on its own.
+        tails = [response(world, *ends, 0.1) - own for world, own in zip(worlds, dry, strict=True)]
+        one, many = (energy_db(tail, 200, 12000) for tail in tails)
+        assert max(many, -60) == pytest.approx(max(one, -60), abs=1.5)
 
 
 def test_a_car_that_passes_behind_a_corner_makes_no_click_and_keeps_its_doppler_shift():

@@ -35,8 +35,9 @@ LIFT_METRES = 1e-6
 WALL_METRES = 0.6
 """Faces of one room that are closer than this are the two sides of one wall."""
 TOUCH_METRES = 0.01
+TIE_METRES = 2e-8
+"""Of faces that coincide, one that is entered comes so much later, and the ground later still."""
 
-_TIE_METRES = 2e-8  # Of faces that coincide, one that is entered comes later, and the ground last.
 _SLACK = 1e-9  # Widens a triangle, so that no ray slips between two.
 _MANY = 1 << 40  # A length for arrays whose end no kernel asks for.
 _NUDGE = (1.13e-5, 0.71e-5, 1.37e-5)
@@ -57,6 +58,7 @@ SOLID = record(
     ("to_world", "f8", (3, 4)),
     ("low", "f8", 3),  # In the world.
     ("high", "f8", 3),
+    ("ties", "f8", 2),  # Metres by which its faces come later: from behind, and from the front.
     ("root", "i4"),
     ("kind", "i4"),
     ("is_outward", "?"),  # Whether it is closed, with normals that are known to point out.
@@ -163,7 +165,7 @@ def is_ignored(space: Any, ray: Any, solid: int) -> bool:
 
 
 @inlined
-def _meeting(face: Any, origin: Vector, way: Vector, tie: float) -> float:
+def _meeting(face: Any, origin: Vector, way: Vector, ties: tuple[float, float]) -> float:
     """How far along a ray it meets a triangle, or infinity (Möller and Trumbore 1997)."""
     first, second = vector(face.first), vector(face.second)
     across = cross(way, second)
@@ -179,7 +181,7 @@ def _meeting(face: Any, origin: Vector, way: Vector, tie: float) -> float:
     v = dot(way, up) * scale
     if v < -_SLACK or u + v > 1.0 + _SLACK:
         return math.inf
-    return dot(second, up) * scale + (tie if closing > 0.0 else 0.0)
+    return dot(second, up) * scale + (ties[1] if closing > 0.0 else ties[0])
 
 
 @inlined
@@ -191,7 +193,7 @@ def _first_of_solid(
         origin, way = carried(solid.to_local, origin), turned(solid.to_local, way)
         slowness = slowness_of(way)
     fans, stack = array_at(space.fans, _MANY, FAN), ray.stacks[1]
-    tie = _TIE_METRES if solid.is_outward else 0.0
+    ties = (solid.ties[0], solid.ties[1])
     depth = open_fan(fans[solid.root], origin, slowness, reach, stack, 0)
     while depth:
         depth -= 1
@@ -203,7 +205,7 @@ def _first_of_solid(
             continue
         for index in range(child.first, child.first + child.count):
             face = face_at(space, index)
-            distance = _meeting(face, origin, way, tie)
+            distance = _meeting(face, origin, way, ties)
             if 0.0 < distance < reach and face.wall != ray.left_wall:
                 found, reach = index, distance
     return found, reach
@@ -214,7 +216,7 @@ def first_hit(space: Any, ray: Any, origin: Vector, way: Vector, reach: float) -
     """The nearest face within `reach` and how far it is, or NOTHING and `reach`."""
     found = NOTHING
     if space.ground_face != NOTHING and way[2] != 0.0:
-        distance = (space.ground - origin[2]) / way[2] + 2 * _TIE_METRES
+        distance = (space.ground - origin[2]) / way[2] + 2 * TIE_METRES
         if 0.0 < distance < reach and face_at(space, space.ground_face).wall != ray.left_wall:
             found, reach = space.ground_face, distance
     top, stack, slowness = array_at(space.top, _MANY, FAN), ray.stacks[0], slowness_of(way)
@@ -247,7 +249,7 @@ def is_clear(space: Any, ray: Any, start: Vector, end: Vector) -> bool:
 def is_stopped_by(space: Any, face: int, start: Vector, end: Vector) -> bool:
     """Whether a face is a room's, lets nothing through, and lies well between two places."""
     solid = solid_behind(space, face)
-    share = _meeting(face_at(space, face), start, subtract(end, start), 0.0)
+    share = _meeting(face_at(space, face), start, subtract(end, start), (0.0, 0.0))
     return bool(solid.kind == ROOM and solid.is_opaque and 1e-6 < share < 1.0 - 1e-6)
 
 
@@ -268,7 +270,7 @@ def pass_through(
         for lane in range(len(run)):
             run[lane] = min(run[lane], solid.passes[lane])
         normal, side = facing(space, face, way)
-        depth += _TIE_METRES / 2
+        depth += TIE_METRES / 2
         if solid.kind == PANE or solid.is_opaque:
             break
         ahead = reach - depth

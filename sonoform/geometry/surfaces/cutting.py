@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.arrays import Floats
+from sonoform.dsp.arrays import Bools, Floats
 from sonoform.geometry.motion.orientations import rotation_of
 from sonoform.geometry.surfaces.walls import areas_and_normals
 from sonoform.io.mesh import TriangleMesh
@@ -15,6 +15,7 @@ REACH_METRES = 0.5
 
 _FACING = 0.5  # The least cosine between the normals of an opening and of a wall that it cuts.
 _OVERLAP_METRES = 0.004  # By which a pane reaches into its frame.
+_JAMB_METRES = 0.1  # How far from its sides a doorway's may be.
 _SLIVER = 1e-9  # Square metres, and metres.
 _DEPTH, _WIDTH, _HEIGHT = range(3)
 
@@ -24,23 +25,23 @@ class Cut(NamedTuple):
 
     meshes: list[TriangleMesh]
     pane: Floats  # Two triangles that fill it.
-    is_near_a_wall: bool
+    is_in_a_wall: bool
 
 
 def cut_opening(meshes: list[TriangleMesh], opening: Opening) -> Cut:
     """Where it passes several faces, the passage between them is lined, so that no sound leaks."""
     turn, centre = rotation_of(opening.orientation), np.array(opening.position)
     high = np.array([REACH_METRES, opening.size[0] / 2, opening.size[1] / 2])
-    reach = np.abs(turn) @ high + 0.1
+    reach = np.abs(turn) @ high + _JAMB_METRES
     left = []
     removed: dict[int, tuple[int, list[Floats]]] = {}  # By mesh: a material, and triangles.
-    is_near = False
+    has_jambs = np.zeros(2, bool)
     for index, mesh in enumerate(meshes):
         corners = mesh.triangles - centre
         near = np.flatnonzero(
             ((corners.min(axis=1) < reach) & (corners.max(axis=1) > -reach)).all(1)
         )
-        is_near |= bool(len(near))
+        has_jambs |= _jambs_among(corners[near] @ turn, high)
         near = near[np.abs(areas_and_normals(corners[near])[1] @ turn[:, 0]) > _FACING]
         triangles, materials, gone = [], [], []
         for face in near.tolist():
@@ -62,7 +63,18 @@ def cut_opening(meshes: list[TriangleMesh], opening: Opening) -> Cut:
             left[index] = _with_faces(left[index], [], [lining], [np.full(len(lining), material)])
     depth = float(np.clip(0.0, low[_DEPTH], high[_DEPTH]))
     ring = _ring(depth, low - _OVERLAP_METRES, high + _OVERLAP_METRES)
-    return Cut(left, _fan(ring) @ turn.T + centre, is_near)
+    return Cut(left, _fan(ring) @ turn.T + centre, bool(removed or has_jambs.all()))
+
+
+def _jambs_among(triangles: Floats, high: Floats) -> Bools:
+    """Whether any stand at each side of it, as where it is put into a doorway."""
+    upright = triangles[np.abs(areas_and_normals(triangles)[1][:, _HEIGHT]) < _FACING]
+    sides = np.array([[-high[_WIDTH]], [high[_WIDTH]]])
+    across = upright[:, :, _WIDTH]
+    reaches = (across.min(axis=1) < sides + _JAMB_METRES) & (
+        across.max(axis=1) > sides - _JAMB_METRES
+    )
+    return np.asarray(reaches.any(axis=1))
 
 
 def _with_faces(

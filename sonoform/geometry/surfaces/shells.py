@@ -57,10 +57,13 @@ def shells_of(scene: Scene, notices: list[str]) -> list[Shell]:
 
     meshes, panes = [shell.mesh for shell in shells], []
     for index, opening in enumerate(scene.openings):
-        meshes, pane, is_near_a_wall = cut_opening(meshes, opening)
+        meshes, pane, is_in_a_wall = cut_opening(meshes, opening)
         panes.append(Shell(PANE, f"openings[{index}]", opening, _plain(pane)))
-        if not is_near_a_wall:
-            notices.append(f"openings[{index}]: no room has a wall within {REACH_METRES} m of it")
+        if not is_in_a_wall:
+            notices.append(
+                f"openings[{index}]: no room has a wall within {REACH_METRES} m of it that faces"
+                " the same way; check its position and orientation"
+            )
     shells = [shell._replace(mesh=mesh) for shell, mesh in zip(shells, meshes, strict=True)]
 
     if isinstance(ground := scene.ground, Ground):

@@ -36,6 +36,7 @@ STANCE = record(
 )
 
 _LEAF_FACES = 2
+_LARGEST_ROOM_TIE = 0.4  # Less than the half by which a ray steps past a face.
 
 
 class Space(NamedTuple):
@@ -77,6 +78,7 @@ class Solids:
             solid["is_absent"] = solid["passes"].min() == 1 and not shell.reflects
             planted += len(tree)
             listed += len(order)
+        self._resting["ties"] = _ties_of(self._resting)
         self.faces, self._fans = np.concatenate(faces), np.concatenate(fans)
         self.bounds = np.stack([self._resting["low"], self._resting["high"]], axis=1)
         """Of each in its own frame."""
@@ -122,6 +124,14 @@ class Solids:
         turns, shifts = matrices[:, :, :3], matrices[:, None, :, 3]
         corners[placed] = corners[placed] @ turns.swapaxes(1, 2) + shifts
         return np.asarray(corners)
+
+
+def _ties_of(solids: Any) -> Floats:
+    """Where a booth stands on the floor of a hall, a ray within it meets the booth's floor."""
+    volumes = np.prod(solids["high"] - solids["low"], axis=1) * (solids["kind"] == casting.ROOM)
+    sizes, ranks = np.unique(np.append(volumes, 0), return_inverse=True)
+    leaving = _LARGEST_ROOM_TIE * casting.TIE_METRES * ranks[:-1] / len(sizes)
+    return np.column_stack([leaving, np.where(solids["is_outward"], casting.TIE_METRES, leaving)])
 
 
 def transmission_of(model: Any) -> Floats:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.arrays import Array, Floats, Ints
+from sonoform.dsp.arrays import Array, Bools, Floats, Ints
 from sonoform.dsp.compiled.jit import helper, kernel
 from sonoform.dsp.compiled.memory import address_of, array_at, record
 from sonoform.geometry.surfaces.bouncing import evenly, scattered
@@ -56,6 +56,8 @@ _SAMPLES_PER_TILE = 4
 _FEW_FACES = 4000  # Up to so many, each side of each has a sample.
 _OFFSET = 0.3719  # Of a tile. It keeps walls at round numbers off the borders.
 _CUBES = 1 << 20
+_VAST_AREA, _MOST_AREA = 2e4, 4.5e5  # Square metres: of a face, and of all that have tiles.
+_LEVEL, _LEVEL_FIRST = 0.7, 100  # A face whose normal rises more is left out as if so much larger.
 
 
 class Tiles(NamedTuple):
@@ -79,6 +81,9 @@ def lay_tiles(solids: Solids, space: Space, most: int) -> Tiles:
     has_front = (owners["kind"] != GROUND) & (owners["kind"] != PANE)
     has_back = has_front & ~((owners["kind"] == OBSTACLE) & owners["is_outward"])
     faces, sides = np.nonzero(np.column_stack([has_front, has_back]))
+    if len(solids.shells) > 1 or not solids.shells[0].is_outward:
+        is_tiled = _are_worth_tiles(areas[faces], normals[faces])
+        faces, sides = faces[is_tiled], sides[is_tiled]
     size = max(_FINEST_METRES, math.sqrt(areas[faces].sum() / most))
 
     wanted = areas[faces] * _SAMPLES_PER_TILE / size**2
@@ -95,6 +100,15 @@ def lay_tiles(solids: Solids, space: Space, most: int) -> Tiles:
     _spread(triangles, size, samples)
     keys, samples["tile"] = np.unique(samples["tile"], return_inverse=True)
     return Tiles(samples, keys, size)
+
+
+def _are_worth_tiles(areas: Floats, normals: Floats) -> Bools:
+    """Terrain would make the tiles too coarse for the houses on it. It goes without, like the ground."""
+    order = np.argsort(areas * np.where(np.abs(normals[:, 2]) > _LEVEL, _LEVEL_FIRST, 1))
+    order = order[areas[order] < _VAST_AREA]
+    is_worth = np.zeros(len(areas), bool)
+    is_worth[order[np.cumsum(areas[order]) < _MOST_AREA]] = True
+    return is_worth if is_worth.any() else ~is_worth
 
 
 def look_round(tiles: Tiles, space: Space, first: int, last: int) -> None:

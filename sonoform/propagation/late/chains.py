@@ -38,6 +38,7 @@ FINISH = record(
 )
 SURFACES = record(
     ("finishes", "i8"),  # Addresses, down to `patches`.
+    ("brightest", "i8"),  # (patches, lanes): the most that any part of each scatters.
     ("grid", "i8"),
     ("patch_of", "i8"),
     ("patches", "i8"),
@@ -107,14 +108,24 @@ def _next_chance(walk: Any) -> float:
 
 
 @helper
-def patch_at(space: Any, ray: Any, surfaces: Any, face: int, place: Vector, normal: Vector) -> int:
-    """The patch that a place just off a face counts as part of, or NOTHING."""
+def patch_at(
+    space: Any, ray: Any, surfaces: Any, face: int, side: int, place: Vector, normal: Vector
+) -> int:
+    """The patch that a place just off a side of a face counts as part of, or NOTHING.
+
+    A hard sliver in a dead patch is no part of it: a few chains would stand for all its energy.
+    """
     tile = tile_at(array_at(surfaces.grid, 1, GRID)[0], place, normal)
     if tile == NOTHING or face == space.ground_face or solid_behind(space, face).has_moved:
         return NOTHING
     patch = array_at(surfaces.patch_of, _MANY, np.int64)[tile]
     if patch == NOTHING:
         return NOTHING
+    finish = array_at(surfaces.finishes, _MANY, FINISH)[face_at(space, face).finishes[side]]
+    brightest = array_at(surfaces.brightest, (patch + 1, lanes.WIDTH), np.float32)[patch]
+    for band in range(BANDS):
+        if finish.kept[band] * finish.scattered[band] > brightest[band]:
+            return NOTHING
     hub = vector(array_at(surfaces.patches, _MANY, PATCH)[patch].hub)
     return int(patch) if is_clear(space, ray, place, hub) else NOTHING
 
@@ -212,7 +223,7 @@ def _follow(space: Any, ray: Any, surfaces: Any, tracer: Any, which: int, link: 
         else:
             _scale(walk, kept * diffuse * (1.0 / odds))
             if walk.bounces > tracer.carried:
-                link.patch = patch_at(space, ray, surfaces, face, place, normal)
+                link.patch = patch_at(space, ray, surfaces, face, side, place, normal)
             if link.patch != NOTHING:
                 link.metres = walk.metres
                 lanes.copy(walk.gains, 0, link.gains, 0, lanes.WIDTH)

@@ -14,7 +14,7 @@ from sonoform.dsp.arrays import Floats, Ints, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import helper, kernel
 from sonoform.dsp.compiled.memory import address_of, array_at, record
-from sonoform.dsp.filters.bands import BANDS
+from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
 from sonoform.geometry.surfaces.bouncing import evenly
 from sonoform.geometry.surfaces.casting import (
     FAR_METRES,
@@ -39,11 +39,14 @@ DOORWAYS = lanes.WIDTH - FIRST_DOORWAY
 DOORWAY_RAYS = 12  # That stand for one.
 OUTDOORS = NOTHING
 """In place of a zone."""
+FAINTEST_WEIGHT = 1e-16
+"""Of a mean of powers. Those may be 1e-20, and the product must fit in 32 bits."""
 
 FIELD = record(
     ("energies", "i8"),  # Addresses, down to `leg_gains`: (patches, BINS + 1, lanes),
     ("totals", "i8"),  # their sums at 1 kHz,
-    ("spreads", "i8"),  # and those of the transport.
+    ("spreads", "i8"),  # those of the transport,
+    ("powers", "i8"),  # and those of the model.
     ("legs", "i8"),  # Of the listener's own chains.
     ("leg_gains", "i8"),
     ("leg_count", "i8"),
@@ -51,6 +54,7 @@ FIELD = record(
     ("listener", "f8", 3),
     ("first_metres", "f8"),  # The way that has been travelled at the first bin.
     ("bin_metres", "f8"),
+    ("own_powers", "f4", lanes.WIDTH),  # The mean of those that the listener's chains end on.
 )
 
 _LEGS_PER_AIM = 8
@@ -106,16 +110,17 @@ def field_of(
     )
 
     energies = lanes.aligned_zeros((len(zones), BINS + 1, lanes.WIDTH))
-    _inject(links.ravel(), first_metres, transport.bin_metres, energies)
+    powers = model.plain_powers.copy()
+    _inject(links.ravel(), first_metres, transport.bin_metres, model.powers, energies, powers)
     totals = transport.spread(energies)
-    spreads = transport.spreads.copy()
+    spreads = np.maximum(transport.spreads, model.least_spreads)
     count = len(model.survey.zones)
     levels = (
         4 * np.bincount(zones, totals, count) / (np.bincount(zones, spreads[:, -1], count) + 1e-9)
     )
-    tables = (energies, totals, spreads, legs, leg_gains)
+    tables = (energies, totals, spreads, model.powers, legs, leg_gains)
     numbers = (tracer["leg_count"][0], stride, listener, first_metres, transport.bin_metres)
-    fields = np.array([(*map(address_of, tables), *numbers)], FIELD)
+    fields = np.array([(*map(address_of, tables), *numbers, powers)], FIELD)
     return Field(fields, tables, listener, zone, levels, doorways)
 
 
@@ -230,7 +235,16 @@ def _trace_aims(
 
 
 @kernel
-def _inject(links: Any, first_metres: float, bin_metres: float, energies: Samples) -> None:
+def _inject(
+    links: Any,
+    first_metres: float,
+    bin_metres: float,
+    powers: Samples,
+    energies: Samples,
+    mean_powers: Samples,
+) -> None:
+    """Fill `energies`. If any link has one, set `mean_powers` from the patches' `powers`."""
+    whole, sums = 0.0, lanes.fill(0.0)
     for link in links:
         place = max(link.metres - first_metres, 0.0) / bin_metres
         if link.patch != NOTHING and place < BINS - 1:
@@ -238,3 +252,7 @@ def _inject(links: Any, first_metres: float, bin_metres: float, energies: Sample
             for offset, share in ((0, 1.0 - late), (1, late)):
                 row = energies[link.patch, int(place) + offset]
                 lanes.store(row, 0, lanes.load(row, 0) + lanes.load(link.gains, 0) * share)
+            whole += link.gains[MIDDLE_BAND]
+            sums = sums + lanes.load(powers[link.patch], 0) * link.gains[MIDDLE_BAND]
+    if whole > FAINTEST_WEIGHT:
+        lanes.store(mean_powers, 0, sums * (1.0 / whole))

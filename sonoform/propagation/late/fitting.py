@@ -160,7 +160,8 @@ def add_directions(fit: Fit, share: float, weight: float, slow: Samples, brief: 
             * fit.rows[_EXCESS, MIDDLE_BAND, window]
             / (fit.windows[window, MIDDLE_BAND] + 1e-30)
         )
-        counts = 1.0 if window >= _FIRST_LATE_WINDOW else 0.01
+        # A window that is mostly excess says little of where the rest comes from.
+        counts = (1.0 - part) * (1.0 if window >= _FIRST_LATE_WINDOW else 0.01)
         lanes.store(slow, 0, lanes.load(slow, 0) + energy * ((1.0 - part) * counts))
         lanes.store(brief, 0, lanes.load(brief, 0) + energy * part)
 
@@ -236,7 +237,7 @@ def write_plan(
     share: float,
     reverberator: int,
     rates: Floats,
-    powers: Floats,
+    powers: Samples,
     level: float,
     speed: float,
     plan: Any,

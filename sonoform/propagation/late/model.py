@@ -29,6 +29,11 @@ _HEARD = slice(2, 7)  # The octaves by whose scattering chains are drawn.
 _LONG_LEG_PATHS = 2.0
 _BURST_PATHS, _BURST_METRES = 0.7, (1.6, 8.0)
 _OPEN_AIR_METRES = 4.0  # In place of a mean free path.
+_BRIGHTEST = 16.0  # Times its patch's mean, that a place may scatter and still be part of it.
+_LEAST_USED, _LEAST_TILES = (
+    0.02,
+    1 / 8,
+)  # Of its area and of a tile's, that a patch is taken to have.
 
 
 class Materials(NamedTuple):
@@ -60,8 +65,18 @@ class LateModel:
         self._finishes = _finishes(materials)
         self._grid = grid_of(survey.keys, float(survey.size[0]))
         long_leg = _LONG_LEG_PATHS * survey.zones["free_path"].max(initial=1.0)
-        addresses = map(address_of, (self._finishes, self._grid, survey.patch_of, survey.patches))
-        self.surfaces = np.array([(*addresses, long_leg)], SURFACES)
+        spots, count = survey.spots, len(survey.patches)
+        finishes = self._finishes[solids.faces["finishes"][spots["face"], spots["side"]]]
+        areas = np.bincount(spots["patch"], spots["area"], count)[:, None]
+        scattered = (finishes["kept"] * finishes["scattered"]).T * spots["area"]
+        means = np.transpose([np.bincount(spots["patch"], lane, count) for lane in scattered])
+        means = means / (areas + 1e-30)
+        self._brightest = np.ascontiguousarray(_BRIGHTEST * means, np.float32)
+        least_areas = np.maximum(_LEAST_USED * areas, _LEAST_TILES * survey.size**2)
+        self.least_spreads = (means * least_areas + 1e-9).astype(np.float32)
+        """By patch. Its few samples may miss what a chain finds."""
+        parts = (self._finishes, self._brightest, self._grid, survey.patch_of, survey.patches)
+        self.surfaces = np.array([(*map(address_of, parts), long_leg)], SURFACES)
         self.branches = any(
             getattr(shell.model, "transmission_db", None) is not None
             or hasattr(shell.model, "open")
@@ -74,13 +89,15 @@ class LateModel:
             survey, self.surfaces, space, self.branches, partial(remembered, key)
         )
 
-        spots = survey.spots
-        finishes = self._finishes[solids.faces["finishes"][spots["face"], spots["side"]]]
         chance = np.average(finishes["chance"], weights=spots["area"]) if len(spots) else 1.0
         self.legs_per_chain = (2.0 + 0.3 * self.branches) / float(chance)
         self.rooms = np.append(survey.zones["room"], -1)
         own = [USUAL_TAIL if room < 0 else tails[room] for room in self.rooms]
-        self.powers = np.array([tail.powers if tail else np.zeros(BANDS) for tail in own])
+        powers = np.array([(tail or USUAL_TAIL).powers for tail in own])
+        self.powers = in_lanes(powers[survey.patches["zone"]])
+        """By patch: those that its room asks of the tail."""
+        self.plain_powers = in_lanes(powers[0 if len(tails) == 1 else -1])
+        """The same for sound that has been scattered on none."""
         given = [None if tail is None else tail.decay for tail in own]
         self.given_rates = np.array(
             [np.zeros(BANDS) if d is None else self.rate_of(d) for d in given]

@@ -13,6 +13,7 @@ from sonoform.dsp.arrays import Floats, Ints, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import helper, kernel
 from sonoform.dsp.compiled.memory import address_of, array_at, record
+from sonoform.dsp.filters.bands import MIDDLE_BAND
 from sonoform.geometry.surfaces.bouncing import evenly
 from sonoform.geometry.surfaces.casting import (
     FAR_METRES,
@@ -36,7 +37,7 @@ from sonoform.geometry.vectors import (
 )
 from sonoform.propagation.aiming import AIM, ASKEW, CONE, MOST_CONES, aim_from, spiral
 from sonoform.propagation.late.chains import LEG, LINK, MAIN, TRACER, trace
-from sonoform.propagation.late.field import Field, leading_zone, zone_seen
+from sonoform.propagation.late.field import FAINTEST_WEIGHT, Field, leading_zone, zone_seen
 from sonoform.propagation.late.model import LateModel
 from sonoform.propagation.late.transport import BINS
 from sonoform.propagation.obstruction import MOST_IGNORED, cast_for
@@ -81,6 +82,7 @@ class Responses(NamedTuple):
     energies: Samples  # (senders, BINS, lanes)
     bins: Ints  # How many of each are complete.
     zones: Ints
+    powers: Samples  # (senders, lanes): by which the rooms ask that each be scaled.
 
 
 class _Room(NamedTuple):
@@ -122,6 +124,7 @@ class Gatherer:
             lanes.aligned_zeros((count, BINS, lanes.WIDTH)),
             np.empty(count, np.int64),
             np.empty(count, np.int64),
+            np.empty((count, lanes.WIDTH), np.float32),
         )
         model = (self._model.surfaces, self._model.air, branches, chains, stride)
         _gather(space.record, model, field.record, senders, traces, self._room, out)
@@ -194,12 +197,32 @@ def _add_scattered(field: Any, links: Any, straight: float, out: Samples) -> int
         shift = round(place)
         error = place - shift
         complete = min(complete, max(BINS + shift, BINS // 2))
-        gains = lanes.load(link.gains, 0) / (lanes.load(spreads, link.patch * lanes.WIDTH) + 1e-9)
+        gains = lanes.load(link.gains, 0) / lanes.load(spreads, link.patch * lanes.WIDTH)
         first = link.patch * (BINS + 1) - shift
         for index in range(max(shift, 0), min(BINS + shift, BINS)):
             more = gains * lanes.load(energies, (first + index) * lanes.WIDTH)
             lanes.store(out, index * lanes.WIDTH, lanes.load(out, index * lanes.WIDTH) + more)
     return complete
+
+
+@helper
+def _find_powers(field: Any, links: Any, out: Samples) -> None:
+    """Of the rooms at the two ends, the deepest cut and the highest boost. At a doorway they blend."""
+    totals, spreads = (
+        array_at(field.totals, _MANY, np.float64),
+        array_at(field.spreads, _MANY, np.float32),
+    )
+    powers = array_at(field.powers, _MANY, np.float32)
+    whole, sums = 0.0, lanes.fill(0.0)
+    for link in links:
+        if link.patch != NOTHING:
+            row = link.patch * lanes.WIDTH
+            energy = link.gains[MIDDLE_BAND] * totals[link.patch] / spreads[row + MIDDLE_BAND]
+            whole, sums = whole + energy, sums + lanes.load(powers, row) * energy
+    lanes.store(out, 0, sums)
+    for lane, other in enumerate(field.own_powers):
+        own = out[lane] / whole if whole > FAINTEST_WEIGHT else other
+        out[lane] = min(own, other, 1.0) * max(own, other, 1.0)
 
 
 @helper
@@ -275,6 +298,7 @@ def _gather(
         every_link = array_at(known.links, known.chains * branches, LINK)
         out.bins[number] = _add_scattered(field, every_link, straight, energies)
         out.zones[number] = known.zone
+        _find_powers(field, every_link, out.powers[number])
         for which in range(sender.count):
             _add_mirrored(
                 space,

@@ -153,7 +153,7 @@ class Transport:
         zones = self._survey.patches["zone"][links["patch"][arrives]]
         counts = np.bincount(zones)
         means = np.bincount(zones, links["metres"][arrives]) / np.maximum(counts, 1)
-        return float(np.clip(np.percentile(means[zones], 20) / _BINS_PER_CHAIN, *_BIN_METRES))
+        return float(np.clip(np.percentile(means[zones], 10) / _BINS_PER_CHAIN, *_BIN_METRES))
 
 
 def _draw_chains(survey: Survey) -> tuple[Any, Ints, Floats]:
@@ -192,7 +192,8 @@ def _trace_chains(
             continue
         spot = spots[chain.spot]
         place, normal = vector(spot.place), vector(spot.normal)
-        chain.is_used = patch_at(space, ray, surfaces[0], spot.face, place, normal) == spot.patch
+        patch = patch_at(space, ray, surfaces[0], spot.face, spot.side, place, normal)
+        chain.is_used = patch == spot.patch
         u, v, tracer.walks[MAIN].luck = evenly(first + index)
         tracer.walks[MAIN].gains[:] = 1.0
         trace(

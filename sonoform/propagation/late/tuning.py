@@ -29,7 +29,7 @@ from sonoform.propagation.late.slopes import find_rates
 from sonoform.propagation.late.transport import BINS
 
 _NEAR_GIVEN = 1.25  # A traced decay within this ratio of a room's given one is taken to be that.
-_BRIEF_RATIOS = (2.0, 12.0)  # Of its rate to that of the slow one.
+_BRIEF_RATIOS = (2.0, 40.0)  # Of its rate to that of the slow one.
 _LONGER = 1.3  # Than the longest decay that the model foresees.
 
 
@@ -43,8 +43,7 @@ class Tuning(NamedTuple):
 
 
 class _Setting(NamedTuple):
-    powers: Floats  # By zone, like the next three.
-    given_rates: Floats
+    given_rates: Floats  # By zone, like the next two.
     rooms: Ints
     free_paths: Floats
     air: Samples
@@ -60,7 +59,6 @@ class Tuner:
     def __init__(self, model: LateModel, longest_detour: float) -> None:
         longest = _LONGER * model.decays.max(initial=SHORTEST_DECAY)
         self._setting = _Setting(
-            model.powers,
             model.given_rates,
             model.rooms,
             model.free_paths,
@@ -107,9 +105,10 @@ def _energy_of(response: Samples) -> float:
 
 @kernel
 def energies_of(responses: Responses, out: Floats) -> None:
-    """Each one's sum at 1 kHz."""
+    """Each one's sum at 1 kHz, as it is to be heard."""
     for number in range(len(out)):
-        out[number] = _energy_of(responses.energies[number, : responses.bins[number]])
+        energy = _energy_of(responses.energies[number, : responses.bins[number]])
+        out[number] = energy * responses.powers[number, MIDDLE_BAND]
 
 
 @helper
@@ -224,6 +223,6 @@ def _plan(
         which, own = fed[number], responses.zones[number]
         own = own if own >= 0 else zone
         share = _fit_sender(setting, responses, number, which, tuning, fit)
-        powers, level = setting.powers[own], tuning.levels[which]
+        powers, level = responses.powers[number], tuning.levels[which]
         write_plan(fit, share, which, tuning.rates, powers, level, setting.speed_of_sound, plan)
         plan.identity, plan.free_path = senders[number].identity, setting.free_paths[own]
