@@ -9,6 +9,10 @@ import numpy as np
 import pytest
 import soundfile
 
+from sonoform.dsp.compiled.jit import check_every_call
+
+check_every_call()
+
 
 def pytest_collection_modifyitems(items):
     """The longest test goes first, so that the others run beside it."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints
-from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.compiled.jit import helper, inlined, kernel, steady_kernel
 from sonoform.dsp.compiled.memory import record, with_room
 from sonoform.geometry.motion.curves import NEVER
 from sonoform.geometry.motion.poses import (
@@ -298,7 +298,7 @@ def _remember(source: Any, row: Any, goes_on: bool, speed: float, path: Any) -> 
     path.awake = True
 
 
-@kernel
+@steady_kernel
 def _find(
     motion: Motion,
     sources: Any,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
-from sonoform.dsp.compiled.jit import helper, kernel
+from sonoform.dsp.compiled.jit import helper, steady_kernel
 from sonoform.dsp.compiled.memory import array_at
 from sonoform.dsp.spatial.directions import Footprints
 from sonoform.dsp.spatial.sphere import even_directions
@@ -156,7 +156,7 @@ def _share_among_channels(
         shares[channel] /= whole
 
 
-@kernel
+@steady_kernel
 def _project(
     bodies: Any, sources: Any, views: Any, points: Points, scratch: Floats, out: Footprints
 ) -> None:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.arrays import Samples
-from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.arrays import Floats, Samples
+from sonoform.dsp.compiled.jit import helper, inlined, steady_kernel
 from sonoform.dsp.compiled.memory import record, with_room
 from sonoform.dsp.filters.bands import BANDS
 from sonoform.geometry.motion.poses import Motion, gain_at, output_pose, pose_at
@@ -50,6 +50,7 @@ from sonoform.propagation.directivity import radiate
 from sonoform.propagation.emission import travel_time
 from sonoform.propagation.emitters import begin_row, delay_for
 from sonoform.propagation.exposure import place_edges
+from sonoform.propagation.mirrors import is_within
 from sonoform.propagation.obstruction import CHECK_SECONDS, Standing, cast_for
 from sonoform.propagation.shadows import SHADOW, trim_footprints
 from sonoform.propagation.sources import WITH_DOPPLER, distance_gain
@@ -124,14 +125,15 @@ class Occlusion:
         motion, spaces = self._world.motion, standing.spaces
         shadows = np.zeros(len(out.views), SHADOW)
         known = (self.ways, self.bends, self._pursuits)
+        hull = self._surroundings.mirrors.hull
         if out.footprints:
-            hull = self._surroundings.mirrors.hull
             trim_footprints(motion, sources, moments, spaces, means, hull, known, out, shadows)
         out.count = _follow(
             motion,
             sources,
             moments,
             spaces,
+            hull,
             means,
             self._pace,
             shadows,
@@ -243,12 +245,13 @@ def _write_way(
         radiate(source.pattern, rotate(inverse(turn), subtract(first, origin)), row.band_gains)
 
 
-@kernel
+@steady_kernel
 def _follow(
     motion: Motion,
     sources: Any,
     moments: Moments,
     spaces: Any,
+    hull: Floats,
     means: Diffractor,
     pace: _Pace,
     shadows: Any,
@@ -288,7 +291,8 @@ def _follow(
             may_search = is_due(number, pace.search, source.turn)
             moved = origin != vector(state.origin) or listener != vector(state.listener)
             moved |= settle or space.changes != state.changes or (may_search and pursuit.is_unsure)
-            if moved:
+            is_open = not source.occluded and is_within(hull, origin) and is_within(hull, listener)
+            if moved and not (is_open and state.is_clear and not settle):
                 pursuit.is_hindered &= not settle
                 cast_for(source, means.ray[0])
                 _test(

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints
-from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.compiled.jit import steady_kernel
 from sonoform.dsp.compiled.memory import array_at
 from sonoform.dsp.filters.bands import MIDDLE_BAND
 from sonoform.dsp.reverb.losses import NEPERS
@@ -245,7 +245,7 @@ class Outlook:
         return Situation(time, space, listener, senders[:count])
 
 
-@kernel
+@steady_kernel
 def _describe(
     motion: Motion,
     sources: Any,

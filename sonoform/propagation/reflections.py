@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Bools, Floats
-from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.compiled.jit import helper, inlined, steady_kernel
 from sonoform.dsp.compiled.memory import address_of, array_at, with_room
 from sonoform.dsp.filters.bands import BANDS
 from sonoform.geometry.motion.animation import GAIN
@@ -187,7 +187,7 @@ class Reflections:
         )
 
 
-@kernel
+@steady_kernel
 def _collect(table: Any, number: int, slots: int, powers: Floats, wants_own: Bools) -> int:
     count = 0
     for entry in table:
@@ -326,7 +326,7 @@ def _write_images(
     return count
 
 
-@kernel
+@steady_kernel
 def _find(
     motion: Motion,
     sources: Any,

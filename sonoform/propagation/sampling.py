@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints
-from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.compiled.jit import helper, inlined, steady_kernel
 from sonoform.dsp.compiled.memory import record
 from sonoform.geometry.shapes import patches as kinds
 from sonoform.geometry.shapes.patches import ShapeTable
@@ -290,7 +290,7 @@ def _cut_view(
     return count, levels
 
 
-@kernel
+@steady_kernel
 def _sample(bodies: Any, sources: Any, views: Any, stack: Any, out: Points) -> None:
     """If room runs out, the last start says how much is needed."""
     for number, view in enumerate(views):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Samples
-from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.compiled.jit import helper, inlined, steady_kernel
 from sonoform.dsp.compiled.memory import record
 from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
 from sonoform.dsp.spatial.directions import Footprints
@@ -194,7 +194,7 @@ def _reweigh(
     put(footprints.centres.directions[number], direction_of(mean))
 
 
-@kernel
+@steady_kernel
 def _trim_all(
     setting: tuple[Motion, Any, Moments, Any, Floats],
     means: Diffractor,

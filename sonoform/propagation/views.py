@@ -10,7 +10,7 @@ import math
 from typing import Any, NamedTuple
 
 from sonoform.dsp.arrays import Floats, Ints
-from sonoform.dsp.compiled.jit import helper, kernel
+from sonoform.dsp.compiled.jit import helper, steady_kernel
 from sonoform.dsp.compiled.memory import record
 from sonoform.dsp.spatial.directions import FAR_METRES
 from sonoform.geometry.motion.animation import ORIENTATION
@@ -225,7 +225,7 @@ def _estimate(source: Any, level: Any, nearest: float) -> tuple[float, float]:
     return level.gain * min(ratio, 2.0), distance
 
 
-@kernel
+@steady_kernel
 def add_levels(
     sources: Any, views: Any, sampled: Floats, focus: Floats, levels: Any, rows: Any
 ) -> None:

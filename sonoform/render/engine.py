@@ -14,6 +14,7 @@ from sonoform.dsp.delays.tapes import FOREVER
 from sonoform.dsp.filters.air import air_filters
 from sonoform.dsp.mixing.ramps import interleave
 from sonoform.dsp.seeds import derive
+from sonoform.dsp.spatial.bus import BUS_ORDER
 from sonoform.propagation.arrivals import EXTENT, Moments
 from sonoform.propagation.budget import USUAL_REFLECTIONS
 from sonoform.propagation.outlook import IN_TURN, MAY_BE_LATE, ON_A_THREAD
@@ -24,7 +25,7 @@ from sonoform.propagation.surroundings import climate_of
 from sonoform.render.backend import Panner
 from sonoform.render.crew import Crew
 from sonoform.render.extent import estimate_window, kind_of
-from sonoform.render.mixer import BUS_ORDER, Mixer
+from sonoform.render.mixer import Mixer
 from sonoform.render.reverberator import Reverberators
 from sonoform.render.sections import Batch, Section, Stem, sections_for
 from sonoform.render.spatializers import spatializer_for

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Array, Floats, Ints
-from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.compiled.jit import steady_kernel
 from sonoform.dsp.compiled.memory import Slots, record, with_room
 from sonoform.dsp.delays.segments import SEGMENT, START, UNCHANGED, repeated
 from sonoform.dsp.delays.tapes import copy_signals
@@ -245,7 +245,7 @@ class _Group:
         return self._estimate.update(updates.members, windows, updates.seconds)
 
 
-@kernel
+@steady_kernel
 def _take(
     segments: Any, found: tuple[Ints, Any, Any], members: Any, step_seconds: float, tile: _Tile
 ) -> tuple[int, int, int]:

@@ -15,10 +15,10 @@ from sonoform.dsp.compiled.memory import with_room
 from sonoform.dsp.delays.segments import repeated
 from sonoform.dsp.delays.taps import TapReader
 from sonoform.dsp.filters.air import AirFilters
-from sonoform.dsp.mixing.glides import Ends, Glides
+from sonoform.dsp.mixing.glides import Ends
 from sonoform.dsp.mixing.matrices import hadamard
 from sonoform.dsp.reverb.network import INPUTS, input_signs
-from sonoform.dsp.spatial.harmonics import spherical_harmonics
+from sonoform.dsp.spatial.bus import BUS_ORDER, BusGains
 from sonoform.propagation.arrivals import (
     BED,
     EXTENT,
@@ -36,9 +36,6 @@ from sonoform.render.extent import ExtentRenderer
 from sonoform.render.spatializers.base import FieldPlayer, Spatializer
 from sonoform.render.taps import Followed, Taps, sort_rows
 from sonoform.render.voices.pool import Voices
-
-BUS_ORDER = 3
-"""Of the Ambisonic bus that later reflections share."""
 
 _STEREO = 2
 _SEND_SIGNS = hadamard(INPUTS).astype(np.float32)  # They keep the sends of one source incoherent.
@@ -65,7 +62,7 @@ class Mixer:
         self._points = spatializer.point_player()
         self._extents = ExtentRenderer(spatializer, voices, self._reader)
         self._beds: dict[int, BedRenderer] = {}
-        self._bus_gains = Glides((BUS_ORDER + 1) ** 2)
+        self._bus_gains = BusGains()
         self._fields: dict[int, tuple[FieldPlayer, lanes.Scratch]] = {}  # By order.
         self._field_blocks: dict[int, Samples] = {}
         self._send_signs = np.zeros((0, INPUTS), np.float32)  # By handle, like the next two.
@@ -157,8 +154,7 @@ class Mixer:
 
     def _play_on_bus(self, followed: Followed) -> None:
         segments = followed.segments
-        harmonics = spherical_harmonics(BUS_ORDER, followed.spots.directions)
-        gains = self._bus_gains.follow(segments, harmonics, followed.slots)
+        gains = self._bus_gains.follow(segments, followed.spots.directions, followed.slots)
         self._add(segments, gains, self._field(BUS_ORDER))
 
     def _play_extents(self, followed: Followed) -> None:

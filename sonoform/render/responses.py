@@ -13,7 +13,7 @@ import scipy  # Its fft is slow to import, and loads on first use.
 
 from sonoform.dsp.arrays import Array, Floats, Ints, Samples, Spectra
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.compiled.jit import kernel, steady_kernel
 from sonoform.dsp.filters import fft
 from sonoform.dsp.filters.convolution import (
     BLEND_COLUMNS,
@@ -185,7 +185,7 @@ def _as_arrays(rows: Ints, weights: Floats, lines: int) -> tuple[Ints, Floats]:
     )
 
 
-@kernel
+@steady_kernel
 def _pack_blends(
     rows: Ints, weights: Floats, focus: Floats, gains: Floats, delays: Floats, out: Samples
 ) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import inlined, kernel
+from sonoform.dsp.compiled.jit import inlined, steady_kernel
 from sonoform.dsp.reverb.network import INPUTS, LINES, Reverberator, Running, reverberate
 from sonoform.dsp.seeds import derive
 from sonoform.propagation.arrivals import REVERBERATORS
@@ -142,7 +142,7 @@ def _gain_at(ends: Floats, share: float) -> float:
     return float(ends[0] + (ends[1] - ends[0]) * share)
 
 
-@kernel
+@steady_kernel
 def _ring(
     networks: tuple[Running, ...],
     inputs: tuple[Samples, ...],

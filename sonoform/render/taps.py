@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Ints
-from sonoform.dsp.compiled.jit import inlined, kernel
+from sonoform.dsp.compiled.jit import inlined, steady_kernel
 from sonoform.dsp.compiled.memory import record, with_room
 from sonoform.dsp.delays.segments import END, SEGMENT, START, UNCHANGED
 from sonoform.dsp.delays.tapes import FOREVER
@@ -86,7 +86,7 @@ def sort_rows(rows: Any, steps: int) -> Sorted:
     return Sorted(rows, order, starts, _sort(rows, starts, order))
 
 
-@kernel
+@steady_kernel
 def _sort(rows: Any, starts: Ints, order: Ints) -> float:
     farthest = 0.0
     for row in rows:
@@ -208,7 +208,7 @@ def _take_slot(free: Ints, counts: Ints) -> int:
     return int(counts[_SLOTS] - 1)
 
 
-@kernel
+@steady_kernel
 def _follow(
     rows: Any,
     order: Ints,

@@ -8,7 +8,7 @@ import scipy.linalg
 import scipy.signal
 
 from helpers import RATE, band, db, level, random_directions
-from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.compiled.jit import kernel, steady_kernel
 from sonoform.dsp.decorrelators import METHODS
 from sonoform.dsp.delays.fanout import FanOut
 from sonoform.dsp.delays.interpolation import Sweep, interpolate, interpolate_briefly
@@ -30,7 +30,9 @@ from sonoform.dsp.mixing.glides import Ends, Glides
 from sonoform.dsp.mixing.optimal import complete, optimal_mix
 from sonoform.dsp.mixing.ramps import add_ramped, interleave
 from sonoform.dsp.mixing.targets import Target, blend_targets
-from sonoform.dsp.spatial.sphere import cube_nodes
+from sonoform.dsp.spatial.bus import BusGains
+from sonoform.dsp.spatial.harmonics import spherical_harmonics
+from sonoform.dsp.spatial.sphere import cube_nodes, unit
 from sonoform.scene.audio import Method, SignalName
 from sonoform.signals import open_signal
 
@@ -266,3 +268,25 @@ def test_pink_noise_has_equal_power_in_every_octave():
 
 def test_the_scene_knows_every_decorrelator():
     assert set(get_args(Method)) == {"ripple", *METHODS}
+
+
+def test_the_bus_glides_from_one_directions_harmonics_to_the_next():
+    first, second = (unit(np.random.default_rng(n).standard_normal((40, 3))) for n in range(2))
+    bus, segments = BusGains(), steady(1, 40, first=True)
+    before, after = (end[:40].copy() for end in bus.follow(segments, first, 40))
+    assert before == pytest.approx(spherical_harmonics(3, first), abs=2e-6)
+    assert np.array_equal(before, after)
+    segments["glide"] = 1
+    ends = bus.follow(segments, second, 40)
+    assert np.array_equal(ends.before[:40], after)
+    assert ends.after[:40] == pytest.approx(spherical_harmonics(3, second), abs=2e-6)
+
+
+def test_a_steady_kernel_that_is_given_other_types_fails_its_test():
+    @steady_kernel
+    def first_of(values):
+        return values[0]
+
+    assert first_of(np.ones(4)) == 1
+    with pytest.raises(TypeError, match="first_of"):
+        first_of(np.ones(4)[::2])

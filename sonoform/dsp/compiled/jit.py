@@ -31,6 +31,7 @@ _COMPILED = tuple(
 )
 
 _waiting: list[Callable[[], None]] = []
+_checks_every_call = False
 
 
 @cache
@@ -110,6 +111,35 @@ def kernel(function: Function) -> Function:
     compiled: Any = _compile(function, no_cfunc_wrapper=True)
     compiled._cache = _DeferredCache(function)
     return cast(Function, compiled)
+
+
+def steady_kernel(function: Function) -> Function:
+    """A kernel that is called in every block, only from Python, and always with the same types.
+
+    Numba takes longer to name the types of a few records than such a kernel takes to run. So they
+    are looked at in the first call only. Each array must keep its type, its number of axes and its
+    layout, which rules out a column of a table, since one of a single row counts as contiguous.
+    """
+    compiled: Any = kernel(function)
+
+    def look_and_call(*arguments: Any) -> Any:
+        nonlocal entry
+        result = compiled(*arguments)
+        only, *others = compiled.overloads.values()
+        if others:
+            raise TypeError(f"{function.__module__}.{function.__name__} got {compiled.signatures}")
+        if not _checks_every_call:
+            entry = only.entry_point
+        return result
+
+    entry = look_and_call
+    return cast(Function, lambda *arguments: entry(*arguments))
+
+
+def check_every_call() -> None:
+    """For tests: have steady kernels that have not yet run refuse a change of types."""
+    global _checks_every_call
+    _checks_every_call = True
 
 
 def helper(function: Function) -> Function:

@@ -12,7 +12,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import inlined, kernel
+from sonoform.dsp.compiled.jit import inlined, steady_kernel
 from sonoform.dsp.decorrelators.base import grain
 from sonoform.dsp.decorrelators.noisiness import Noisiness
 
@@ -96,7 +96,7 @@ def _push_power(samples: Samples, powers: Floats) -> float:
     return max(total / len(powers), _SILENCE)
 
 
-@kernel
+@steady_kernel
 def _follow(whole: Samples, steady: Samples, noise: _Noise, state: _State, out: Floats) -> None:
     hop = len(whole) // len(out)
     held, drift = state.held_and_drift

@@ -7,7 +7,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import helper, kernel
+from sonoform.dsp.compiled.jit import helper, steady_kernel
 from sonoform.dsp.decorrelators.base import Decorrelator, Recipe
 from sonoform.dsp.decorrelators.fixed import brief_dispersion
 from sonoform.dsp.filters import fft
@@ -110,7 +110,7 @@ def _part_spectrum(detector: _Detector, steady: Samples, sudden: Samples) -> Non
     sudden[count] = nyquist * sudden_gain
 
 
-@kernel
+@steady_kernel
 def _split(
     plan: fft.Plan, samples: Samples, detector: _Detector, scratch: Samples, parts: Samples
 ) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sonoform.dsp.arrays import Ints
-from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.compiled.jit import steady_kernel
 from sonoform.dsp.compiled.memory import record
 from sonoform.dsp.filters.bands import BANDS
 
@@ -50,7 +50,7 @@ def repeated(segments: Any, counts: Ints | int, stride: int) -> tuple[Any, Ints,
     return copies[:total], numbers[:total], originals[:total]
 
 
-@kernel
+@steady_kernel
 def _repeat(
     segments: Any, counts: Ints, stride: int, copies: Any, numbers: Ints, originals: Ints
 ) -> int:

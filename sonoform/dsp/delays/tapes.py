@@ -13,7 +13,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Ints, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.compiled.jit import helper, inlined, steady_kernel
 from sonoform.dsp.compiled.memory import address_in_kernel, address_of, array_at, record
 from sonoform.dsp.delays.interpolation import REACH, Sweep, interpolate
 from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
@@ -96,24 +96,42 @@ def _from_ring(tape: Any, frame: int, frames: int, out: Samples) -> None:
 
 
 @inlined
+def _ramp_of(mix: Samples, gains: Gains, pace: float, since: float) -> tuple[Any, Any]:
+    """A ring's gain in the first vector, and what is added from vector to vector."""
+    first = last = np.float32(0.0)
+    for band in range(BANDS):
+        first += mix[band] * gains.first[band]
+        last += mix[band] * gains.last[band]
+    slope = (last - first) * pace
+    return lanes.count() * slope + (first + slope * since), lanes.fill(slope * lanes.WIDTH)
+
+
+@inlined
 def _from_bands(tape: Any, frame: int, frames: int, gains: Gains, out: Samples) -> None:
-    """Mix a ring for each row of the tape's basis, with gains that move."""
+    """Mix a ring for each row of the tape's basis, with gains that move. Three go at a time."""
     rings = array_at(tape.address, tape.ring_length, np.float32)
-    wrap = tape.ring_length - 1
+    basis = array_at(tape.basis, (tape.rings, BANDS), np.float32)
+    wrap, pitch = tape.ring_length - 1, tape.ring_length + _RING_GAP
     place = frame + int(tape.origin)
-    for number, mix in enumerate(array_at(tape.basis, (tape.rings, BANDS), np.float32)):
-        first = last = np.float32(0.0)
-        for band in range(BANDS):
-            first += mix[band] * gains.first[band]
-            last += mix[band] * gains.last[band]
-        slope = (last - first) / gains.frames
-        gain = lanes.count() * slope + (first + slope * (frame - gains.frame))
-        ring = number * (tape.ring_length + _RING_GAP)
+    pace, since = 1.0 / gains.frames, frame - gains.frame
+    in_threes = tape.rings - tape.rings % 3
+    for number in range(0, in_threes, 3):
+        a, a_stride = _ramp_of(basis[number], gains, pace, since)
+        b, b_stride = _ramp_of(basis[number + 1], gains, pace, since)
+        c, c_stride = _ramp_of(basis[number + 2], gains, pace, since)
         for index in range(0, frames, lanes.WIDTH):
-            so_far = lanes.load(out, index) if number else lanes.fill(0.0)
-            samples = lanes.load(rings, ring + ((place + index) & wrap))
-            lanes.store(out, index, so_far + gain * samples)
-            gain = gain + slope * lanes.WIDTH
+            at = number * pitch + ((place + index) & wrap)
+            total = lanes.load(out, index) if number else lanes.fill(0.0)
+            total = total + a * lanes.load(rings, at) + b * lanes.load(rings, at + pitch)
+            lanes.store(out, index, total + c * lanes.load(rings, at + 2 * pitch))
+            a, b, c = a + a_stride, b + b_stride, c + c_stride
+    for number in range(in_threes, tape.rings):
+        gain, stride = _ramp_of(basis[number], gains, pace, since)
+        for index in range(0, frames, lanes.WIDTH):
+            total = lanes.load(out, index) if number else lanes.fill(0.0)
+            samples = lanes.load(rings, number * pitch + ((place + index) & wrap))
+            lanes.store(out, index, total + gain * samples)
+            gain = gain + stride
 
 
 @inlined
@@ -269,7 +287,7 @@ def copy_signals(voices: Any, sources: Ints, firsts: Ints, signals: range, frame
     return out
 
 
-@kernel
+@steady_kernel
 def _copy_signals(
     voices: Any,
     sources: Ints,

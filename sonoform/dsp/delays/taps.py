@@ -7,7 +7,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Ints, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.compiled.jit import helper, inlined, steady_kernel
 from sonoform.dsp.compiled.memory import array_at
 from sonoform.dsp.delays.interpolation import (
     BRIEF_REACH,
@@ -164,13 +164,13 @@ def _read_one(
         lanes.clear(out, 0, step)
 
 
-@kernel
+@steady_kernel
 def _read(voices: Any, segments: Any, frame: int, reading: _Reading, out: Samples) -> None:
     for index in range(len(segments)):
         _read_one(voices, segments, index, frame, reading, out[index])
 
 
-@kernel
+@steady_kernel
 def _add(
     voices: Any,
     segments: Any,

@@ -12,7 +12,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Ints, Samples, Spectra
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import inlined, kernel
+from sonoform.dsp.compiled.jit import inlined, steady_kernel
 from sonoform.dsp.compiled.memory import with_room
 from sonoform.dsp.filters import fft
 from sonoform.dsp.mixing.glides import Ends
@@ -50,7 +50,7 @@ class Analyser:
         return spectra[: len(signals)]
 
 
-@kernel
+@steady_kernel
 def _analyse(
     plan: fft.Plan, signals: Samples, segments: Any, pasts: Samples, work: Samples, out: Samples
 ) -> None:
@@ -81,7 +81,7 @@ def lengthened(responses: Spectra, size: int) -> Samples:
     return out[: updates * signals * channels].reshape(-1, channels * size)
 
 
-@kernel
+@steady_kernel
 def _lengthen(
     short: fft.Plan, long: fft.Plan, responses: Spectra, work: Samples, out: Samples
 ) -> None:
@@ -110,7 +110,7 @@ def crossfaded(sums: Samples, step: int) -> Samples:
     return out
 
 
-@kernel
+@steady_kernel
 def _crossfade(plan: fft.Plan, sums: Samples, scratch: Samples, out: Samples) -> None:
     places, channels, step = out.shape
     size = sums.shape[3]
@@ -142,7 +142,7 @@ def _accumulate(signal: Samples, index: int, real: Any, imaginary: Any, total: S
     lanes.store(total, upper, lanes.load(total, upper) + real * y + imaginary * x)
 
 
-@kernel
+@steady_kernel
 def add_filtered(spectra: Samples, filters: Ends, places: Ints, sums: Samples) -> None:
     """Add each spectrum through its own filters to `sums`, (places, 2, channels, size).
 
@@ -211,7 +211,7 @@ def _add_blend(
         cosines, sines = cosines * turn_x - sines * turn_y, cosines * turn_y + sines * turn_x
 
 
-@kernel
+@steady_kernel
 def add_blended(
     spectra: Samples, table: Samples, blends: Ends, places: Ints, sums: Samples
 ) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Array, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.compiled.jit import helper, inlined, steady_kernel
 from sonoform.dsp.filters import fft
 
 _GAP = lanes.WIDTH  # Keeps rows from competing for the same sets of the cache.
@@ -108,7 +108,7 @@ def _multiply(signal: Samples, partition: Samples, adds: bool, out: Samples) -> 
     out[bins] = nyquist
 
 
-@kernel
+@steady_kernel
 def _convolve(
     bank: Partitions, earlier: int, signals: Samples, room: tuple[fft.Plan, Samples], out: Samples
 ) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Array, Ints, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.compiled.jit import steady_kernel
 from sonoform.dsp.compiled.memory import with_room
 from sonoform.dsp.delays.segments import UNCHANGED
 
@@ -40,7 +40,7 @@ class Glides:
         return Ends(ends[0], ends[1])
 
 
-@kernel
+@steady_kernel
 def _follow(
     segments: Any, targets: Samples, values: Samples, steps_left: Ints, ends: Samples
 ) -> None:

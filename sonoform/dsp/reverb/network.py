@@ -225,21 +225,35 @@ def _diffuser(
 
 
 @inlined
-def _filter(shelves: Samples, state: Samples, values: Samples) -> None:
-    """One frame of every line through its shelves, as `losses` describes them."""
-    for number in range(len(shelves)):
-        shelf, bands, lows = shelves[number], state[number, 0], state[number, 1]
-        for at in range(0, LINES, lanes.WIDTH):
-            value = lanes.load(values, at)
-            band_state, low_state = lanes.load(bands, at), lanes.load(lows, at)
-            rest = value - low_state
-            middle = lanes.load(shelf[1], at)
-            band = lanes.load(shelf[0], at) * band_state + middle * rest
-            low = low_state + middle * band_state + lanes.load(shelf[2], at) * rest
-            lanes.store(bands, at, band + band - band_state + _FLOOR)
-            lanes.store(lows, at, low + low - low_state)
-            shaped = lanes.load(shelf[3], at) * value + lanes.load(shelf[4], at) * band
-            lanes.store(values, at, shaped + lanes.load(shelf[5], at) * low)
+def _shelve(shelf: Samples, at: int, value: Any, state: tuple[Any, Any]) -> tuple[Any, Any]:
+    """One frame of a vector of lines through a shelf, as `losses` describes it. Also its new state."""
+    band_state, low_state = state
+    rest = value - low_state
+    middle = lanes.load(shelf[1], at)
+    band = lanes.load(shelf[0], at) * band_state + middle * rest
+    low = low_state + middle * band_state + lanes.load(shelf[2], at) * rest
+    shaped = lanes.load(shelf[3], at) * value + lanes.load(shelf[4], at) * band
+    following = (band + band - band_state + _FLOOR, low + low - low_state)
+    return shaped + lanes.load(shelf[5], at) * low, following
+
+
+@inlined
+def _filter(shelves: Samples, states: Samples, chunk: Samples) -> None:
+    """A chunk of every line through its shelves. Each frame waits for the last, so two vectors take turns."""
+    for number, shelf in enumerate(shelves):
+        bands, lows = states[number, 0], states[number, 1]
+        for at in range(0, LINES, 2 * lanes.WIDTH):
+            beside = at + lanes.WIDTH
+            first = (lanes.load(bands, at), lanes.load(lows, at))
+            second = (lanes.load(bands, beside), lanes.load(lows, beside))
+            for row in range(0, _CHUNK * LINES, LINES):
+                value, first = _shelve(shelf, at, lanes.load(chunk, row + at), first)
+                other, second = _shelve(shelf, beside, lanes.load(chunk, row + beside), second)
+                lanes.store(chunk, row + at, value)
+                lanes.store(chunk, row + beside, other)
+            for place, (band, low) in ((at, first), (beside, second)):
+                lanes.store(bands, place, band)
+                lanes.store(lows, place, low)
 
 
 @inlined
@@ -301,8 +315,8 @@ def _run(
             starts[line] = ring * pitch + ((now - network.entries[line]) & (size - 1))
         _read_chunk(state, entering)
 
+        _filter(tuning.shelves, state.shelves, leaving)
         for frame in range(_CHUNK):
-            _filter(tuning.shelves, state.shelves, leaving[frame])
             tails = out[chunk + frame]
             for at in range(0, LINES, lanes.WIDTH):
                 kept = lanes.load(tuning.losses, at) * lanes.load(leaving[frame], at)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Bools, Floats, Ints
-from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.compiled import lanes
+from sonoform.dsp.compiled.jit import steady_kernel
 from sonoform.dsp.spatial.sphere import cube_cell, cube_nodes, unit
 
 _CELLS = 24  # Of the cube map that starts each search.
@@ -125,13 +126,18 @@ def _neighbours(corners: Ints) -> Ints:
     return across.reshape(-1, 3)
 
 
-@kernel
+@steady_kernel
 def _locate(mesh: Triangulation, directions: Floats, corners: Ints, weights: Floats) -> None:
     """Walk toward each direction across the edge that it lies farthest beyond."""
     count = len(mesh.corners)
+    for point in range(len(directions)):  # A head's tables are seldom in the processor's cache.
+        corners[point, 0] = triangle = mesh.starts[cube_cell(directions[point], _CELLS)[0]]
+        lanes.prefetch(mesh.inverses[triangle], 0)
+        lanes.prefetch(mesh.inverses[triangle], 8)
+        lanes.prefetch(mesh.neighbours[triangle], 0)
+        lanes.prefetch(mesh.corners[triangle], 0)
     for point in range(len(directions)):
-        u, weight = directions[point], weights[point]
-        triangle = mesh.starts[cube_cell(u, _CELLS)[0]]
+        u, weight, triangle = directions[point], weights[point], corners[point, 0]
         for visit in range(2 * count):
             if visit >= count:  # The walk went in a circle: try every triangle.
                 triangle = visit - count

@@ -8,7 +8,7 @@ before its latest jump.
 from typing import Any, NamedTuple
 
 from sonoform.dsp.arrays import Floats, Ints
-from sonoform.dsp.compiled.jit import helper, inlined, kernel
+from sonoform.dsp.compiled.jit import helper, inlined, kernel, steady_kernel
 from sonoform.dsp.compiled.memory import record
 from sonoform.geometry.motion.animation import GAIN, ORIENTATION, OTHER_SIZE, POSITION, SIZE
 from sonoform.geometry.motion.curves import NEVER, last_jump, sample, sample_rotation
@@ -164,7 +164,7 @@ def output_pose(motion: Motion, now: float) -> tuple[Vector, Rotation, float]:
     return position, rotation, jumped
 
 
-@kernel
+@steady_kernel
 def find_output_poses(motion: Motion, times: Floats, out: Any) -> None:
     """Fill the poses `out`, (times,)."""
     for index, now in enumerate(times):

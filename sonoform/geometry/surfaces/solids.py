@@ -7,7 +7,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import helper, kernel
+from sonoform.dsp.compiled.jit import helper, steady_kernel
 from sonoform.dsp.compiled.memory import address_in_kernel, address_of, record
 from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
 from sonoform.geometry.motion.poses import Motion, gain_at, pose_at, scale_at
@@ -186,7 +186,7 @@ def _faces(shell: Shell, number: int, walls: Ints) -> Any:
     return faces
 
 
-@kernel
+@steady_kernel
 def find_stances(motion: Motion, bodies: Ints, times: Floats, out: Any) -> None:
     """Fill `out`, (times, bodies). The square of a pane's gain is its clear share."""
     for row, now in enumerate(times):
@@ -216,7 +216,7 @@ def _stand(stance: Any, solid: Any) -> None:
             solid.high[axis] += max(reach * low[own], reach * high[own]) + 1e-6
 
 
-@kernel
+@steady_kernel
 def _place(stances: Any, solids: Any) -> None:
     for index, solid in enumerate(solids):
         stance = stances[index]
@@ -239,7 +239,7 @@ def stands_alike(solid: Any, other: Any) -> bool:
     return alike
 
 
-@kernel
+@steady_kernel
 def _note_moves(first: Any, changes: int, solids: Any, spaces: Any) -> bool:
     """Returns whether any solid has left the place where it was `first`."""
     spaces[0].solids, spaces[0].changes = address_in_kernel(solids), changes

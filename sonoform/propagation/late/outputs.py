@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints, Samples
-from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.compiled.jit import kernel, steady_kernel
 from sonoform.dsp.filters.bands import MIDDLE_BAND
 from sonoform.dsp.spatial.directions import FAR_METRES, Footprints
 from sonoform.geometry.vectors import (
@@ -97,7 +97,7 @@ def _surround(lanes: Samples, doorways: Floats, out: Surrounds) -> None:
             weights[-1 - ray] = lobe / _LOBE_RAYS / (through + lobe)
 
 
-@kernel
+@steady_kernel
 def _turn(surrounds: Surrounds, members: Ints, rotations: Floats, out: Footprints) -> None:
     ray = 0
     for number, which in enumerate(members):

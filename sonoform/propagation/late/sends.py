@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints
-from sonoform.dsp.compiled.jit import helper, kernel
+from sonoform.dsp.compiled.jit import helper, steady_kernel
 from sonoform.dsp.compiled.memory import array_at, record, with_room
 from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
 from sonoform.geometry.motion.poses import Motion, gain_at, output_pose
@@ -107,7 +107,7 @@ def _glide(plans: Plans, handle: int, identity: int, number: int, settle: bool, 
     state.steps_left = max(state.steps_left - 1, 0)
 
 
-@kernel
+@steady_kernel
 def _find(
     motion: Motion,
     sources: Any,
