@@ -19,7 +19,7 @@ from sonoform.propagation.arrivals import EXTENT, Moments
 from sonoform.propagation.budget import USUAL_REFLECTIONS
 from sonoform.propagation.outlook import IN_TURN, MAY_BE_LATE, ON_A_THREAD
 from sonoform.propagation.prepared import PreparedScene
-from sonoform.propagation.simulator import Simulator
+from sonoform.propagation.simulator import Setting, Simulator
 from sonoform.propagation.sources import PreparedSource
 from sonoform.propagation.surroundings import climate_of
 from sonoform.render.backend import Panner
@@ -305,9 +305,14 @@ class Engine:
         steps = max(int(min(steps, self.simulator.steps_together(first))), 1)
         until = frame + steps * step
         moments = Moments(np.arange(frame + step, until + 1, step) / rate, first, step / rate)
-        is_busy = self._has_started or self.simulator.is_busy(first)
-        is_quiet = live and steps == 1 and not is_busy
-        return Batch(frame, until, moments, self.simulator.begin(moments), is_quiet)
+        setting = self.simulator.begin(moments)
+        is_quiet = live and steps == 1 and not self._is_busy(first, setting)
+        return Batch(frame, until, moments, setting, is_quiet)
+
+    def _is_busy(self, number: int, setting: Setting) -> bool:
+        if self._tails and setting.prospect and self._tails.is_busy(setting.prospect.into_cycle):
+            return True
+        return self._has_started or self.simulator.is_busy(number)
 
     def _feed_tails(self, batch: Batch, sends: list[dict[int, Samples]]) -> None:
         if self._tails and (prospect := batch.setting.prospect) and prospect.tails:

@@ -23,7 +23,7 @@ class Batch(NamedTuple):
     until: int
     moments: Moments
     setting: Setting
-    is_quiet: bool  # Whether it is one live step with no start and no slow work of the simulator's.
+    is_quiet: bool  # Whether it is one live step with no start and no other slow work.
 
 
 class Stem(NamedTuple):

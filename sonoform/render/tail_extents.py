@@ -52,6 +52,10 @@ class TailExtents:
             self._mixtures = np.ascontiguousarray(chosen.T, np.float32)
         return self._player
 
+    def is_due(self, into_cycle: int) -> bool:
+        """Whether the footprints of the last steps' members are to be renewed in this one."""
+        return bool(self._members) and (into_cycle - _TURN) % self._period == 0
+
     def begin(self, members: tuple[int, ...], steps: range) -> tuple[Samples, Samples]:
         """For some reverberators in some `steps` of a cycle.
 
@@ -71,7 +75,7 @@ class TailExtents:
             return
         player = self._prepare()
         shapes, every_line, owners = self._steady(members, len(steps))
-        due = [step for step, number in enumerate(steps) if (number - _TURN) % self._period == 0]
+        due = [step for step, number in enumerate(steps) if self.is_due(number)]
         mixing = None
         if due or joining:
             shapes = shapes.copy()

@@ -121,6 +121,7 @@ def steady_kernel(function: Function) -> Function:
     layout, which rules out a column of a table, since one of a single row counts as contiguous.
     """
     compiled: Any = kernel(function)
+    entry: Callable[..., Any]
 
     def look_and_call(*arguments: Any) -> Any:
         nonlocal entry
