@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from sonoform.dsp.compiled.jit import check_every_call
+from sonoform.dsp.compiled.jit import Routine
 
-check_every_call()
+Routine.is_checked = True
 
 
 def pytest_collection_modifyitems(items):

@@ -99,7 +99,8 @@ class Interiors:
         if shell.is_outward:
             return True
         zones = self.survey.zones
-        return len(np.unique(zones["air"])) == 1 and not (zones["sky"] > _LEAKIEST).any()
+        is_open = self.leak == 1 or (zones["sky"] > _LEAKIEST).any()
+        return len(np.unique(zones["air"])) == 1 and not is_open
 
     def of_room(self, number: int) -> Interior:
         """A box's own. A mesh's is that round the listener, or if that is elsewhere, all that it has."""

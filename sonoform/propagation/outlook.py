@@ -46,13 +46,13 @@ _MOST_CHANGE = 2.0  # Of a reverberator's level in a cycle, unless the listener 
 _FIRST_RISE = 0.1  # The share of its level that a silent one may reach in a cycle.
 _SILENT_LEVEL = 1e-6
 _JUMP_METRES = 2.0
-_JUMP_STEPS = 2  # In which the reverberators reach their levels after a jump.
+_JUMP_SECONDS = 0.016  # In which the reverberators reach their levels after a jump.
 # A span begins a little before its sound, and a jump may come with that.
 _AFTER_START_SECONDS = 0.03
 
 
 class Tails(NamedTuple):
-    """How the reverberators are heard in one cycle, or in a part of one after a jump.
+    """How the reverberators are heard in one cycle, or in a shorter span after a jump.
 
     The first axis of each array runs over them.
     """
@@ -119,6 +119,10 @@ class Outlook:
         first = number - (number - _TURN) % self._steps
         return range(first, first + self._steps)
 
+    def _time_to_foresee(self, number: int) -> float:
+        """The end of the cycle after this step's."""
+        return (self._cycle_of(number).stop + self._steps) * self._step_seconds
+
     def note_jump(self) -> None:
         """The listener has been put somewhere else."""
         self._has_jumped = not self._surroundings.needs_one_look
@@ -130,10 +134,9 @@ class Outlook:
             return self.prospect(first - self._span.start)
         now, end = first * self._step_seconds, self._cycle_of(first).stop
         situation = partial(self._situation, sources, emitters, now)
-        ahead = (end + self._steps) * self._step_seconds
         if self._sight is None:
             self.look_now(sources, emitters, now, first)
-            self._ask(situation(ahead))
+            self._ask(situation(self._time_to_foresee(first)))
             self._has_jumped = False
         elif self._has_jumped and first >= self._calm_until:
             self._ask(situation(now + self._step_seconds))
@@ -143,11 +146,10 @@ class Outlook:
         is_wanted = self._is_urgent or (first not in self._span and self.is_due(first))
         if self._answer and is_wanted and (self._manner != MAY_BE_LATE or self._is_ready()):
             sight = self._answer()
-            self._ask(situation(ahead))
             if self._is_urgent:
-                self._take(sight, range(first, min(first + _JUMP_STEPS, end)), first, True)
-            else:
-                self._take(sight, range(first, end), end)
+                end = first + steps_in(_JUMP_SECONDS, self._step_seconds)
+            self._ask(situation(self._time_to_foresee(end - 1)))
+            self._take(sight, range(first, end), first if self._is_urgent else end, self._is_urgent)
             self._is_urgent = False
         elif first not in self._span:
             self._take(self._sight, range(first, end), end)
@@ -205,7 +207,9 @@ class Outlook:
         gains = self._gains_for(late, old.late if old else None, is_sudden)
         if sight is not old:
             self._plans = Plans(late.addresses, self._plans.edition + 1, due)
-        is_directed = [any(ends) for ends in gains[:, 1].tolist()]
+        # A footprint that has faded out stays for one more span, in which its filters ring out.
+        before = self._tails.gains if self._tails and old else gains
+        is_directed = (gains[:, 1] + before[:, 1]).any(axis=1).tolist()
         self._tails = Tails(
             late.decays, gains, is_directed, late.surrounds, len(span), self._plans.edition
         )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Samples
+from sonoform.dsp.compiled.jit import Routine
 from sonoform.dsp.compiled.memory import Slots
 from sonoform.dsp.delays.tapes import FOREVER
 from sonoform.dsp.filters.air import air_filters
@@ -81,6 +82,7 @@ class Engine:
         self.panner = panner
         self.timing = timing
         self._seed = scene.seed
+        self._routine = Routine()
         panner.notices += [notice for notice in around.notices if notice not in panner.notices]
         self._spatializer = spatializer_for(panner, timing)
         self.latency = panner.latency + self._spatializer.headroom
@@ -292,10 +294,11 @@ class Engine:
 
     def render(self, wanted: int) -> Samples:
         """At least one step and no more than `wanted` frames need, as (frames, channels)."""
-        batch = self._plan(self.frame, wanted)
-        sends = [section.send(batch) for section in self._sections]
-        self._feed_tails(batch, sends)
-        return self._finish(batch, [section.mix() for section in self._sections])
+        with self._routine:
+            batch = self._plan(self.frame, wanted)
+            sends = [section.send(batch) for section in self._sections]
+            self._feed_tails(batch, sends)
+            return self._finish(batch, [section.mix() for section in self._sections])
 
     def _plan(self, frame: int, wanted: int) -> Batch:
         rate, step, live = self.timing

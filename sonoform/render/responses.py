@@ -77,7 +77,7 @@ class FilterResponses:
         self.taps = fft.fast_size(panner.filters.shape[2])
         self.radians = np.linspace(0, np.pi, self.taps // 2 + 1)  # Per frame, for each bin.
         self.filters = self.derive("filters", self._with_blurred)
-        self._delays = np.vstack([panner.delays, np.zeros(panner.width)])
+        self._delays = np.ascontiguousarray(np.vstack([panner.delays, np.zeros(panner.width)]))
 
     def derive(self, key: Any, make: Callable[[], Table]) -> Table:
         """A table made once for these filters."""

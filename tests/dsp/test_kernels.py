@@ -8,7 +8,7 @@ import scipy.linalg
 import scipy.signal
 
 from helpers import RATE, band, db, level, random_directions
-from sonoform.dsp.compiled.jit import kernel, steady_kernel
+from sonoform.dsp.compiled.jit import Routine, kernel, steady_kernel
 from sonoform.dsp.decorrelators import METHODS
 from sonoform.dsp.delays.fanout import FanOut
 from sonoform.dsp.delays.interpolation import Sweep, interpolate, interpolate_briefly
@@ -282,11 +282,22 @@ def test_the_bus_glides_from_one_directions_harmonics_to_the_next():
     assert ends.after[:40] == pytest.approx(spherical_harmonics(3, second), abs=2e-6)
 
 
-def test_a_steady_kernel_that_is_given_other_types_fails_its_test():
-    @steady_kernel
-    def first_of(values):
-        return values[0]
+@steady_kernel
+def last_of(values):
+    return values[len(values) - 1]
 
-    assert first_of(np.ones(4)) == 1
-    with pytest.raises(TypeError, match="first_of"):
-        first_of(np.ones(4)[::2])
+
+def test_a_routine_that_changes_a_steady_kernels_types_fails_its_test():
+    with Routine():
+        assert last_of(np.arange(4.0)) == 3
+        with pytest.raises(TypeError, match="last_of"):
+            last_of(np.arange(4.0)[::2])
+
+
+def test_one_routines_types_are_not_taken_for_anothers(monkeypatch):
+    monkeypatch.setattr(Routine, "is_checked", False)
+    second_of = steady_kernel(lambda values: values[1])
+    for values in (np.arange(4.0), np.arange(4.0)[::2], np.arange(4)):
+        assert second_of(values) == values[1]
+        with Routine():
+            assert [second_of(values), second_of(values)] == [values[1]] * 2

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+import scipy.signal
 
-from helpers import RATE, db, level, part, path, render, scene_of
-from sonoform import Ambisonics, InputError, Renderer
+from helpers import RATE, db, level, part, path, render, scene_of, tone
+from sonoform import Ambisonics, Binaural, InputError, Renderer
 from worlds import CLICK, Air, box, energy_db, response, two_rooms
 
 IN_FIRST, IN_SECOND = [2, 3.6, 1.4], [10.5, 4.4, 1.2]
@@ -80,6 +81,17 @@ def test_a_vast_slab_under_a_house_changes_nothing_indoors(width):
     assert tail_db(on_it) == pytest.approx(tail_db(alone), abs=1)
 
 
+@pytest.mark.parametrize("half", [50, 1000])
+def test_terrain_in_a_rooms_mesh_gives_its_echo(tmp_path, half):
+    house = Air(([0, 0, 0], [6, 4, 3], 0.15)).room(file := tmp_path / "level.obj")
+    corners = "".join(
+        f"v {x * half} {y * half} 0\n" for x, y in ((1, 1), (-1, 1), (-1, -1), (1, -1))
+    )
+    file.write_text(f"{file.read_text()}\n{corners}f -4 -3 -2 -1\n")
+    audio = response(house, [20, 20, 3], [20, 28, 3], 0.1)
+    assert energy_db(part(audio, 0.027, 0.04)) == pytest.approx(db(0.85 / 10**2), abs=0.5)
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_booth_that_stands_in_a_hall_has_its_own_floor(order):
     booth = {"size": [3, 2.5, 2.2], "material": 0.1}
@@ -124,6 +136,20 @@ def test_a_sound_right_after_a_jump_is_heard_in_the_new_room(blocks):
     assert energy_db(found) == pytest.approx(energy_db(wanted), abs=1)
     assert tail_db(found) == pytest.approx(tail_db(wanted), abs=2)
     assert energy_db(after_a_jump(SEAT_IN_SECOND, SEAT_IN_FIRST, blocks)) < energy_db(wanted) - 60
+
+
+@pytest.mark.parametrize("blocks", [180, 192])
+def test_a_jump_into_a_ringing_room_makes_no_click(blocks):
+    source = {"audio": tone(440), "position": IN_FIRST}
+    scene = scene_of(source, listener={"position": SEAT_IN_SECOND}, duration=2, **two_rooms())
+    live = Renderer(scene, Binaural(), control_frames=256)
+    before = live.process(256 * blocks)
+    live.set_listener(SEAT_IN_FIRST)
+    audio = np.concatenate([before, live.process(4096)])
+    high = scipy.signal.sosfilt(
+        scipy.signal.butter(12, 3000, "high", fs=RATE, output="sos"), audio.T
+    )
+    assert np.abs(high[:, len(before) :]).max() < 1e-3 * np.abs(audio).max()
 
 
 def test_a_listener_who_is_placed_before_the_first_block_begins_there():

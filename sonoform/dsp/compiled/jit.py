@@ -2,11 +2,12 @@
 
 import hashlib
 import re
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, NullCache
@@ -31,7 +32,6 @@ _COMPILED = tuple(
 )
 
 _waiting: list[Callable[[], None]] = []
-_checks_every_call = False
 
 
 @cache
@@ -113,34 +113,61 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def steady_kernel(function: Function) -> Function:
-    """A kernel that is called in every block, only from Python, and always with the same types.
+class Routine:
+    """Work that calls its steady kernels with the same types every time, such as one engine's.
 
-    Numba takes longer to name the types of a few records than such a kernel takes to run. So they
-    are looked at in the first call only. Each array must keep its type, its number of axes and its
-    layout, which rules out a column of a table, since one of a single row counts as contiguous.
+    Numba takes longer to name the types of a few records than such a kernel takes to run. So while
+    a thread is within a routine, they are looked at in each kernel's first call only.
     """
-    compiled: Any = kernel(function)
-    entry: Callable[..., Any]
 
-    def look_and_call(*arguments: Any) -> Any:
-        nonlocal entry
+    is_checked: ClassVar[bool] = False
+    """For tests: whether to look at every call, and refuse a change."""
+
+    def __init__(self) -> None:
+        self.entries: dict[Any, Callable[..., Any]] = {}
+        self._types: dict[Any, bytes] = {}
+
+    def __enter__(self) -> None:
+        _current.routine = self
+
+    def __exit__(self, *_: object) -> None:
+        _current.routine = None
+
+    def learn(self, compiled: Any, arguments: tuple[Any, ...]) -> None:
+        """From a call that has been made. A kernel that has had other types elsewhere is not trusted."""
+        if self.is_checked:
+            types = numba._dispatcher.compute_fingerprint(arguments)
+            if self._types.setdefault(compiled, types) != types:
+                raise TypeError(f"{compiled.__module__}.{compiled.__name__} got other types")
+        elif len(compiled.overloads) == 1:
+            self.entries[compiled] = next(iter(compiled.overloads.values())).entry_point
+
+
+class _Current(threading.local):
+    routine: Routine | None = None
+
+
+_current = _Current()
+
+
+def steady_kernel(function: Function) -> Function:
+    """A kernel that only Python calls, and any one `Routine` always with the same types.
+
+    Each array must keep its type, its number of axes and its layout. That rules out a column of a
+    table, since one of a single row counts as contiguous.
+    """
+    compiled = kernel(function)
+
+    def call(*arguments: Any) -> Any:
+        routine = _current.routine
+        if routine and (entry := routine.entries.get(compiled)):
+            return entry(*arguments)
         result = compiled(*arguments)
-        only, *others = compiled.overloads.values()
-        if others:
-            raise TypeError(f"{function.__module__}.{function.__name__} got {compiled.signatures}")
-        if not _checks_every_call:
-            entry = only.entry_point
+        if routine:
+            routine.learn(compiled, arguments)
         return result
 
-    entry = look_and_call
-    return cast(Function, lambda *arguments: entry(*arguments))
-
-
-def check_every_call() -> None:
-    """For tests: have steady kernels that have not yet run refuse a change of types."""
-    global _checks_every_call
-    _checks_every_call = True
+    return cast(Function, call)
 
 
 def helper(function: Function) -> Function:
