@@ -209,7 +209,7 @@ class Outlook:
             self._plans = Plans(late.addresses, self._plans.edition + 1, due)
         # A footprint that has faded out stays for one more span, in which its filters ring out.
         before = self._tails.gains if self._tails and old else gains
-        is_directed = (gains[:, 1] + before[:, 1]).any(axis=1).tolist()
+        is_directed = [any(ends) for ends in (gains[:, 1] + before[:, 1]).tolist()]
         self._tails = Tails(
             late.decays, gains, is_directed, late.surrounds, len(span), self._plans.edition
         )
