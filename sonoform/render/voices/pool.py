@@ -157,11 +157,12 @@ class Voices:
     def fill(self, handles: Ints, delays: Floats, now: int, until: int, at_leisure: bool) -> None:
         """Get ready to render from `now` up to `until`, with `delays` by handle in seconds.
 
-        If `at_leisure`, some of what falls due next is made early. It comes out the same.
+        In a live step some of what falls due next is made early: more if `at_leisure`, and only
+        then anything heavy. It comes out the same.
         """
         timing = self._timing
         usual = len(handles) * timing.step / timing.read_ahead  # Voices that fall due in a step.
-        early = math.ceil(_HURRY * usual) if at_leisure else 0
+        early = (math.ceil(_HURRY * usual) if at_leisure else int(timing.live), at_leisure)
         horizon = now + min(_HORIZON_STEPS, timing.most_steps) * timing.step
         due = np.empty(len(handles), np.int64)
         next_step = until + timing.step if timing.live else until
@@ -227,13 +228,19 @@ class Voices:
 
 @kernel
 def _find_due(
-    due: Any, handles: Ints, delays: Floats, frames: tuple[int, int, int], early: int, out: Ints
+    due: Any,
+    handles: Ints,
+    delays: Floats,
+    frames: tuple[int, int, int],
+    early: tuple[int, bool],
+    out: Ints,
 ) -> int:
-    """All that fall due before the first of `frames`, and the next until there are `early`.
+    """All that fall due before the first of `frames`, and then the next.
 
+    `early` says up to how many, and whether one of those may be heavy.
     Of two heavy voices that would share the next step, one is taken now.
     """
-    until, next_step, horizon = frames
+    (until, next_step, horizon), (most, may_be_heavy) = frames, early
     count, is_heavy = 0, False
     heavy_next, last_heavy = 0, -1
     for handle in handles:
@@ -249,7 +256,8 @@ def _find_due(
         out[count] = last_heavy
         is_heavy = True
         count += 1
-    while count < early:
+    is_heavy |= not may_be_heavy
+    while count < most:
         soonest, chosen = horizon, -1
         for handle in handles:
             voice = due[handle]
