@@ -30,10 +30,8 @@ _LONG_LEG_PATHS = 2.0
 _BURST_PATHS, _BURST_METRES = 0.7, (1.6, 8.0)
 _OPEN_AIR_METRES = 4.0  # In place of a mean free path.
 _BRIGHTEST = 16.0  # Times its patch's mean, that a place may scatter and still be part of it.
-_LEAST_USED, _LEAST_TILES = (
-    0.02,
-    1 / 8,
-)  # Of its area and of a tile's, that a patch is taken to have.
+_LEAST_USED = 0.02  # The least share of its area that a patch is taken to have,
+_LEAST_TILES = 1 / 8  # and of a tile's.
 
 
 class Materials(NamedTuple):
@@ -65,12 +63,9 @@ class LateModel:
         self._finishes = _finishes(materials)
         self._grid = grid_of(survey.keys, float(survey.size[0]))
         long_leg = _LONG_LEG_PATHS * survey.zones["free_path"].max(initial=1.0)
-        spots, count = survey.spots, len(survey.patches)
+        spots = survey.spots
         finishes = self._finishes[solids.faces["finishes"][spots["face"], spots["side"]]]
-        areas = np.bincount(spots["patch"], spots["area"], count)[:, None]
-        scattered = (finishes["kept"] * finishes["scattered"]).T * spots["area"]
-        means = np.transpose([np.bincount(spots["patch"], lane, count) for lane in scattered])
-        means = means / (areas + 1e-30)
+        areas, means = _by_patch(survey, finishes["kept"] * finishes["scattered"])
         self._brightest = np.ascontiguousarray(_BRIGHTEST * means, np.float32)
         least_areas = np.maximum(_LEAST_USED * areas, _LEAST_TILES * survey.size**2)
         self.least_spreads = (means * least_areas + 1e-9).astype(np.float32)
@@ -139,6 +134,14 @@ class LateModel:
         given = self.given_rates[:-1]
         rates = np.where(given > 0, given, np.maximum(rates, 0) + self.air[:BANDS] + 1e-12)
         return np.clip(self.rate_of(rates), SHORTEST_DECAY, LONGEST_DECAY)
+
+
+def _by_patch(survey: Survey, values: Floats) -> tuple[Floats, Floats]:
+    """Each patch's area, as a column, and its mean of the spots' `values` by lane."""
+    spots, count = survey.spots, len(survey.patches)
+    areas = np.bincount(spots["patch"], spots["area"], count)[:, None].astype(float)
+    sums = [np.bincount(spots["patch"], lane, count) for lane in values.T * spots["area"]]
+    return areas, np.transpose(sums) / (areas + 1e-30)
 
 
 def _finishes(materials: Materials) -> np.ndarray:
