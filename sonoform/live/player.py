@@ -395,7 +395,7 @@ class Player:
         try:
             self._take_cue()
             if not self._error:
-                self._render(out, heard, ran_dry)
+                self._render(out, heard, ran_dry, began)
                 self._last_block = (self.stream.position, began)
         except Exception as error:  # `wait` raises it on the user's thread.
             self._error = error
@@ -419,7 +419,7 @@ class Player:
                 self.controls.catch_up(cue.restored)
         self._cue = None
 
-    def _render(self, out: Samples, heard: Samples, ran_dry: bool) -> None:
+    def _render(self, out: Samples, heard: Samples, ran_dry: bool, began: float) -> None:
         if self.spent:
             self._fader.skip(len(out))
             return
@@ -432,6 +432,7 @@ class Player:
             self._output.emit(out)
         if stream:
             self._ended = stream.finished
+            stream.work_ahead(began)
 
 
 def _inputs_of(stream: Stream) -> int:

@@ -111,10 +111,6 @@ class Outlook:
             return 1
         return (self._span.stop if number in self._span else self._cycle_of(number).stop) - number
 
-    def is_due(self, number: int) -> bool:
-        """Whether a cycle starts with this step."""
-        return (number - _TURN) % self._steps == 0
-
     def _cycle_of(self, number: int) -> range:
         first = number - (number - _TURN) % self._steps
         return range(first, first + self._steps)
@@ -143,7 +139,7 @@ class Outlook:
             self._has_jumped, self._is_urgent, self._calm_until = False, True, first + self._steps
 
         assert self._sight is not None
-        is_wanted = self._is_urgent or (first not in self._span and self.is_due(first))
+        is_wanted = self._is_urgent or (first not in self._span and first == self._cycle_of(first).start)
         if self._answer and is_wanted and (self._manner != MAY_BE_LATE or self._is_ready()):
             sight = self._answer()
             if self._is_urgent:

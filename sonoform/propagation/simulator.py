@@ -293,10 +293,6 @@ class Simulator:
         cycle = self._outlook.steps_left(first) if self._outlook else math.inf
         return min(self._steps_until_ranking(first), cycle)
 
-    def is_busy(self, number: int) -> bool:
-        """Whether this step has slow work of the simulator's."""
-        return self.looks_back(number) or bool(self._outlook and self._outlook.is_due(number))
-
     def _steps_until_ranking(self, first: int) -> float:
         if self._reflections and self._reflections.may_exceed(self._budget):
             return self._ranking_steps - self._steps_since_ranking(first)

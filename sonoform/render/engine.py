@@ -20,7 +20,7 @@ from sonoform.propagation.arrivals import EXTENT, Moments
 from sonoform.propagation.budget import USUAL_REFLECTIONS
 from sonoform.propagation.outlook import IN_TURN, MAY_BE_LATE, ON_A_THREAD
 from sonoform.propagation.prepared import PreparedScene
-from sonoform.propagation.simulator import Setting, Simulator
+from sonoform.propagation.simulator import Simulator
 from sonoform.propagation.sources import PreparedSource
 from sonoform.propagation.surroundings import climate_of
 from sonoform.render.backend import Panner
@@ -109,7 +109,6 @@ class Engine:
         shares = self._shares()
         count = max(shares, default=0) + 1
         self._sections = [self._new_section(is_alone=count == 1) for _ in range(count)]
-        self._has_started = False  # Whether a playing has, since the last steps.
         self._part_of: dict[int, Part] = {}
         self._twin_of: dict[int, int] = {}
         self._sends = Slots()
@@ -243,7 +242,6 @@ class Engine:
     def _start(self, handle: int, start: int, now: int) -> None:
         self.voices.play(handle, start, now)
         self._note_span(handle)
-        self._has_started = True
 
     def stop(self, handle: int) -> None:
         """Fade out a source's playings from the next frame on."""
@@ -301,21 +299,14 @@ class Engine:
             return self._finish(batch, [section.mix() for section in self._sections])
 
     def _plan(self, frame: int, wanted: int) -> Batch:
-        rate, step, live = self.timing
+        rate, step, _ = self.timing
         first = frame // step
         most_rows = max(section.rows for section in self._sections)
         steps = min(-(-wanted // step), self.timing.most_steps, _MOST_ROWS // max(most_rows, 1))
         steps = max(int(min(steps, self.simulator.steps_together(first))), 1)
         until = frame + steps * step
         moments = Moments(np.arange(frame + step, until + 1, step) / rate, first, step / rate)
-        setting = self.simulator.begin(moments)
-        is_quiet = live and steps == 1 and not self._is_busy(first, setting)
-        return Batch(frame, until, moments, setting, is_quiet)
-
-    def _is_busy(self, number: int, setting: Setting) -> bool:
-        if self._tails and setting.prospect and self._tails.is_busy(setting.prospect.into_cycle):
-            return True
-        return self._has_started or self.simulator.is_busy(number)
+        return Batch(frame, until, moments, self.simulator.begin(moments))
 
     def _feed_tails(self, batch: Batch, sends: list[dict[int, Samples]]) -> None:
         if self._tails and (prospect := batch.setting.prospect) and prospect.tails:
@@ -340,7 +331,6 @@ class Engine:
             mix = channels[None]
 
         self.frame = batch.until
-        self._has_started = False
         self.inputs.forget(batch.until)
         self._retire()
         return interleave(mix)

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
+from time import perf_counter
 from typing import Any, Literal
 
 import numpy as np
@@ -150,7 +151,10 @@ class Renderer:
         """
         if not isinstance(frames, int | np.integer) or frames < 0:
             raise InputError(f"frames: should be a whole number, 0 or more, not {frames!r}")
-        return self._stream.process(int(frames), inputs or {})
+        began = perf_counter()
+        block = self._stream.process(int(frames), inputs or {})
+        self._stream.work_ahead(began)
+        return block
 
     def set_listener(
         self,

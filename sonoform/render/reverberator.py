@@ -96,10 +96,6 @@ class Reverberators:
             if live:
                 self._tanks[-1].prepare()
 
-    def is_busy(self, into_cycle: int) -> bool:
-        """Whether this step of a cycle is likely to have slow work of theirs."""
-        return self._extents.is_due(into_cycle)
-
     def feed(self, sends: list[dict[int, Samples]], tails: Tails, steps: range) -> None:
         """Take each mixer's sends for some `steps` of a cycle. They must last until `play`."""
         if not self._tanks:

@@ -23,7 +23,6 @@ class Batch(NamedTuple):
     until: int
     moments: Moments
     setting: Setting
-    is_quiet: bool  # Whether it is one live step with no start and no other slow work.
 
 
 class Stem(NamedTuple):
@@ -90,9 +89,7 @@ class Section:
         if self._handles is None:
             self._handles = handles_of(self._rows_of)
         simulator.find(self._handles, batch.moments, batch.setting, self._most_rows, arrivals)
-        at_leisure = batch.is_quiet and not arrivals.footprints
-        delays = simulator.longest_delays
-        self._voices.fill(self._handles, delays, batch.frame, batch.until, at_leisure)
+        self._voices.fill(self._handles, simulator.longest_delays, batch.frame, batch.until)
         mixer.send(arrivals, batch.frame, len(batch.moments.times))
         return mixer.sends
 

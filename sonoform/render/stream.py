@@ -19,6 +19,7 @@ from sonoform.render.engine import Engine, Options
 from sonoform.render.length import Length
 from sonoform.render.moves import Moves
 from sonoform.render.parts import open_parts
+from sonoform.render.slack import Slack
 from sonoform.render.timing import Timing
 from sonoform.scene import scene as scenes
 from sonoform.scene.scene import Scene, validated
@@ -67,6 +68,7 @@ class Stream:
         for handle, asset in zip(self._simulator.handles, assets, strict=True):
             self._handles.setdefault(asset.name, []).append(handle)
         self._moves = Moves(self.engine)
+        self._slack = Slack()
         self._ready = np.zeros((0, len(panner.labels)), np.float32)
 
     @property
@@ -110,6 +112,13 @@ class Stream:
         if self.finished:
             out[max(self.length.live + self.latency - self.position + frames, 0) :] = 0
         return out
+
+    def work_ahead(self, began: float) -> None:
+        """End a block that `began` at this time of `time.perf_counter`. A quick one spares a later."""
+        self._slack.spend(began, self._fill_early)
+
+    def _fill_early(self) -> bool:
+        return self.engine.voices.fill_early(self.engine.frame)
 
     def has(self, name: str) -> bool:
         """Whether a source of this name has joined."""

@@ -34,6 +34,7 @@ class TailExtents:
         self._spatializer = spatializer
         self._step = spatializer.timing.step
         self._period = steps_in(_UPDATE_SECONDS, spatializer.timing.step_seconds)
+        self._turn = _TURN % self._period
         self._player: ExtentPlayer | None = None
         self._members: tuple[int, ...] = ()
         self._mixtures: Samples = np.zeros((0, LINES), np.float32)
@@ -51,10 +52,6 @@ class TailExtents:
             chosen = mixtures(LINES, LINES)[:, ::-1][:, : self._player.lines]
             self._mixtures = np.ascontiguousarray(chosen.T, np.float32)
         return self._player
-
-    def is_due(self, into_cycle: int) -> bool:
-        """Whether the footprints of the last steps' members are to be renewed in this one."""
-        return bool(self._members) and (into_cycle - _TURN) % self._period == 0
 
     def begin(self, members: tuple[int, ...], steps: range) -> tuple[Samples, Samples]:
         """For some reverberators in some `steps` of a cycle.
@@ -75,7 +72,7 @@ class TailExtents:
             return
         player = self._prepare()
         shapes, every_line, owners = self._steady(members, len(steps))
-        due = [step for step, number in enumerate(steps) if self.is_due(number)]
+        due = [step for step, number in enumerate(steps) if number % self._period == self._turn]
         mixing = None
         if due or joining:
             shapes = shapes.copy()

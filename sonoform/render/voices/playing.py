@@ -121,9 +121,8 @@ class Playing:
     def lengthen(self, now: int, holding: Holding) -> None:
         """Keep a longer history."""
         for filler in self._fillers:
-            filler.lengthen(
-                now - holding.history, self._frames(holding, filler is self._audio_filler)
-            )
+            frames = self._frames(holding, filler is self._audio_filler)
+            filler.lengthen(now - holding.history, frames, now + holding.ahead)
 
     def _begin(self, now: int, holding: Holding) -> None:
         recipe, needs = self._recipe, self._recipe.needs

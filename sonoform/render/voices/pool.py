@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Ints
-from sonoform.dsp.compiled.jit import kernel
+from sonoform.dsp.compiled.jit import steady_kernel
 from sonoform.dsp.compiled.memory import address_of, record, with_room
 from sonoform.dsp.delays.tapes import FOREVER, PLAYING, VOICE
 from sonoform.dsp.filters.air import AirFilters
@@ -24,14 +24,10 @@ LIVE_HISTORY_SECONDS = 10.0
 """How much is kept of audio that cannot be read again in time, in case its source jumps away."""
 
 _HEADROOM = 1.25  # On a delay, when the history is lengthened for it.
-_HURRY = 1.5  # A step at leisure fills so many times its share of the voices,
-_HORIZON_STEPS = 8  # of those that fall due within this.
 
 _DUE = record(
     ("frame", "i8"),  # Rendering beyond this needs the voice's attention.
     ("delay", "f8"),  # So does a direct sound that takes more seconds than this.
-    ("waits", "?"),  # Whether it must wait for a live input, and so cannot be made early.
-    ("heavy", "?"),  # Whether it is a shape in a room. One of those is enough for a step.
 )
 
 
@@ -59,6 +55,7 @@ class Voices:
         self.table = np.zeros(0, VOICE)
         """What the kernels read."""
         self._due = np.zeros(0, _DUE)
+        self._filled: dict[int, int] = {}  # How far, of those that can be filled early.
         self._voices: dict[int, _Voice] = {}
 
     def add(self, handle: int, recipe: Recipe, delay: float, echo_seconds: float, lag: int) -> None:
@@ -73,14 +70,13 @@ class Voices:
         self._voices[handle] = _Voice(recipe, echo_seconds, holding, lag)
         self._hold(handle, min(delay, LONGEST_DELAY_SECONDS))
         self._due["frame"][handle] = FOREVER
-        self._due["waits"][handle] = recipe.is_live
-        self._due["heavy"][handle] = bool(recipe.emitters)
 
     def remove(self, handle: int) -> None:
         """Forget a voice that no tap reads."""
         for playing in self._voices.pop(handle).playings:
             playing.close()
         self.table[handle] = 0
+        self._filled.pop(handle, None)
 
     def recipe(self, handle: int) -> Recipe:
         """What a voice plays."""
@@ -154,40 +150,44 @@ class Voices:
         self._fill(handle, now, until)
         return voice.wet
 
-    def fill(self, handles: Ints, delays: Floats, now: int, until: int, at_leisure: bool) -> None:
-        """Get ready to render from `now` up to `until`, with `delays` by handle in seconds.
-
-        In a live step some of what falls due next is made early: more if `at_leisure`, and only
-        then anything heavy. It comes out the same.
-        """
-        timing = self._timing
-        usual = len(handles) * timing.step / timing.read_ahead  # Voices that fall due in a step.
-        early = (math.ceil(_HURRY * usual) if at_leisure else int(timing.live), at_leisure)
-        horizon = now + min(_HORIZON_STEPS, timing.most_steps) * timing.step
+    def fill(self, handles: Ints, delays: Floats, now: int, until: int) -> None:
+        """Get ready to render from `now` up to `until`, with `delays` by handle in seconds."""
         due = np.empty(len(handles), np.int64)
-        next_step = until + timing.step if timing.live else until
-        count = _find_due(self._due, handles, delays, (until, next_step, horizon), early, due)
-        for handle in due[:count].tolist():
-            frame, delay, *_ = self._due.item(handle)
-            if delays[handle] > delay:
+        count = _find_due(self._due, handles, delays, until, due)
+        for handle in due[:count].tolist() if count else ():
+            if delays[handle] > self._due["delay"][handle]:
                 self._lengthen(handle, float(delays[handle]), now)
-                frame = until - 1
             if self._expire(self._voices[handle], now):
                 self._publish(handle)
-            self._fill(handle, now, max(until, frame + 1))
+            self._fill(handle, now, until)
+
+    def fill_early(self, now: int) -> bool:
+        """Make the chunk that falls due next, if the rings have room. Returns whether they had.
+
+        The sound comes out the same, whenever this is called.
+        """
+        if not self._filled:
+            return False
+        handle = min(self._filled, key=self._filled.__getitem__)
+        until = self._filled[handle] + 1
+        if has_room := until <= now + self._timing.most_steps * self._timing.step:
+            self._fill(handle, now, until)
+        return has_room
 
     def _fill(self, handle: int, now: int, until: int) -> None:
         voice = self._voices[handle]
         recipe, holding = voice.recipe, voice.holding
         chunk = 1 if recipe.is_live else self._timing.read_ahead
-        due = FOREVER
+        filled = expiry = FOREVER
         for playing in voice.playings if recipe.needs_rings else ():
             if voice.wet and playing.start - recipe.lookahead < until + recipe.reach:
                 playing.run_wet(voice.wet, now, holding)
             reached = playing.fill(now, until + recipe.reach, holding, chunk, handle)
-            expiry = playing.silent_from + holding.history + holding.ahead
-            due = min(due, reached - recipe.reach, expiry)
-        self._due["frame"][handle] = due
+            filled = min(filled, reached - recipe.reach)
+            expiry = min(expiry, playing.silent_from + holding.history + holding.ahead)
+        self._due["frame"][handle] = min(filled, expiry)
+        if not recipe.is_live:
+            self._filled[handle] = filled
 
     def _expire(self, voice: _Voice, now: int) -> bool:
         """Drop the playings whose sound has all arrived. Returns whether there were any."""
@@ -221,55 +221,19 @@ class Voices:
         voice = self._voices[handle]
         voice.records = np.array([playing.row() for playing in voice.playings], PLAYING)
         self.table[handle] = (address_of(voice.records), len(voice.records))
+        self._filled.pop(handle, None)
         self._due["frame"][handle] = (
             -FOREVER if voice.playings and voice.recipe.needs_rings else FOREVER
         )
 
 
-@kernel
-def _find_due(
-    due: Any,
-    handles: Ints,
-    delays: Floats,
-    frames: tuple[int, int, int],
-    early: tuple[int, bool],
-    out: Ints,
-) -> int:
-    """All that fall due before the first of `frames`, and then the next.
-
-    `early` says up to how many, and whether one of those may be heavy.
-    Of two heavy voices that would share the next step, one is taken now.
-    """
-    (until, next_step, horizon), (most, may_be_heavy) = frames, early
-    count, is_heavy = 0, False
-    heavy_next, last_heavy = 0, -1
+@steady_kernel
+def _find_due(due: Any, handles: Ints, delays: Floats, until: int, out: Ints) -> int:
+    count = 0
     for handle in handles:
-        voice = due[handle]
-        if voice.frame < until or voice.delay < delays[handle]:
+        if due[handle].frame < until or due[handle].delay < delays[handle]:
             out[count] = handle
-            is_heavy |= voice.heavy
             count += 1
-        elif voice.heavy and voice.frame < next_step and not voice.waits:
-            heavy_next += 1
-            last_heavy = handle
-    if heavy_next > 1 and not is_heavy:
-        out[count] = last_heavy
-        is_heavy = True
-        count += 1
-    is_heavy |= not may_be_heavy
-    while count < most:
-        soonest, chosen = horizon, -1
-        for handle in handles:
-            voice = due[handle]
-            may_be_early = not voice.waits and not (is_heavy and voice.heavy)
-            if until <= voice.frame < soonest and voice.delay >= delays[handle] and may_be_early:
-                soonest, chosen = voice.frame, handle
-        if chosen < 0:
-            break
-        out[count] = chosen
-        is_heavy |= due[chosen].heavy
-        count += 1
-        until = soonest + 1
     return count
 
 

@@ -66,10 +66,14 @@ class RingFiller:
         if self.written == FOREVER:
             self._produce = None  # Closes a file.
 
-    def lengthen(self, oldest: int, frames: int) -> None:
-        """Hold more, and make again what is needed from `oldest` on and was no longer held."""
+    def lengthen(self, oldest: int, frames: int, furthest: int) -> None:
+        """Hold more, and make again what is needed from `oldest` on and may have been overwritten.
+
+        That goes by the `furthest` frame that may have been filled, so filling early changes nothing.
+        """
         written = self._fed - self._stage.latency
-        held_from = max(self._valid_from, written - self._rings.length)
+        furthest = max(min(furthest, self.last), written)
+        held_from = max(self._valid_from, furthest - self._rings.length)
         if self._length(frames) > self._rings.length:
             self._rings = self._rings.lengthened(self._length(frames), written)
             self._publish()
