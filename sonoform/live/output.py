@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sonoform.dsp.arrays import Samples
+from sonoform.dsp.mixing.ramps import clip
 from sonoform.live.recording import Recorder
 from sonoform.render.stream import Stream
 
@@ -25,6 +26,7 @@ class Output:
         self._played = 0
         self._limit = math.inf if duration is None else round(duration * rate)
         self._pose_frames = max(round(_WALK_SECONDS * rate / block) * block, 1)
+        clip(np.zeros((1, 1), np.float32))  # The first block is not to wait for the kernel.
 
     @property
     def spent(self) -> bool:
@@ -40,10 +42,9 @@ class Output:
     def emit(self, block: Samples) -> None:
         """Take the next block, which is changed in place."""
         frames = int(min(len(block), self._limit - self._played))
-        block[frames:] = 0
-        if beyond := np.count_nonzero(np.abs(block) > 1):
-            self.clipped += int(beyond)
-            np.clip(block, -1, 1, out=block)
+        if frames < len(block):
+            block[frames:] = 0
+        self.clipped += clip(block)
         if self.sound:
             self.sound.add(block[:frames])
         self._played += frames

@@ -20,9 +20,10 @@ SHARED_BUS = 1  # The same, more cheaply: through an Ambisonic bus.
 EXTENT = 2  # To the output, from its footprint.
 BED = 3  # A recording that surrounds the listener.
 UNSPATIALIZED = 4
-REVERBERATOR = 5  # The first. Each has a route of its own.
+REVERBERATOR = 5  # Its path says which.
+ROUTES = 6
+
 REVERBERATORS = 4
-ROUTES = REVERBERATOR + REVERBERATORS
 
 # The path finders, in the order in which they run.
 DIRECT_SOUND, DIFFRACTION, REFLECTIONS, LATE_FIELD = range(4)
@@ -91,6 +92,18 @@ def key_of(finder: int, source: int, path: int) -> int:
 def parts_of_key(key: int) -> tuple[int, int, int]:
     """The finder, the source and the path."""
     return key >> 56, key >> 32 & 0xFFFFFF, key & 0xFFFFFFFF
+
+
+@inlined
+def send_path(reverberator: int, number: int) -> int:
+    """The path of a first emitter's send, which has a `number` among those to one reverberator."""
+    return reverberator << 16 | number << 8
+
+
+@inlined
+def parts_of_send(path: int) -> tuple[int, int]:
+    """The reverberator and the number."""
+    return path >> 16, path >> 8 & 0xFF
 
 
 @inlined

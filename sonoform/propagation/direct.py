@@ -1,6 +1,7 @@
 """The path finder for the direct sound: a row for each source that may be heard."""
 
 import math
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ from sonoform.propagation.views import LEVEL, VIEW, WATCH, Periods, add_levels, 
 _CROSSING_METRES = 0.5  # The depth at which a recording on a shape has become a bed.
 _AFTER_A_JUMP_SECONDS = 2e-6  # One that comes with a start lies just after it.
 _INSTANT = 1e18  # A speed of sound at which nothing moves while it travels.
+_NONE_VIEWED: tuple[Any, Floats, Floats] = (np.zeros(0, VIEW), np.zeros((0, 3)), np.zeros(0))
 
 _PATH = record(
     ("awake", "?"),  # Whether it had a row in the last step.
@@ -81,6 +83,14 @@ class _Setting(NamedTuple):
     apart: bool  # Whether the moments have nothing to do with each other.
 
 
+class _Scratch(threading.local):
+    """Gives each thread its own."""
+
+    def __init__(self) -> None:
+        self.stack = np.empty(STACK, np.int64)
+        self.views = np.zeros(1, VIEW)
+
+
 class DirectSound:
     """Follows the straight path from each source, and projects the shapes."""
 
@@ -91,6 +101,7 @@ class DirectSound:
             *(np.zeros(0, kind) for kind in (_PATH, NEAREST, NEAREST, WATCH, VIEW, LEVEL))
         )
         self._projector = Projector(world)
+        self._scratch = _Scratch()
 
     def add(self, handle: int) -> None:
         """Begin to follow a source."""
@@ -127,9 +138,9 @@ class DirectSound:
         Moments that are `apart` are each taken afresh, whether or not the source sounds.
         """
         setting = self._setting._replace(apart=True) if apart else self._setting
-        room = len(handles) * len(moments.times) + 1 if self._world.shapes else 1
-        views = np.empty(room, VIEW)
-        stack = np.empty(STACK, np.int64)
+        scratch = self._scratch
+        if self._world.shapes:
+            scratch.views = with_room(scratch.views, len(handles) * len(moments.times) + 1)
         out.count, viewed = _find(
             self._world.motion,
             sources,
@@ -137,15 +148,14 @@ class DirectSound:
             moments,
             solid_changes,
             setting,
-            stack,
+            scratch.stack,
             self._states,
             out.table,
-            views,
+            scratch.views,
         )
-        out.views = views[:viewed]
-        sampled: Floats = np.zeros((0, 3))
-        focus: Floats = np.zeros(0)
+        out.views, sampled, focus = _NONE_VIEWED
         if viewed:
+            out.views = scratch.views[:viewed].copy()
             out.footprints, sampled = self._projector.project(sources, out.views)
             focus = out.footprints.centres.focus
         if self._world.shapes:

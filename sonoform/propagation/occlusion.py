@@ -62,6 +62,7 @@ _GENTLE_DB_PER_SECOND = 56
 _MOST_LAG = 1.38  # 2.8 dB
 _DETOUR_METRES_PER_SECOND = 6.0  # How fast a shape's delay follows its way round: 2 % in pitch.
 _STRAIGHT = WAY_SLOTS  # The row of gains after those of the ways.
+_NO_SHADOWS = np.zeros(0, SHADOW)
 _PATHS = (WAY_SLOTS + 1, BANDS)
 
 _STATE = record(
@@ -123,10 +124,11 @@ class Occlusion:
     ) -> None:
         """`out` holds the direct sound only."""
         motion, spaces = self._world.motion, standing.spaces
-        shadows = np.zeros(len(out.views), SHADOW)
+        shadows = _NO_SHADOWS
         known = (self.ways, self.bends, self._pursuits)
         hull = self._surroundings.mirrors.hull
         if out.footprints:
+            shadows = np.zeros(len(out.views), SHADOW)
             trim_footprints(motion, sources, moments, spaces, means, hull, known, out, shadows)
         out.count = _follow(
             motion,

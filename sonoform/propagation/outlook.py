@@ -139,7 +139,9 @@ class Outlook:
             self._has_jumped, self._is_urgent, self._calm_until = False, True, first + self._steps
 
         assert self._sight is not None
-        is_wanted = self._is_urgent or (first not in self._span and first == self._cycle_of(first).start)
+        is_wanted = self._is_urgent or (
+            first not in self._span and first == self._cycle_of(first).start
+        )
         if self._answer and is_wanted and (self._manner != MAY_BE_LATE or self._is_ready()):
             sight = self._answer()
             if self._is_urgent:

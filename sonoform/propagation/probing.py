@@ -60,4 +60,6 @@ class Prober(Simulator):
     def heard_at(self, time: float, source: Floats, seats: Floats) -> Heard:
         """What a point source gives at many seats, with the solids as they stand at a time."""
         self._solids.standing(np.array([float(time)]))
-        return heard_at(self.surroundings, self._solids.latest, self._workspaces.own, source, seats)
+        return heard_at(
+            self.surroundings, self._solids.latest, self._workspaces.means, source, seats
+        )

@@ -55,7 +55,6 @@ from sonoform.propagation.sightings import (
 )
 from sonoform.propagation.sources import EMITTER, PreparedSource, distance_gain
 from sonoform.propagation.surroundings import Surroundings
-from sonoform.propagation.visibility import LOOKS
 
 IMAGE_PATHS = 1 << 16
 """A path's number is so many for each emitter before its own, and then its image's slot."""
@@ -88,7 +87,6 @@ class Reflections:
         self._slots = around.image_slots
         self.most_rows = self._slots if around.listing else _MOST_HEARD
         """Of one emitter."""
-        self._looks = LOOKS if around.has_soft_reflections else 1
         seconds = _SOFT_CHECK_SECONDS if around.has_soft_reflections else CHECK_SECONDS
         self._rules = _Rules(
             around.speed_of_sound,
@@ -158,26 +156,18 @@ class Reflections:
         moments: Moments,
         standing: Standing,
         images: Images,
-        ray: Any,
+        looking: Looking,
         direct_rows: int,
         out: Arrivals,
     ) -> None:
         """Add rows to `out`, whose first are the direct sound of every source that may be heard."""
-        around = self._surroundings
-        looking = Looking(
-            ray,
-            np.empty((2, self._looks, 3)),
-            np.empty((3, 4)),
-            np.empty((2, BANDS), np.float32),
-            around.longest_path,
-        )
         out.folded = np.zeros((direct_rows, BANDS))
         out.count = _find(
             self._world.motion,
             sources,
             self._table,
             moments,
-            (standing.spaces, around.mirrors, images),
+            (standing.spaces, self._surroundings.mirrors, images),
             self._rules,
             self._thresholds,
             looking,

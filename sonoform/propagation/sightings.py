@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled.jit import helper, inlined
 from sonoform.dsp.compiled.memory import array_at, record
@@ -11,7 +13,7 @@ from sonoform.geometry.surfaces.casting import carried, solids_of
 from sonoform.geometry.vectors import Vector, distance_between, dot, length, put, subtract, vector
 from sonoform.propagation.diffraction import off_the_ends
 from sonoform.propagation.mirrors import Mirrors, is_within, transform_of
-from sonoform.propagation.visibility import look_for, spread_round
+from sonoform.propagation.visibility import LOOKS, look_for, spread_round
 
 IMAGE = record(
     ("delay", "f8"),
@@ -54,6 +56,12 @@ class Looking(NamedTuple):
     transform: Floats
     gains: Samples  # (2, octaves)
     longest_detour: float
+
+
+def new_looking(ray: Any, is_soft: bool, longest_detour: float) -> Looking:
+    """A test that `is_soft` takes several looks."""
+    places = np.empty((2, LOOKS if is_soft else 1, 3))
+    return Looking(ray, places, np.empty((3, 4)), np.empty((2, BANDS), np.float32), longest_detour)
 
 
 @helper

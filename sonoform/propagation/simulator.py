@@ -25,6 +25,7 @@ from sonoform.propagation.occlusion import Occlusion
 from sonoform.propagation.outlook import IN_TURN, Outlook, Prospect
 from sonoform.propagation.prepared import PreparedScene, emitter_tracks
 from sonoform.propagation.reflections import Reflections
+from sonoform.propagation.sightings import new_looking
 from sonoform.propagation.sources import SOURCE, WITH_DOPPLER, PreparedSource
 from sonoform.propagation.surroundings import Surroundings
 from sonoform.propagation.views import periods_for
@@ -48,13 +49,11 @@ class _Workspaces(threading.local):
 
     def __init__(self, around: Surroundings) -> None:
         edges = new_edges(around.edges, around.bundles, around.solids.bounds)
-        self.own = Diffractor(
-            new_ray(meets_all=False),
-            edges,
-            new_search(),
-            around.speed_of_sound,
-            around.longest_path,
+        ray = new_ray(meets_all=False)
+        self.means = Diffractor(
+            ray, edges, new_search(), around.speed_of_sound, around.longest_path
         )
+        self.looking = new_looking(ray, around.has_soft_reflections, around.longest_path)
 
 
 class Simulator:
@@ -331,13 +330,13 @@ class Simulator:
 
     def _meet_solids(self, moments: Moments, setting: Setting, out: Arrivals) -> None:
         standing, prospect = setting
-        means: Any = self._workspaces.own if self._occlusion else None
         sources, direct_rows = self._settings, out.count
         if self._occlusion:
-            self._occlusion.apply(sources, moments, standing, means, out)
+            self._occlusion.apply(sources, moments, standing, self._workspaces.means, out)
         if self._reflections and prospect:
+            looking = self._workspaces.looking
             self._reflections.find(
-                sources, moments, standing, prospect.images, means.ray, direct_rows, out
+                sources, moments, standing, prospect.images, looking, direct_rows, out
             )
             if self._sends and prospect.plans:
                 emitters = self._reflections.emitters

@@ -5,9 +5,11 @@ one that is furthest behind, so a slow core holds nothing up.
 """
 
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from queue import SimpleQueue
 from typing import Generic, Self, TypeVar
 
 Result = TypeVar("Result")
@@ -83,22 +85,58 @@ class Crew(Generic[Result]):
 
 
 class Deputy:
-    """Does one job at a time beside its caller, who takes back a job that it has not yet begun."""
+    """Does one job at a time beside its caller, who takes back a job that it has not yet begun.
+
+    It is used in every live block, where an executor's futures would cost a third of what it saves.
+    """
 
     def __init__(self, has_thread: bool) -> None:
-        self._thread = ThreadPoolExecutor(1, "sonoform deputy") if has_thread else None
-        self._job: Callable[[], None] | None = None
-        self._future: Future[None] | None = None
+        self._waiting: list[Callable[[], None]] = []  # Whoever pops the job does it.
+        self._calls: SimpleQueue[bool] | None = None
+        self._outcomes: SimpleQueue[BaseException | None] = SimpleQueue()
+        self._is_out = False
+        if has_thread:
+            self._calls = calls = SimpleQueue[bool]()
+            arguments = (calls, self._waiting, self._outcomes)
+            threading.Thread(
+                target=_serve, args=arguments, name="sonoform deputy", daemon=True
+            ).start()
+            weakref.finalize(self, calls.put, False)
 
     def start(self, job: Callable[[], None]) -> None:
-        self._job = job
-        self._future = self._thread.submit(job) if self._thread else None
+        self.finish()  # An error may have come between the last one's start and its finish.
+        self._waiting.append(job)
+        self._is_out = True
+        if self._calls:
+            self._calls.put(True)
 
     def finish(self) -> None:
         """Return when the last job, if any, is done."""
-        job, future = self._job, self._future
-        self._job = self._future = None
-        if future and not future.cancel():
-            future.result()
-        elif job:
+        if not self._is_out:
+            return
+        self._is_out = False
+        if job := _take(self._waiting):
             job()
+        elif error := self._outcomes.get():
+            raise error
+
+
+def _take(waiting: list[Callable[[], None]]) -> Callable[[], None] | None:
+    try:
+        return waiting.pop()
+    except IndexError:
+        return None
+
+
+def _serve(
+    calls: SimpleQueue[bool],
+    waiting: list[Callable[[], None]],
+    outcomes: SimpleQueue[BaseException | None],
+) -> None:
+    while calls.get():
+        if job := _take(waiting):
+            try:
+                job()
+                outcomes.put(None)
+            except BaseException as error:  # It is raised on the caller's thread.
+                outcomes.put(error)

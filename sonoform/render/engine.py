@@ -298,15 +298,24 @@ class Engine:
             self._feed_tails(batch, sends)
             return self._finish(batch, [section.mix() for section in self._sections])
 
+    def fill_early(self) -> bool:
+        """Make some of the sound that later steps will read. Returns whether there was any."""
+        with self._routine:
+            return self.voices.fill_early(self.frame)
+
     def _plan(self, frame: int, wanted: int) -> Batch:
         rate, step, _ = self.timing
         first = frame // step
-        most_rows = max(section.rows for section in self._sections)
-        steps = min(-(-wanted // step), self.timing.most_steps, _MOST_ROWS // max(most_rows, 1))
-        steps = max(int(min(steps, self.simulator.steps_together(first))), 1)
+        steps = self._steps_at_once(first, -(-wanted // step)) if wanted > step else 1
         until = frame + steps * step
-        moments = Moments(np.arange(frame + step, until + 1, step) / rate, first, step / rate)
+        times = np.array([end / rate for end in range(frame + step, until + 1, step)])
+        moments = Moments(times, first, step / rate)
         return Batch(frame, until, moments, self.simulator.begin(moments))
+
+    def _steps_at_once(self, first: int, wanted: int) -> int:
+        most_rows = max(section.rows for section in self._sections)
+        steps = min(wanted, self.timing.most_steps, _MOST_ROWS // max(most_rows, 1))
+        return max(int(min(steps, self.simulator.steps_together(first))), 1)
 
     def _feed_tails(self, batch: Batch, sends: list[dict[int, Samples]]) -> None:
         if self._tails and (prospect := batch.setting.prospect) and prospect.tails:
@@ -332,7 +341,8 @@ class Engine:
 
         self.frame = batch.until
         self.inputs.forget(batch.until)
-        self._retire()
+        if self._leaving:
+            self._retire()
         return interleave(mix)
 
     def _retire(self) -> None:

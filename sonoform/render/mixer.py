@@ -4,28 +4,23 @@ It matches rows to taps, reads each tap from its source's voice, and hands the s
 spatializer, to an Ambisonic bus, or to a reverberator.
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sonoform.dsp.arrays import Samples
+from sonoform.dsp.arrays import Ints, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.memory import with_room
-from sonoform.dsp.delays.segments import repeated
+from sonoform.dsp.delays.segments import repeated, steps_of
 from sonoform.dsp.delays.taps import TapReader
 from sonoform.dsp.filters.air import AirFilters
 from sonoform.dsp.mixing.glides import Ends
-from sonoform.dsp.mixing.matrices import hadamard
-from sonoform.dsp.reverb.network import INPUTS, input_signs
 from sonoform.dsp.spatial.bus import BUS_ORDER, BusGains
 from sonoform.propagation.arrivals import (
     BED,
     EXTENT,
     POINT,
     REVERBERATOR,
-    REVERBERATORS,
-    ROUTES,
     SHARED_BUS,
     UNSPATIALIZED,
     Arrivals,
@@ -33,12 +28,12 @@ from sonoform.propagation.arrivals import (
 from sonoform.propagation.sources import PreparedSource
 from sonoform.render.beds import BedRenderer
 from sonoform.render.extent import ExtentRenderer
+from sonoform.render.sends import SendMixer
 from sonoform.render.spatializers.base import FieldPlayer, Spatializer
 from sonoform.render.taps import Followed, Taps, sort_rows
 from sonoform.render.voices.pool import Voices
 
 _STEREO = 2
-_SEND_SIGNS = hadamard(INPUTS).astype(np.float32)  # They keep the sends of one source incoherent.
 
 
 class Mixer:
@@ -57,7 +52,6 @@ class Mixer:
             BED: self._play_beds,
             UNSPATIALIZED: self._play_unspatialized,
         }
-        self._players |= {REVERBERATOR + n: partial(self._send, n) for n in range(REVERBERATORS)}
         self._taps: dict[int, Taps] = {}  # By route, for those that are in use.
         self._points = spatializer.point_player()
         self._extents = ExtentRenderer(spatializer, voices, self._reader)
@@ -65,11 +59,10 @@ class Mixer:
         self._bus_gains = BusGains()
         self._fields: dict[int, tuple[FieldPlayer, lanes.Scratch]] = {}  # By order.
         self._field_blocks: dict[int, Samples] = {}
-        self._send_signs = np.zeros((0, INPUTS), np.float32)  # By handle, like the next two.
-        self._plain_channels = np.zeros(0, np.int64)
+        self._plain_channels = np.zeros(0, np.int64)  # By handle, like the gains.
         channels = spatializer.panner.width + spatializer.panner.subwoofers
         self._plain_gains = np.zeros((0, _STEREO, channels), np.float32)
-        self._sends = [lanes.Scratch() for _ in range(REVERBERATORS)]
+        self._sends = SendMixer(timing.step, self._add)
         self.sends: dict[int, Samples] = {}
         """What the last steps gave the reverberators, (steps, inputs, step) each."""
 
@@ -94,9 +87,8 @@ class Mixer:
             self._plain_channels[handle] = asset.channels
             self._plain_gains[handle, : asset.channels, : gains.shape[1]] = gains
         if source.in_room:
-            self._send_signs = with_room(self._send_signs, handle + 1)
-            self._send_signs[handle] = input_signs(send)
-            routes += [POINT, SHARED_BUS, *range(REVERBERATOR, ROUTES)]
+            self._sends.add(handle, send)
+            routes += [POINT, SHARED_BUS, REVERBERATOR]
         self._taps |= {route: self._new_taps(route) for route in set(routes) - self._taps.keys()}
 
     def remove(self, handle: int, source: PreparedSource) -> None:
@@ -114,30 +106,28 @@ class Mixer:
         self._arrivals = arrivals
         self._frame = frame
         self._steps = steps
-        self.sends = {}
         self._rows = sort_rows(arrivals.rows, steps)
         self._air.reach_to(self._rows.farthest)
-        self._play(range(REVERBERATOR, ROUTES))
+        taps = self._taps.get(REVERBERATOR)
+        followed = taps and taps.follow(self._rows, frame)
+        self.sends = self._sends.mix(followed.segments, steps) if followed else {}
 
     def mix(self) -> None:
         """Give the spatializer the rest of those steps."""
         self.spatializer.begin(self._steps)
         self._field_blocks.clear()
-        self._play(range(REVERBERATOR))
-        for order, (play, _) in self._fields.items():
-            play(self._field(order))
-
-    def _play(self, routes: range) -> None:
-        for route in routes:
+        for route, play in self._players.items():
             taps = self._taps.get(route)
             if taps and (followed := taps.follow(self._rows, self._frame)):
-                self._players[route](followed)
+                play(followed)
+        for order, (decode, _) in self._fields.items():
+            decode(self._field(order))
 
     def _read(self, segments: Any) -> Samples:
         return self._reader.read(self._voices.table, segments, self._frame)
 
-    def _add(self, segments: Any, gains: Ends, out: Samples) -> None:
-        self._reader.add(self._voices.table, segments, self._frame, gains, out)
+    def _add(self, segments: Any, gains: Ends, places: Ints, out: Samples) -> None:
+        self._reader.add(self._voices.table, segments, self._frame, gains, places, out)
 
     def _field(self, order: int) -> Samples:
         """The block of the Ambisonic bus of an order. Once begun, a bus runs for good."""
@@ -150,12 +140,14 @@ class Mixer:
 
     def _play_points(self, followed: Followed) -> None:
         segments = followed.segments
-        self._points(self._read(segments), segments, followed.spots, followed.slots)
+        self._points(
+            self._read(segments), segments, followed.spots.first(followed.targets), followed.slots
+        )
 
     def _play_on_bus(self, followed: Followed) -> None:
         segments = followed.segments
         gains = self._bus_gains.follow(segments, followed.spots.directions, followed.slots)
-        self._add(segments, gains, self._field(BUS_ORDER))
+        self._add(segments, gains, steps_of(segments), self._field(BUS_ORDER))
 
     def _play_extents(self, followed: Followed) -> None:
         until = self._frame + self._steps * self._timing.step
@@ -163,7 +155,7 @@ class Mixer:
 
     def _play_beds(self, followed: Followed) -> None:
         segments = followed.segments
-        turns = self._arrivals.table["rotation"][followed.changed]
+        turns = self._arrivals.table["rotation"][followed.changed[: followed.targets]]
         for handle in np.unique(segments["source"]).tolist():
             self._beds[handle].play(segments[segments["source"] == handle], turns, self._read)
 
@@ -171,11 +163,4 @@ class Mixer:
         counts = self._plain_channels[followed.segments["source"]]
         lines, channels, _ = repeated(followed.segments, counts, _STEREO)
         gains = self._plain_gains[lines["source"], channels]
-        self._add(lines, Ends(gains, gains), self.spatializer.plain)
-
-    def _send(self, which: int, followed: Followed) -> None:
-        segments = followed.segments
-        self.sends[which] = self._sends[which].zeroed(self._steps, INPUTS, self._timing.step)
-        signs = self._send_signs.take(segments["source"], axis=0)
-        signs *= _SEND_SIGNS.take(segments["path"] % INPUTS, axis=0)
-        self._add(segments, Ends(signs, signs), self.sends[which])
+        self._add(lines, Ends(gains, gains), steps_of(lines), self.spatializer.plain)

@@ -36,25 +36,28 @@ class _Tank:
         self._was_fed = False  # In this cycle.
         self._seconds_left = 0.0
         self._is_ringing = False  # Whether it was when the cycle began.
+        self._glide = range(0)  # The steps of the cycle that a change of decay takes.
+        self.is_running = False
 
     def prepare(self) -> Reverberator:
         self._network = self._network or self._build()
         return self._network
 
-    def begin_cycle(self, decay: list[float], seconds: float) -> None:
+    def begin_cycle(self, decay: list[float], seconds: float, glide: range) -> None:
+        self._glide = glide
         self._seconds_left -= seconds
         if self._was_fed:
             self._seconds_left = _RINGING * max(*self._decay, *decay)
-        self._was_fed, self._is_ringing = False, self._seconds_left > 0
+        self._was_fed = False
+        self.is_running = self._is_ringing = self._seconds_left > 0
         if any(abs(new / old - 1) > _RETUNE for new, old in zip(decay, self._decay, strict=True)):
             self._decay, self._is_stale = decay, True
 
-    def ready(self, is_fed: bool, steps: range, glide: range) -> Running | None:
-        """For some `steps` of a cycle, unless it is idle. A change of decay takes those of `glide`."""
+    def run(self, is_fed: bool, steps: range) -> Running:
+        """For some `steps` of a cycle, and then for the rest of it."""
         self._was_fed |= is_fed
-        if not (self._was_fed or self._is_ringing):
-            return None
-        network = self.prepare()
+        self.is_running = True
+        network, glide = self._network or self.prepare(), self._glide
         if self._is_stale and not (self._is_ringing and glide.start >= steps.stop):
             wait = max(glide.start - steps.start, 0)
             network.retune(np.array(self._decay), wait, len(glide) * self._is_ringing)
@@ -96,36 +99,43 @@ class Reverberators:
             if live:
                 self._tanks[-1].prepare()
 
-    def feed(self, sends: list[dict[int, Samples]], tails: Tails, steps: range) -> None:
-        """Take each mixer's sends for some `steps` of a cycle. They must last until `play`."""
+    def _begin_cycle(self, tails: Tails) -> None:
         if not self._tanks:
             self._build(tails.decays)
-        if steps.start == 0:
-            for tank, decay in zip(self._tanks, tails.decays.tolist(), strict=True):
-                tank.begin_cycle(decay, tails.steps * self._timing.step_seconds)
-        step = self._timing.step
-        inputs = [self._silence.shaped(len(steps), INPUTS, step)] * REVERBERATORS
-        columns, running = [_IDLE] * REVERBERATORS, {}
-        members: list[int] = []
-        for which, tank in enumerate(self._tanks):
+        seconds = tails.steps * self._timing.step_seconds
+        for which, decay in enumerate(tails.decays.tolist()):
             turn = 2 * (which + 1) % tails.steps  # They retune in steps of their own.
             glide = range(turn, min(turn + tails.steps // 2 + 1, tails.steps))
-            if own := [some[which] for some in sends if which in some]:
-                inputs[which] = reduce(np.add, own)
-            if network := tank.ready(bool(own), steps, glide):
-                running[which], columns[which] = network, _ALL_DIFFUSE
-                if tails.is_directed[which]:
-                    columns[which] = len(members)
-                    members.append(which)
+            self._tanks[which].begin_cycle(decay, seconds, glide)
 
-        diffuse = self._diffuse.shaped(len(steps), step, LINES)
-        self._out = _Outputs(self._lines, diffuse, *self._extents.begin(tuple(members), steps))
+    def feed(self, sends: list[dict[int, Samples]], tails: Tails, steps: range) -> None:
+        """Take each mixer's sends for some `steps` of a cycle. They must last until `play`."""
+        if steps.start == 0 or not self._tanks:
+            self._begin_cycle(tails)
+        fed = sends[0] if len(sends) == 1 else _summed(sends)
+        count, step = len(steps), self._timing.step
+        inputs = [self._silence.shaped(count, INPUTS, step)] * REVERBERATORS
+        columns = [_IDLE] * REVERBERATORS
+        networks: list[Running] = []  # An idle one is stood in for by the first that runs.
+        members: tuple[int, ...] = ()
+        for which, tank in enumerate(self._tanks):
+            if which in fed:
+                inputs[which] = fed[which]
+            elif not tank.is_running:
+                continue
+            network = tank.run(which in fed, steps)
+            networks = networks or [network] * REVERBERATORS
+            networks[which] = network
+            columns[which] = len(members) if tails.is_directed[which] else _ALL_DIFFUSE
+            members += (which,) * tails.is_directed[which]
+
+        diffuse = self._diffuse.shaped(count, step, LINES)
+        self._out = out = _Outputs(self._lines, diffuse, *self._extents.begin(members, steps))
         self._tails = tails
-        if stand_in := next(iter(running.values()), None):
-            networks = tuple(running.get(which, stand_in) for which in range(REVERBERATORS))
+        if networks:
             cycle = (tails.gains, steps.start, tails.steps)
             self._deputy.start(
-                partial(_ring, networks, tuple(inputs), tuple(columns), cycle, self._out)
+                partial(_ring, tuple(networks), tuple(inputs), tuple(columns), cycle, out)
             )
         else:
             diffuse.fill(0)
@@ -133,8 +143,15 @@ class Reverberators:
     def play(self, poses: Callable[[], Any]) -> None:
         """Give the spatializer the tails. `poses` gives those of the output in these steps."""
         self._deputy.finish()
-        self._play_diffuse(self._out.diffuse.swapaxes(1, 2))
+        self._play_diffuse(self._out.diffuse)
         self._extents.play(self._out.directed, self._tails, poses)
+
+
+def _summed(sends: list[dict[int, Samples]]) -> dict[int, Samples]:
+    return {
+        which: reduce(np.add, [some[which] for some in sends if which in some])
+        for which in set().union(*sends)
+    }
 
 
 @inlined

@@ -98,16 +98,14 @@ class Stream:
         """The next (frames, channels): silent after the end."""
         engine = self.engine
         engine.inputs.push(frames, inputs)
-        out = np.empty((frames, self._ready.shape[1]), np.float32)
-        done = 0
-        while done < frames:
-            if not len(self._ready):
-                skip = max(-engine.input_latency - engine.frame, 0)
-                self._ready = engine.render(skip + frames - done)[skip:]
-            block = self._ready[: frames - done]
-            self._ready = self._ready[frames - done :]
-            out[done : done + len(block)] = block
-            done += len(block)
+        blocks = [self._ready] if len(self._ready) or not frames else []
+        missing = frames - len(self._ready)
+        while missing > 0:
+            skip = max(-engine.input_latency - engine.frame, 0)
+            blocks.append(engine.render(skip + missing)[skip:])
+            missing -= len(blocks[-1])
+        joined = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        out, self._ready = joined[:frames], joined[frames:]
         self.position += frames
         if self.finished:
             out[max(self.length.live + self.latency - self.position + frames, 0) :] = 0
@@ -115,10 +113,7 @@ class Stream:
 
     def work_ahead(self, began: float) -> None:
         """End a block that `began` at this time of `time.perf_counter`. A quick one spares a later."""
-        self._slack.spend(began, self._fill_early)
-
-    def _fill_early(self) -> bool:
-        return self.engine.voices.fill_early(self.engine.frame)
+        self._slack.spend(began, self.engine.fill_early)
 
     def has(self, name: str) -> bool:
         """Whether a source of this name has joined."""

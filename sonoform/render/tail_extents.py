@@ -37,6 +37,7 @@ class TailExtents:
         self._turn = _TURN % self._period
         self._player: ExtentPlayer | None = None
         self._members: tuple[int, ...] = ()
+        self._joining: tuple[int, ...] = ()
         self._mixtures: Samples = np.zeros((0, LINES), np.float32)
         self._signals = lanes.Scratch()
         self._last = (0, np.zeros(4))  # The edition and the rotation of the last update.
@@ -58,10 +59,11 @@ class TailExtents:
 
         Returns the mixtures of their lines, and room for those: (steps, members, signals, step).
         """
-        self._joining = set(members) - set(self._members)
-        self._members, self._steps = members, steps
-        if members:
+        self._joining = ()
+        if members != self._members:
+            self._joining = tuple(set(members) - set(self._members))
             self._prepare()
+        self._members, self._steps = members, steps
         shape = (len(steps), len(members), len(self._mixtures), self._step)
         return self._mixtures, self._signals.shaped(*shape)
 
@@ -95,7 +97,7 @@ class TailExtents:
         player: ExtentPlayer,
         shapes: Any,
         due: list[int],
-        joining: set[int],
+        joining: tuple[int, ...],
         tails: Tails,
         poses: Callable[[], Any],
     ) -> Array | None:

@@ -53,6 +53,8 @@ class Sorted(NamedTuple):
     rows: Any
     order: Ints
     starts: Ints  # (routes, steps + 1), into `order`.
+    counts: list[int]  # By route.
+    steps: int
     farthest: float  # The longest distance of any that is heard.
 
 
@@ -60,7 +62,8 @@ class Followed(NamedTuple):
     """What the taps of one route do in some steps."""
 
     segments: Any
-    changed: Ints  # The row behind each new target,
+    targets: int  # How many new ones there are. The next two may be longer.
+    changed: Ints  # The row behind each,
     spots: Spots  # and where it comes from.
     slots: int  # How many there are.
 
@@ -83,14 +86,17 @@ def sort_rows(rows: Any, steps: int) -> Sorted:
     """Keys keep their order."""
     order = np.empty(len(rows), np.int64)
     starts = np.zeros((ROUTES, steps + 1), np.int64)
-    return Sorted(rows, order, starts, _sort(rows, starts, order))
+    counts = np.zeros(ROUTES, np.int64)
+    farthest = _sort(rows, starts, counts, order)
+    return Sorted(rows, order, starts, counts.tolist(), steps, farthest)
 
 
 @steady_kernel
-def _sort(rows: Any, starts: Ints, order: Ints) -> float:
+def _sort(rows: Any, starts: Ints, counts: Ints, order: Ints) -> float:
     farthest = 0.0
     for row in rows:
         starts[row.route, row.step] += 1
+        counts[row.route] += 1
         farthest = max(farthest, row.distance if row.gain != 0.0 else 0.0)
     total = 0
     for route in range(ROUTES):
@@ -112,37 +118,31 @@ class Taps:
         linger = -(-memory // timing.step)
         self._rules = _Rules(route, timing.rate, timing.step, linger, absorbs)
         self._state = _State(np.zeros((0, 2), _TAP), np.zeros(0, np.int64), np.zeros(3, np.int64))
-        self._segments = np.zeros(0, SEGMENT)
-        self._changed = np.zeros(0, np.int64)
-        self._spots = Spots(np.zeros((0, 3)), np.zeros(0), np.zeros(0))
+        self._alive = 0
+        spots = Spots(np.zeros((0, 3)), np.zeros(0), np.zeros(0))
+        self._out = (np.zeros(0, SEGMENT), np.zeros(0, np.int64), spots)
 
     def follow(self, arrivals: Sorted, frame: int) -> Followed | None:
         """The steps from `frame` on, or None if nothing sounds in them. It lasts until the next call."""
+        rows, order, starts, counts, steps, _ = arrivals
         rules = self._rules
-        starts = arrivals.starts[rules.route]
-        most = starts.item(-1) - starts.item(0) + self._state.counts.item(_ALIVE)
-        if not most:
+        if not (most := counts[rules.route] + self._alive):
             return None
-        segments = most * min(rules.linger + 2, len(starts) - 1)
-        if most > len(self._changed) or segments > len(self._segments):
-            self._make_room(most, segments)
-        out = (self._segments, self._changed, self._spots)
-        count, changes = _follow(
-            arrivals.rows, arrivals.order, starts, frame, rules, self._state, out
+        segments, changed, spots = self._out
+        most_segments = most * min(rules.linger + 2, steps)
+        if most > len(changed) or most_segments > len(segments):
+            self._make_room(most, most_segments)
+            segments, changed, spots = self._out
+        count, targets, self._alive, slots = _follow(
+            rows, order, starts, frame, rules, self._state, self._out
         )
-        if not count:
-            return None
-        directions, distances, focus = self._spots
-        spots = Spots(directions[:changes], distances[:changes], focus[:changes])
-        slots = self._state.counts.item(_SLOTS)
-        return Followed(self._segments[:count], self._changed[:changes], spots, slots)
+        return Followed(segments[:count], targets, changed, spots, slots) if count else None
 
     def _make_room(self, taps: int, segments: int) -> None:
-        old = self._state
+        old, (old_segments, changed, spots) = self._state, self._out
         self._state = _State(with_room(old.taps, taps), with_room(old.free, taps), old.counts)
-        self._segments = with_room(self._segments, segments)
-        self._changed = with_room(self._changed, taps)
-        self._spots = Spots(*(with_room(part, taps) for part in self._spots))
+        spots = Spots(*(with_room(part, taps) for part in spots))
+        self._out = (with_room(old_segments, segments), with_room(changed, taps), spots)
 
 
 @inlined
@@ -158,7 +158,7 @@ def _note_end(tap: Any, end: int, segment: Any) -> None:
 def _begin_segment(tap: Any, step: int, route: int, fresh: bool, segment: Any) -> None:
     """As for a tap that fades out where it is."""
     segment.step = step
-    segment.brief = route == SHARED_BUS or route >= REVERBERATOR
+    segment.brief = route in (SHARED_BUS, REVERBERATOR)
     segment.path = tap.key & 0x7FFFFFFF
     segment.source = tap.source
     segment.signal = tap.signal
@@ -212,13 +212,17 @@ def _take_slot(free: Ints, counts: Ints) -> int:
 def _follow(
     rows: Any,
     order: Ints,
-    starts: Ints,
+    every_start: Ints,
     first_frame: int,
     rules: _Rules,
     state: _State,
     out: tuple[Any, Ints, Spots],
-) -> tuple[int, int]:
-    """Merge each step's rows with the taps, both in the order of their keys."""
+) -> tuple[int, int, int, int]:
+    """Merge each step's rows with the taps, both in the order of their keys.
+
+    Returns how many segments, new targets, taps and slots there are.
+    """
+    starts = every_start[rules.route]
     taps, free, counts = state
     segments, changed, spots = out
     count, changes = 0, 0
@@ -278,4 +282,4 @@ def _follow(
                 tap.gain = 0.0
             _note_end(tap, END, segment)
         counts[_ALIVE] = new
-    return count, changes
+    return count, changes, counts[_ALIVE], counts[_SLOTS]

@@ -38,7 +38,7 @@ class TapReader:
         longest = (_HIGHEST_RATIO + 2) * step + 2 * (air.reach + REACH) + 8 * lanes.WIDTH
         scratch = lanes.aligned_zeros((4, lanes.padded(longest)))
         self._reading = (air.taps, air.reaches, scratch)
-        self._nearby = (lanes.aligned_zeros((NEARBY + 1, step)), np.zeros(NEARBY, np.int64))
+        self._nearby = lanes.aligned_zeros((NEARBY + 1, step))
 
     def read(self, voices: Any, segments: Any, frame: int) -> Samples:
         """(segments, step), good until the thread next reads. Step 0 begins at `frame`.
@@ -49,12 +49,14 @@ class TapReader:
         _read(voices, segments, frame, self._reading, signals)
         return signals
 
-    def add(self, voices: Any, segments: Any, frame: int, gains: Ends, out: Samples) -> None:
-        """Read the segments and add them to `out`, (steps, channels, step), with a row of gains each.
+    def add(
+        self, voices: Any, segments: Any, frame: int, gains: Ends, places: Ints, out: Samples
+    ) -> None:
+        """Read the segments and add them to `out`, (places, channels, step), with a row of gains each.
 
         Their sound passes through the nearest cache only, which pays where there are hundreds.
         """
-        _add(voices, segments, frame, self._reading, gains, self._nearby, out)
+        _add(voices, segments, frame, self._reading, gains, places, self._nearby, out)
 
 
 @helper
@@ -177,17 +179,15 @@ def _add(
     frame: int,
     reading: _Reading,
     gains: Ends,
-    nearby: tuple[Samples, Ints],
+    places: Ints,
+    signals: Samples,
     out: Samples,
 ) -> None:
-    signals, steps = nearby
     for first in range(0, len(segments), NEARBY):
         count = min(NEARBY, len(segments) - first)
         before, after = gains.before[first:], gains.after[first:]
         for index in range(count):
             _read_one(voices, segments, first + index, frame, reading, signals[index])
-            segment = segments[first + index]
-            steps[index] = segment.step
-            for channel in range(out.shape[1] if segment.glide == 0 else 0):
+            for channel in range(out.shape[1] if segments[first + index].glide == 0 else 0):
                 before[index, channel] = after[index, channel]
-        add_ramped(signals[:count], Ends(before, after), steps, out)
+        add_ramped(signals[:count], Ends(before, after), places[first:], out)

@@ -1,19 +1,18 @@
 """Mixing signals into channels with gains that ramp from step to step."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from sonoform.dsp.arrays import Ints, Samples
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import inlined, kernel
+from sonoform.dsp.compiled.jit import inlined, kernel, steady_kernel
 from sonoform.dsp.mixing.glides import Ends
 
 NEARBY = 8
 """Signals that stay in the nearest cache while every channel takes its share."""
-
-_SIXTEEN = np.arange(lanes.WIDTH)
 
 
 @inlined
@@ -141,15 +140,53 @@ def spread_corners(corners: Any, weights: Any, feeds: Samples, out: Samples) -> 
             lanes.store(row, index, lanes.load(row, index) * (1.0 / math.sqrt(total)))
 
 
+def mix_frames(frames: Samples, gains: Samples) -> Samples:
+    """(steps, step, inputs) through (channels, inputs) gives (steps, channels, step).
+
+    The inputs fill whole vectors. For a few channels this is quicker than a matrix product.
+    """
+    out = np.empty((len(frames), len(gains), frames.shape[1]), np.float32)
+    _mix_frames(frames, gains, out)
+    return out
+
+
+@steady_kernel
+def _mix_frames(frames: Samples, gains: Samples, out: Samples) -> None:
+    for step, inputs in enumerate(frames):
+        for channel, weights in enumerate(gains):
+            for frame, values in enumerate(inputs):
+                total = lanes.fill(0.0)
+                for at in range(0, len(weights), lanes.WIDTH):
+                    total = total + lanes.load(values, at) * lanes.load(weights, at)
+                out[step, channel, frame] = lanes.total(total)
+
+
+@kernel
+def clip(block: Samples) -> int:
+    """Bring (frames, channels) within full scale. Returns how many samples lay beyond it."""
+    beyond = 0
+    for frame in block:
+        for channel, sample in enumerate(frame):
+            if abs(sample) > 1.0:
+                frame[channel] = math.copysign(1.0, sample)
+                beyond += 1
+    return beyond
+
+
 def interleave(steps: Samples) -> Samples:
     """(steps, channels, step) as (frames, channels). numpy's transpose is slow for long rows."""
     count, channels, step = steps.shape
     out = np.empty((count * step, channels), np.float32)
-    _interleave(np.ascontiguousarray(steps, np.float32), step * _SIXTEEN, out)
+    _interleave(np.ascontiguousarray(steps, np.float32), _row_starts(step), out)
     return out
 
 
-@kernel
+@cache
+def _row_starts(step: int) -> Ints:
+    return step * np.arange(lanes.WIDTH)
+
+
+@steady_kernel
 def _interleave(steps: Samples, row_starts: Ints, out: Samples) -> None:
     count, channels, step = steps.shape
     squares = channels // lanes.WIDTH * lanes.WIDTH

@@ -28,6 +28,10 @@ class Spots(NamedTuple):
         """With one leading axis."""
         return Spots(self.directions.reshape(-1, 3), self.distances.ravel(), self.focus.ravel())
 
+    def first(self, count: int) -> "Spots":
+        """So many of them."""
+        return Spots(self.directions[:count], self.distances[:count], self.focus[:count])
+
     def then(self, others: "Spots") -> "Spots":
         """These flat spots, followed by others with any axes."""
         return Spots(*map(np.concatenate, zip(self, others.flat(), strict=True)))

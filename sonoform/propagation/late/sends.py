@@ -12,7 +12,7 @@ from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
 from sonoform.geometry.motion.poses import Motion, gain_at, output_pose
 from sonoform.geometry.vectors import ORIGIN, distance_between, put
 from sonoform.geometry.world import World
-from sonoform.propagation.arrivals import LATE_FIELD, REVERBERATOR, Arrivals, Moments
+from sonoform.propagation.arrivals import LATE_FIELD, REVERBERATOR, Arrivals, Moments, send_path
 from sonoform.propagation.emitters import begin_row, delay_for, locate
 from sonoform.propagation.late.fitting import PLAN, SEND_METRES, SENDS
 from sonoform.propagation.sources import EMITTER, range_fade
@@ -154,11 +154,9 @@ def _find(
             metres = straight + max(SEND_METRES[cell % SENDS], direct.detour + SEND_METRES[0])
             source.lingers = max(source.lingers, metres / speed - direct.delay + spare_seconds)
             row, signal = rows[count], 0 if source.sends_itself else emitter.signal
-            begin_row(direct, LATE_FIELD, cell << 16 | cell % SENDS, signal, row)
-            row.route, row.delay = (
-                REVERBERATOR + cell // SENDS,
-                delay_for(source, metres, straight, speed),
-            )
+            begin_row(direct, LATE_FIELD, send_path(cell // SENDS, cell % SENDS), signal, row)
+            row.route = REVERBERATOR
+            row.delay = delay_for(source, metres, straight, speed)
             row.gain, row.distance = gain_at(motion, handle, now - metres / speed, now), 0.0
             put(row.direction, ORIGIN)
             for band in range(BANDS):
@@ -172,7 +170,7 @@ def _find(
                 row.distance = metres
             for which in range(1, signals):
                 rows[count + which] = row
-                rows[count + which].key += which << 8
+                rows[count + which].key += which
                 rows[count + which].signal += which
             count += signals
     return count

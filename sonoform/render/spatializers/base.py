@@ -124,7 +124,10 @@ class Spatializer(ABC):
 
     @abstractmethod
     def diffuse_player(self, count: int, coherence: Coherence) -> FieldPlayer:
-        """Gives incoherent signals of unit power the covariance of a diffuse field of unit pressure."""
+        """Gives incoherent signals of unit power the covariance of a diffuse field of unit pressure.
+
+        It takes them frame by frame, as (steps, step, count).
+        """
 
     @abstractmethod
     def _placed(self) -> Samples:

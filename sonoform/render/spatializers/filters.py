@@ -23,6 +23,7 @@ from sonoform.dsp.mixing.ears import mix_for_ears
 from sonoform.dsp.mixing.glides import Ends, Glides
 from sonoform.dsp.mixing.matrices import power
 from sonoform.dsp.mixing.optimal import complete, optimal_mix
+from sonoform.dsp.mixing.ramps import mix_frames
 from sonoform.dsp.mixing.targets import Target
 from sonoform.dsp.spatial import ambisonic_decoders as decoders
 from sonoform.dsp.spatial.directions import Footprints, Spots, far
@@ -87,7 +88,7 @@ class FilterSpatializer(Spatializer):
         centred = np.exp(-0.5j * responses.taps * responses.radians)[:, None, None]
         filtered = self._through(as_filters(decoders.matrix_root(covariances) * centred))
         gains = np.ascontiguousarray(mixtures(count, self.panner.width).T, np.float32)
-        return lambda block: filtered(gains @ block)
+        return lambda frames: filtered(mix_frames(frames, gains))
 
     def _diffuse_covariances(self) -> Array:
         everywhere = far(decoders.dense_directions())
@@ -98,6 +99,7 @@ class FilterSpatializer(Spatializer):
         """For filters (outputs, inputs, taps)."""
         inputs, step = filters.shape[1], self.timing.step
         rows = fft.packed_spectra(filters.swapaxes(0, 1), self.size).reshape(inputs, -1)
+        ends = Ends(rows, rows)
         analyser = Analyser(step, self.size)
         every_segment = steady(self.timing.most_steps, inputs, first=False)
         every_place = steps_of(every_segment)
@@ -105,7 +107,7 @@ class FilterSpatializer(Spatializer):
         def play(block: Samples) -> None:
             signals = np.ascontiguousarray(block).reshape(-1, step)
             spectra = analyser.spectra(signals, every_segment, inputs)
-            add_filtered(spectra, Ends(rows, rows), every_place, self.sums)
+            add_filtered(spectra, ends, every_place, self.sums)
 
         return play
 

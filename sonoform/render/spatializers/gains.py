@@ -68,7 +68,8 @@ class GainSpatializer(TimeDomainSpatializer):
     def diffuse_player(self, count: int, coherence: Coherence) -> FieldPlayer:
         gains = self.responses.at(far(decoders.dense_directions())).astype(np.float64)
         root = decoders.matrix_root(gains.T @ gains / len(gains))
-        return self._through(mixtures(count, len(root)) @ root)
+        play = self._through(mixtures(count, len(root)) @ root)
+        return lambda frames: play(frames.swapaxes(1, 2))
 
     def _through(self, matrix: Floats) -> FieldPlayer:
         gains = np.ascontiguousarray(matrix.T, np.float32)

@@ -66,7 +66,8 @@ class WaveSpatializer(TimeDomainSpatializer):
 
     def diffuse_player(self, count: int, coherence: Coherence) -> FieldPlayer:
         waves = mixtures(count, _DIFFUSE_WAVES) / math.sqrt(_DIFFUSE_WAVES)
-        return self._through(waves, even_directions(_DIFFUSE_WAVES))
+        play = self._through(waves, even_directions(_DIFFUSE_WAVES))
+        return lambda frames: play(frames.swapaxes(1, 2))
 
     def _through(self, matrix: Floats, directions: Floats) -> FieldPlayer:
         gains = np.ascontiguousarray(matrix.T, np.float32)

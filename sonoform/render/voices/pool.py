@@ -153,7 +153,7 @@ class Voices:
     def fill(self, handles: Ints, delays: Floats, now: int, until: int) -> None:
         """Get ready to render from `now` up to `until`, with `delays` by handle in seconds."""
         due = np.empty(len(handles), np.int64)
-        count = _find_due(self._due, handles, delays, until, due)
+        count = _find_due(self._due, handles, delays.copy(), until, due)
         for handle in due[:count].tolist() if count else ():
             if delays[handle] > self._due["delay"][handle]:
                 self._lengthen(handle, float(delays[handle]), now)

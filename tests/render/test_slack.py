@@ -1,0 +1,95 @@
+"""Work that is moved in time or to another thread."""
+
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from helpers import RATE, level, scene_of
+from sonoform import Binaural, Renderer
+from sonoform.render import slack
+from sonoform.render.crew import Deputy
+
+ROOM = {"size": [9, 7, 4], "material": "brickwork"}
+
+
+def eager(_self, _began, work):
+    while work():
+        pass
+
+
+def idle(_self, _began, _work):
+    pass
+
+
+@pytest.mark.parametrize("room", [ROOM, None], ids=["room", "open"])
+def test_filling_early_changes_no_bit(wav, monkeypatch, room):
+    noise = wav(np.random.default_rng(0).uniform(-0.2, 0.2, RATE))
+    ball = {"type": "sphere", "radius": 0.5}
+    scene = scene_of(
+        {"name": "ball", "audio": noise, "loop": True, "shape": ball, "position": [2, 2, 1]},
+        {"name": "water", "audio": {"signal": "water"}, "position": [3, 5, 1]},
+        {"name": "late", "audio": noise, "start": 0.4, "shape": ball, "position": [6, 2, 1]},
+        listener={"position": [4, 3, 1.5]},
+        room=room,
+        duration=2,
+    )
+    takes = []
+    for spend in (eager, idle):
+        monkeypatch.setattr(slack.Slack, "spend", spend)
+        renderer, blocks = Renderer(scene, Binaural(), control_frames=256), []
+        for number in range(300):
+            if number == 60:
+                renderer.stop("water")
+            if number == 90:
+                renderer.play("water")
+            if number in (150, 220) and not room:  # Its past must be made again.
+                renderer.set_source("ball", position=[number, 0, 0])
+            blocks.append(renderer.process(256))
+        takes.append(np.concatenate(blocks))
+    assert level(takes[0][-RATE // 4 :]) > -70
+    np.testing.assert_array_equal(*takes)
+
+
+def test_only_a_quick_block_works_ahead(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(slack.time, "perf_counter", lambda: now[0])
+
+    def work():
+        now[0] += 1
+        return True
+
+    def ends_after(seconds):
+        began = now[0]
+        now[0] += seconds
+        pace.spend(began, work)
+        return now[0] - began
+
+    pace = slack.Slack()
+    assert [ends_after(seconds) for seconds in (10, 7, 10)] == [10, 10, 10]
+    assert ends_after(1000) == 1000
+    assert ends_after(7) == 11  # One stall has hardly changed what is usual.
+
+
+@pytest.mark.parametrize("waits", [0, 0.02], ids=["taken back", "handed over"])
+def test_a_deputy_does_each_job_once_and_passes_on_its_error(waits):
+    deputy, done = Deputy(has_thread=True), []
+    for number in range(5):
+        deputy.start(lambda number=number: done.append(number))
+        time.sleep(waits)
+        deputy.finish()
+        assert done == list(range(number + 1))
+    deputy.start(lambda: 1 / 0)
+    time.sleep(waits)
+    with pytest.raises(ZeroDivisionError):
+        deputy.finish()
+
+
+def test_a_deputy_that_is_let_go_ends_its_thread():
+    before = set(threading.enumerate())
+    deputy = Deputy(has_thread=True)
+    (thread,) = set(threading.enumerate()) - before
+    del deputy
+    thread.join(10)
+    assert not thread.is_alive()
