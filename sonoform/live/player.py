@@ -42,6 +42,7 @@ _LEAST_BUFFER_SECONDS = 0.02
 _LEAST_LEAD_SECONDS = 0.1  # A new scene is made ready for a moment at least this far ahead.
 _LOAD_SECONDS = 0.5  # Over which the load is averaged.
 _POLL_SECONDS = 0.01
+_WAIT_SECONDS = 0.05  # Each look takes the interpreter from the audio thread.
 
 
 class Status(NamedTuple):
@@ -199,8 +200,8 @@ class Player:
     def wait(self, seconds: float = math.inf) -> bool:
         """Wait for the end, or so many seconds, and return `finished`. Raises what stopped it."""
         until = time.monotonic() + seconds
-        while self._is_running() and not self.finished and time.monotonic() < until:
-            time.sleep(_POLL_SECONDS)
+        while self._is_running() and not self.finished and (left := until - time.monotonic()) > 0:
+            time.sleep(min(left, _WAIT_SECONDS))
         self._raise_failure()
         if not self._is_running():
             raise OutputError("the sound device is not running; was it unplugged?")

@@ -8,6 +8,7 @@ from sonoform.geometry.motion.steering import Steered
 from sonoform.render.engine import Engine
 
 _SPARE_SECONDS = 1.0  # Of a steered curve's past, beyond what any sound on its way needs.
+_RECKONING_SECONDS = 0.1  # Between looks at how much that is.
 _LATELY_STEPS = 2.5  # Two commands that are sent together may reach a player in different blocks.
 _NEGLIGIBLE_DB = 0.1
 
@@ -41,7 +42,7 @@ class Moves:
     ) -> None:
         """To a value that was asked for at the stream's frame `made`. A faster change is a jump."""
         engine, now = self._engine, self._now
-        if self._memory[0] != now:
+        if not 0 <= now - self._memory[0] < _RECKONING_SECONDS:
             self._memory = (now, engine.simulator.longest_travel() + _SPARE_SECONDS)
         memory = self._memory[1]
         curves = self._steered.setdefault(handle, {})

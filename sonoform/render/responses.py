@@ -26,7 +26,7 @@ from sonoform.dsp.filters.spectra import fall, minimum_phase
 from sonoform.dsp.mixing.covariance import table_sums
 from sonoform.dsp.spatial.ambisonic_decoders import dense_directions, magnitude_least_squares
 from sonoform.dsp.spatial.directions import Footprints, Spots, far
-from sonoform.dsp.spatial.near_field import NEAR_METRES, is_any_near, near_field
+from sonoform.dsp.spatial.near_field import NEAR_METRES, near_field
 from sonoform.dsp.spatial.sphere import cube_nodes
 from sonoform.render.backend import FilterPanner, GainPanner, Panner
 
@@ -78,6 +78,8 @@ class FilterResponses:
         self.radians = np.linspace(0, np.pi, self.taps // 2 + 1)  # Per frame, for each bin.
         self.filters = self.derive("filters", self._with_blurred)
         self._delays = np.ascontiguousarray(np.vstack([panner.delays, np.zeros(panner.width)]))
+        if panner.receivers is not None:  # A live block is not to wait for the kernel.
+            near_field(panner.receivers, far(np.eye(3)))
 
     def derive(self, key: Any, make: Callable[[], Table]) -> Table:
         """A table made once for these filters."""
@@ -105,18 +107,18 @@ class FilterResponses:
         blends = np.empty((count, panner.width * BLEND_COLUMNS), np.float32)
         if not count:
             return blends
-        rows, weights = _as_arrays(*panner.blend(spots.directions, spots.distances), lines=1)
-        _pack_blends(rows, weights, spots.focus, _UNIT_GAIN, self._delays, blends)
-        if panner.receivers is not None and is_any_near(spots.distances):
+        rows, weights = _as_arrays(*panner.blend(spots.directions, spots.distances))
+        nearest = _pack_blends(rows, weights, spots[1:], _UNIT_GAIN, self._delays, blends)
+        if nearest < NEAR_METRES and panner.receivers is not None:
             near = spots.distances < NEAR_METRES
             close = Spots(*(part[near] for part in spots))
             directions, gains = near_field(panner.receivers, close)
             found = panner.blend(
                 directions.reshape(-1, 3), np.repeat(close.distances, panner.width)
             )
-            rows, weights = _as_arrays(*found, lines=panner.width)
+            rows, weights = _as_arrays(*found)
             own = np.empty((len(gains), blends.shape[1]), np.float32)
-            _pack_blends(rows, weights, close.focus, gains, self._delays, own)
+            _pack_blends(rows, weights, close[1:], gains, self._delays, own)
             blends[near] = own
         return blends
 
@@ -152,7 +154,7 @@ class FilterResponses:
         covariances = np.empty((*sums.shape[:2], len(self.radians), width, width), np.complex128)
         _unpack(sums, covariances)
         centres = footprints.centres
-        if self.panner.receivers is not None and is_any_near(centres.distances):
+        if self.panner.receivers is not None and min(centres.distances.tolist()) < NEAR_METRES:
             focus = centres.focus * (1 - footprints.spreads / 2)
             gains = near_field(self.panner.receivers, centres._replace(focus=focus))[1]
             covariances *= (gains[:, :, None] * gains[:, None])[:, None, None]
@@ -178,33 +180,38 @@ def share_tables(old: Panner, new: Panner) -> None:
         new.derived = old.derived if same else new.derived
 
 
-def _as_arrays(rows: Ints, weights: Floats, lines: int) -> tuple[Ints, Floats]:
-    return (
-        np.ascontiguousarray(rows, np.int64).reshape(-1, lines, 3),
-        np.ascontiguousarray(weights, np.float64).reshape(-1, lines, 3),
-    )
+def _as_arrays(rows: Ints, weights: Floats, ) -> tuple[Ints, Floats]:
+    return np.ascontiguousarray(rows, np.int64), np.ascontiguousarray(weights, np.float64)
 
 
 @steady_kernel
 def _pack_blends(
-    rows: Ints, weights: Floats, focus: Floats, gains: Floats, delays: Floats, out: Samples
-) -> None:
-    """An axis of length 1 serves every spot or channel. The last filter is for blurred sound."""
+    rows: Ints, weights: Floats, spots: tuple[Floats, Floats], gains: Floats, delays: Floats, out: Samples
+) -> float:
+    """`spots` are distances and focus. Returns the least distance.
+
+    `gains` is (spots, channels), or one for all, and a spot has a line of `rows` and `weights` for
+    each of its columns. The last filter is for blurred sound.
+    """
+    distances, focus = spots
+    lines, nearest = gains.shape[1], math.inf
     for spot in range(len(out)):
+        nearest = min(nearest, distances[spot])
         for channel in range(delays.shape[1]):
             blend = out[spot, channel * BLEND_COLUMNS :]
-            line = min(channel, rows.shape[1] - 1)
+            line = min(channel, lines - 1)
             gain = gains[min(spot, len(gains) - 1), line]
             delay = 0.0
             for corner in range(CORNERS - 1):
-                row = rows[spot, line, corner]
-                weight = weights[spot, line, corner] * focus[spot]
+                row = rows[spot * lines + line, corner]
+                weight = weights[spot * lines + line, corner] * focus[spot]
                 blend[BLEND_ROWS + corner] = row
                 blend[BLEND_WEIGHTS + corner] = gain * weight
                 delay += weight * delays[row, channel]
             blend[BLEND_ROWS + CORNERS - 1] = len(delays) - 1
             blend[BLEND_WEIGHTS + CORNERS - 1] = gain * (1.0 - focus[spot])
             blend[BLEND_DELAY] = delay
+    return nearest
 
 
 @kernel

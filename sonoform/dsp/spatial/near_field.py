@@ -16,14 +16,6 @@ NEAR_METRES = 1.0
 _DETOUR = 1.4
 
 
-@kernel
-def is_any_near(distances: Floats) -> bool:
-    near = False
-    for distance in distances:
-        near |= distance < NEAR_METRES
-    return near
-
-
 def near_field(receivers: Floats, spots: Spots) -> tuple[Floats, Floats]:
     """Each receiver's direction (spots, receivers, 3) and its gain, for flat spots."""
     directions = np.empty((len(spots.focus), len(receivers), 3))
