@@ -26,7 +26,7 @@ from sonoform.live.priority import SWITCH_SECONDS, Priority
 from sonoform.live.reading import ReadAhead
 from sonoform.live.recording import sound_recorder, walk_recorder
 from sonoform.live.rehearsal import Rehearsals
-from sonoform.propagation.budget import USUAL_REFLECTIONS
+from sonoform.propagation.budget import LIVE_REFLECTIONS
 from sonoform.render.backend import Backend
 from sonoform.render.engine import Options, Part
 from sonoform.render.stream import Follow, Stream
@@ -88,7 +88,7 @@ class Player:
         duration: float | None = None,
         record: str | os.PathLike[str] | None = None,
         walk: str | os.PathLike[str] | None = None,
-        max_reflections: int = USUAL_REFLECTIONS,
+        max_reflections: int = LIVE_REFLECTIONS,
     ) -> None:
         """It begins at scene time `start`, or with None, paused; and ends after `duration`."""
         for key, seconds in {"buffer": buffer, "start": start, "duration": duration}.items():

@@ -5,6 +5,7 @@ of the later ones. Past the whole budget a reflection is not read at all, and th
 energy instead. Direct sound is never touched.
 """
 
+import math
 import sys
 from typing import NamedTuple
 
@@ -15,10 +16,12 @@ from sonoform.dsp.compiled.jit import inlined
 from sonoform.propagation.arrivals import POINT, REVERBERATOR, SHARED_BUS
 
 USUAL_REFLECTIONS = 2048
+LIVE_REFLECTIONS = 512
+"""Where a late block is a dropout. It holds all the second-order images of 21 points in a box."""
+
 RANKING_SECONDS = 0.085
 """Between settings of the thresholds."""
 
-_OWN_SHARE = 1 / 32  # Of the budget, that may be placed one by one where that is costly.
 _HYSTERESIS = 1.3  # By so much must a reflection pass a threshold to be treated better than it is.
 
 
@@ -37,8 +40,11 @@ class Thresholds(NamedTuple):
 
 
 def budget_for(reflections: int, points_are_costly: bool, are_listed: bool) -> Budget:
-    """For a backend. Unless the images `are_listed`, half of the time goes to finding them."""
-    own = int(reflections * _OWN_SHARE * (1 if are_listed else 0.5))
+    """For a backend. Few are placed one by one, since the strongest matter most: 64 of 2,048.
+
+    Unless the images `are_listed`, half of the time goes to finding them.
+    """
+    own = math.isqrt(2 * reflections) // (1 if are_listed else 2)
     return Budget(reflections, own if points_are_costly else sys.maxsize)
 
 

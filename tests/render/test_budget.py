@@ -1,10 +1,13 @@
 """Many sources in one room."""
 
+import inspect
+
 import numpy as np
 import pytest
 
 from helpers import RATE, above, band, db, level, part, path, render, scene_of, tone
 from sonoform import Ambisonics, Binaural, InputError, Renderer
+from sonoform.live import Player
 from sonoform.scene import AudioArray
 
 SEAT = {"position": [6, 4.5, 2]}
@@ -111,3 +114,21 @@ def test_the_later_reflections_of_a_shape_are_as_loud_as_those_of_sources_along_
         assert level(band(line, low, 3 * low)) == pytest.approx(
             level(band(row, low, 3 * low)), abs=1
         )
+
+
+def test_a_player_budget_keeps_the_cues_of_a_crowd():
+    noises = np.random.default_rng(1).standard_normal((len(PLACES), RATE)) * 0.02
+    sources = [
+        {"audio": AudioArray(noise, RATE), "position": place}
+        for noise, place in zip(noises, PLACES, strict=True)
+    ]
+    scene = scene_of(*sources, room={"size": [12, 9, 5], "material": "brickwork"}, listener=SEAT)
+    scene.duration = 1
+    live = inspect.signature(Player).parameters["max_reflections"].default
+    whole = part(Renderer(scene, Binaural()).render(), 0.4)
+    cut = part(Renderer(scene, Binaural(), max_reflections=live).render(), 0.4)
+    assert level(cut - whole) > level(whole) - 40
+    for low in (250, 1000, 4000):
+        for ear in range(2):
+            expected = level(band(whole[:, ear], low, 2 * low))
+            assert level(band(cut[:, ear], low, 2 * low)) == pytest.approx(expected, abs=0.3)
