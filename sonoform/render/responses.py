@@ -180,13 +180,21 @@ def share_tables(old: Panner, new: Panner) -> None:
         new.derived = old.derived if same else new.derived
 
 
-def _as_arrays(rows: Ints, weights: Floats, ) -> tuple[Ints, Floats]:
+def _as_arrays(
+    rows: Ints,
+    weights: Floats,
+) -> tuple[Ints, Floats]:
     return np.ascontiguousarray(rows, np.int64), np.ascontiguousarray(weights, np.float64)
 
 
 @steady_kernel
 def _pack_blends(
-    rows: Ints, weights: Floats, spots: tuple[Floats, Floats], gains: Floats, delays: Floats, out: Samples
+    rows: Ints,
+    weights: Floats,
+    spots: tuple[Floats, Floats],
+    gains: Floats,
+    delays: Floats,
+    out: Samples,
 ) -> float:
     """`spots` are distances and focus. Returns the least distance.
 

@@ -184,6 +184,7 @@ class Playing:
             grain(rate),
             band_latency(rate),
             _BAND_WARM_UP_GRAINS * grain(rate),
+            chunks=1 if upstream else 2,
         )
         tapes = self._tapes[signals.start : signals.stop, IN_BANDS]
         tapes["rings"] = len(basis)

@@ -21,6 +21,7 @@ class Stage(NamedTuple):
     latency: int = 0
     warm_up: int = 0  # Frames that it needs before it is right, if it starts in mid-sound.
     margin: int = 0  # How much further back than any tap the stages after it may read.
+    chunks: int = 1  # How many it makes at once. A cheap stage spends less on being called.
 
 
 class RingFiller:
@@ -54,6 +55,7 @@ class RingFiller:
         if self.written >= until:
             return
         stage = self._stage
+        chunk *= stage.chunks
         goal = min(until + (int(turn * chunk) - until) % chunk, self.last) + stage.latency
         goal += -goal % stage.grain
         if self._upstream:
