@@ -41,7 +41,11 @@ OscHost = Annotated[
     str, typer.Option(metavar="ADDRESS", help="0.0.0.0 takes OSC from other machines.")
 ]
 OscInvert = Annotated[
-    str, typer.Option(metavar="yaw,pitch,roll", help="Angles that a head tracker sends reversed.")
+    str,
+    typer.Option(
+        metavar="yaw,pitch,roll,quaternion",
+        help="What a head tracker sends reversed: angles, or the whole quaternion.",
+    ),
 ]
 
 

@@ -9,8 +9,10 @@ from collections.abc import Collection
 from typing import Any, Self
 
 from sonoform.errors import InputError
+from sonoform.io.files import describe
 from sonoform.live.addresses import Addresses
 from sonoform.live.extras import require
+from sonoform.live.messages import Reply
 from sonoform.live.player import Player
 from sonoform.live.sockets import LOOPBACK, bind
 
@@ -24,13 +26,14 @@ _PLAIN_MESSAGE = re.compile(rb"/[^\0]{0,500}\0{1,4}(?:\Z|,[ihfdsTF]{0,16}\0)")
 class OscServer:
     """Steers a player by OSC over UDP for as long as a `with` block lasts.
 
-    `invert` names the angles, of "yaw", "pitch" and "roll", that a head tracker sends reversed.
+    `invert` names what a head tracker sends reversed: "yaw", "pitch", "roll", or the whole "quaternion".
     """
 
     def __init__(
         self, player: Player, port: int, host: str = LOOPBACK, *, invert: Collection[str] = ()
     ) -> None:
         self._parser = require("pythonosc.osc_message", "live")
+        self._builder = require("pythonosc.osc_message_builder", "live")
         self._addresses = Addresses(player, invert)
         self._priority = player.priority
         self._socket = bind(host, port, socket.SOCK_DGRAM)
@@ -72,17 +75,30 @@ class OscServer:
     def _receive(self, packet: bytes, sender: Any, counts: Counter[Any]) -> None:
         parts = [packet]
         while parts:
-            if counts[sender] >= _MOST_FROM_ONE or counts[None] >= _MOST_FROM_ALL:
+            if not _admit(sender, counts):
                 return self._drop(f"too many messages from {sender[0]}", len(parts))
-            counts.update((sender, None))
             try:
                 if (part := parts.pop()).startswith(_BUNDLE):
                     parts += reversed(_unbundled(part))
                 else:
-                    self._addresses.handle(*self._parse(part))
+                    for reply in self._addresses.handle(*self._parse(part)):
+                        self._answer(reply, sender, counts)
                     self.accepted += 1
             except InputError as error:
                 self._drop(str(error).splitlines()[0])
+
+    def _answer(self, reply: Reply, sender: Any, counts: Counter[Any]) -> None:
+        """It counts as one of the sender's messages, so that no query can start a flood."""
+        if not _admit(sender, counts):
+            raise InputError(f"too many replies to {sender[0]}")
+        address, values = reply
+        message = self._builder.OscMessageBuilder(address)
+        for value in values:
+            message.add_arg(value)
+        try:
+            self._socket.sendto(message.build().dgram, sender)
+        except (OSError, OverflowError, ValueError, self._builder.BuildError) as error:
+            raise InputError(f"{address}: no reply could be sent: {describe(error)}") from None
 
     def _parse(self, data: bytes) -> tuple[str, list[Any]]:
         try:
@@ -96,6 +112,13 @@ class OscServer:
     def _drop(self, cause: str, count: int = 1) -> None:
         self.last_drop = cause
         self.dropped += count
+
+
+def _admit(sender: Any, counts: Counter[Any]) -> bool:
+    """Count a message, if the limits of this window allow one more."""
+    if has_room := counts[sender] < _MOST_FROM_ONE and counts[None] < _MOST_FROM_ALL:
+        counts.update((sender, None))
+    return has_room
 
 
 def _unbundled(bundle: bytes) -> list[bytes]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.errors import InputError
-from sonoform.geometry.motion.animation import GAIN, ORIENTATION, POSITION
+from sonoform.geometry.motion.animation import GAIN, ORIENTATION, POSITION, SIZE
 from sonoform.geometry.motion.poses import LISTENER
 from sonoform.propagation.prepared import PreparedScene
 from sonoform.render.backend import Backend
@@ -38,6 +38,7 @@ class State(NamedTuple):
     position: Floats
     rotation: Floats
     gain_db: float
+    size: Floats  # Of its shape: the width and the height of an angular one.
 
 
 class Stream:
@@ -189,10 +190,10 @@ class Stream:
         if not handles or not (curves := self._world.curves.get(handles[0])):
             return None
         now = [self.position / self.sample_rate]
-        position, rotation, gain = (
-            curves[part].at(now)[0] for part in (POSITION, ORIENTATION, GAIN)
+        position, rotation, gain, size = (
+            curves[part].at(now)[0] for part in (POSITION, ORIENTATION, GAIN, SIZE)
         )
-        return State(position[:3], rotation, float(gain[0]))
+        return State(position[:3], rotation, float(gain[0]), size[:3])
 
     def steer_listener(self, change: Change, made: float | None = None) -> None:
         """`made` is the frame of the stream at which the change was asked for, by default the next."""

@@ -2,15 +2,21 @@
 
 import math
 import socket
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+from pythonosc.osc_message import OscMessage
 from pythonosc.osc_message_builder import build_msg
+from scipy.spatial.transform import Rotation
 
 from helpers import RATE, above, covariance, heading, level, part, scene_of, tone
-from sonoform import Ambisonics
+from sonoform import Ambisonics, InputError
 from sonoform.live import OscServer, Player
+from sonoform.live.messages import matching
 
 AHEAD = {"name": "it", "audio": tone(500), "position": [2, 0, 0]}
 HALF = math.sqrt(0.5)
@@ -178,3 +184,107 @@ def test_play_takes_osc_and_reports_what_it_dropped(launch, saved, sender, tmp_p
     play.wait_for(lambda: draft.stat().st_size > size + 64 * RATE // 4)
     assert "OSC accepted 1, dropped 1" in play.end()
     assert heading(soundfile.read(take)[0][-4800:])[0] == pytest.approx(-50, abs=0.01)
+
+
+# Facing left with the nose up 30°, the head has this source ahead and 30° down.
+LEFT = AHEAD | {"position": [0, 2, 0]}
+W, X, Y, Z = np.roll(Rotation.from_euler("ZY", [90, -30], degrees=True).as_quat(), 1).tolist()
+# opentrack turns about y by its yaw to the right, and then about x by its pitch upward.
+OPENTRACK = np.roll(Rotation.from_euler("YX", [-90, 30], degrees=True).as_quat(), 1).tolist()
+
+
+@pytest.mark.parametrize(
+    ("messages", "invert"),
+    [
+        ([("/SceneRotator/quaternions", W, -X, -Y, -Z)], ["quaternion"]),
+        ([("/qw", W), ("/qx", X), ("/SceneRotator/qy", Y), ("/qz", Z)], []),
+        ([("/qw", 0.0), ("/qz", -Z), ("/qy", -Y), ("/qx", -X), ("/qw", W)], ["quaternion"]),
+        ([("/bridge/quat", *OPENTRACK)], []),
+    ],
+    ids=["inverse", "parts", "inverse parts", "opentrack"],
+)
+def test_a_tracker_turns_left_and_looks_up(session, messages, invert):
+    batch = [packet(*message) for message in messages]
+    server, _, (after,) = session(scene_of(LEFT, duration=None), batch, seconds=0.16, invert=invert)
+    assert server.dropped == 0, server.last_drop
+    assert heading(after[-960:]) == pytest.approx((0, -30), abs=0.01)
+
+
+def test_a_pattern_reaches_the_sources_that_it_names(session):
+    sources = [AHEAD | {"name": name} for name in ("left", "right", "l*")]
+    messages = [
+        ("/adm/obj/{1,3}/mute", 1),
+        ("/adm/obj/[!2]/mute", 0),
+        ("/source/l*/mute", 1),
+        ("/source/{l,r}*t/mute", 1),
+    ]
+    batches = ([packet(*message)] for message in messages)
+    after = session(scene_of(*sources, duration=None), *batches, seconds=0.16)[2]
+    counts = [10 ** ((level(piece[-960:, 0]) + 26.02) / 20) for piece in after]
+    assert counts == pytest.approx([1, 3, 2, 0], abs=0.02)
+
+
+@given(st.text("{},*?[]!-12", max_size=300))
+def test_any_pattern_matches_or_is_refused(pattern):
+    names = ["1", "2", "12"]
+    with suppress(InputError):
+        assert set(matching(pattern, names)) <= set(names)
+
+
+@pytest.fixture
+def asking(sender):
+    """Gives a server of three objects, and a function that sends a message and reads replies."""
+    wide = {"name": "wide", "shape": {"type": "angular", "width": 90}, "position": [0, 0.5, 0]}
+    scene = scene_of(AHEAD | {"gain_db": -20}, AHEAD | wide, AHEAD | {"name": "3"}, duration=None)
+    sender.settimeout(60)
+    with Player(scene, Ambisonics(1), device="null") as player, OscServer(player, 0) as server:
+
+        def ask(address, *values, replies=1):
+            sender.sendto(packet(address, *values), server.address)
+            found = [OscMessage(sender.recv(1024)) for _ in range(0 if values else replies)]
+            return {message.address: message.params for message in found}
+
+        yield server, ask
+
+
+def test_adm_queries_are_answered(asking):
+    _, ask = asking
+
+    def answer(address):
+        return ask(address)[address]
+
+    assert answer("/adm/obj/2/aed") == pytest.approx([90, 0, 0.5])
+    assert answer("/adm/obj/2/xyz") == pytest.approx([-0.5, 0, 0])
+    assert answer("/adm/obj/2/w") == [0.25]
+    assert answer("/adm/obj/2/name") == ["wide"]
+    assert ask("/adm/obj/{1,3}/gain", replies=2) == {
+        "/adm/obj/1/gain": [pytest.approx(0.1)],
+        "/adm/obj/3/gain": [1],
+    }
+    for address, *values in [
+        ("/adm/obj/1/dMax", 4.0),
+        ("/adm/obj/1/aed", -30.0, 10.0, 0.25),
+        ("/adm/obj/1/gain", 0.5),
+        ("/adm/obj/1/mute", 1),
+        ("/adm/obj/2/w", 0.5),
+        ("/adm/lis/ypr", 20.0, -10.0, 5.0),
+        ("/adm/lis/xyz", 0.5, -0.25, 0.0),
+    ]:
+        ask(address, *values)
+        assert answer(address) == pytest.approx(values, abs=1e-5)
+    assert answer("/adm/obj/1/gain") == [0.5]
+    ask("/source/it/position", 0.0, -2.0, 0.0)
+    assert answer("/adm/obj/1/aed") == pytest.approx([-90, 0, 0.5])
+
+
+def test_replies_count_against_the_limit(asking, sender, until):
+    server, _ = asking
+    sender.sendto(bundle(*[packet("/adm/obj/*/mute")] * 100), server.address)
+    until(lambda: server.accepted + server.dropped >= 100)
+    sender.setblocking(False)
+    replies = 0
+    with suppress(BlockingIOError):
+        while sender.recv(1024):
+            replies += 1
+    assert 100 < replies <= 150  # Of the 200 messages in a window, a quarter were queries.
+    assert "too many" in server.last_drop
