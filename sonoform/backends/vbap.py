@@ -47,19 +47,25 @@ class Triangles:
     def __init__(self, wiring: Wiring) -> None:
         real = unit(wiring.positions)
         wiring.refuse_repeats(real, _SAME_DIRECTION, "lie in one direction from the listener")
-        directions = real
-        for extra in unit(wiring.imaginary):
+        directions, trims = real, []
+        for extra, trim in zip(unit(wiring.imaginary), wiring.imaginary_trims, strict=True):
             if np.linalg.norm(directions - extra, axis=1).min() > _SAME_DIRECTION:
                 directions = np.vstack([directions, extra])
+                trims.append(trim)
         self.mesh = triangulate(directions, _WIDEST_GAP_DEGREES, split_polygons=True)
         stand_ins = self.mesh.stand_ins(len(real))
         shared = stand_ins / np.sqrt(stand_ins.sum(axis=1, keepdims=True))
         self._real = len(real)
         feeds = np.vstack([np.eye(len(real)), shared]).astype(np.float32)
-        self._feeds = np.pad(feeds, ((0, 0), (0, lanes.padded(len(real)) - len(real))))
+        for row, trim in enumerate(trims, len(real)):
+            if trim < 1:  # What is discarded goes to a column that no loudspeaker plays.
+                feeds = np.pad(feeds, ((0, 0), (0, 1)))
+                feeds[row] *= trim
+                feeds[row, -1] = np.sqrt(1 - trim**2)
+        self._feeds = np.pad(feeds, ((0, 0), (0, -feeds.shape[1] % lanes.WIDTH)))
 
     def gains(self, directions: Floats) -> Samples:
-        """(directions, loudspeakers), with powers that sum to 1."""
+        """(directions, loudspeakers), with powers that sum to 1, less what imaginary ones discard."""
         out = np.empty((len(directions), self._feeds.shape[1]), np.float32)
         spread_corners(*self.mesh.locate(directions), self._feeds, out)
         return out[:, : self._real]

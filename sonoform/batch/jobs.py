@@ -10,8 +10,8 @@ from pydantic import Field
 from sonoform.errors import InputError, located
 from sonoform.io.files import find_file
 from sonoform.io.layouts import PRESETS
-from sonoform.io.records import FileName, Flag, Name, Number, Record, no_newer_than
-from sonoform.io.text import parse_json, read_text
+from sonoform.io.records import WHOLE, FileName, Flag, Name, Number, Record, no_newer_than
+from sonoform.io.text import open_text, parse_json
 
 VERSION = 1
 _MOST_JOBS = 1_000_000
@@ -24,7 +24,7 @@ class Settings(Record):
     hrtf: FileName | None = None
     hrtf_eq: str | None = None
     layout: FileName | None = None
-    order: Annotated[int, Field(strict=True)] | None = None
+    order: Annotated[int, Field(strict=True), WHOLE] | None = None
     normalization: str | None = None
     spatial_precision: Number | None = None
     monitor: Flag | None = None
@@ -51,7 +51,7 @@ class Output(Settings):
 class JobFile(Record):
     """Jobs one by one, and every scene with every output and listener."""
 
-    version: Annotated[int, Field(strict=True, ge=1), no_newer_than(VERSION)] = VERSION
+    version: Annotated[int, Field(strict=True, ge=1), WHOLE, no_newer_than(VERSION)] = VERSION
     description: str | None = None
     jobs: list[Job] = Field(default_factory=list)
     scenes: list[FileName] = Field(default_factory=list)
@@ -66,8 +66,9 @@ class JobFile(Record):
 
 def read_jobs(path: Path) -> list[Job]:
     """The file's jobs, with every file name absolute."""
-    data, folder = parse_json(read_text(path), path), path.absolute().parent
-    with located(str(path)):
+    text, place, _ = open_text(path)
+    data, folder = parse_json(text, place), path.absolute().parent
+    with located(place):
         listed = JobFile.model_validate({"jobs": data} if isinstance(data, list) else data)
         jobs = [_anchored(job, folder) for job in (*listed.jobs, *_product(listed, folder))]
         if not jobs:

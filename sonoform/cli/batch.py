@@ -11,6 +11,7 @@ import typer
 from sonoform.cli.console import print_json, print_table, progress_bar, tell
 from sonoform.cli.options import AsJson
 from sonoform.errors import InputError
+from sonoform.io.files import shortest_name
 
 
 def batch(
@@ -57,7 +58,7 @@ def batch(
     else:
         rows = [
             [
-                os.path.relpath(r.output),
+                str(shortest_name(r.output)),
                 r.status,
                 r.seconds,
                 20 * math.log10(r.peak) if r.peak else None,

@@ -1,7 +1,6 @@
 """`sonoform render`"""
 
 import os
-import re
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,6 +11,7 @@ from sonoform.cli.adm import Programme
 from sonoform.cli.console import progress_bar, report, tell_notices
 from sonoform.cli.options import Follow, Output, SceneFile, Subtype, with_backend
 from sonoform.errors import InputError
+from sonoform.io.files import portable_stem, refuse_overwrite
 
 if TYPE_CHECKING:
     from sonoform import Renderer
@@ -44,7 +44,6 @@ def render(
     """Render a scene or an ADM master to a WAV, FLAC or CAF file."""
     from sonoform import Renderer, Scene
     from sonoform.io.audio_writer import check_length
-    from sonoform.io.files import refuse_overwrite
     from sonoform.scene.listening import with_listener
     from sonoform.scene.scene import files_of, names_of, validated
 
@@ -84,7 +83,7 @@ def _stem_files(folder: Path, names: list[str], output: Path) -> dict[int, Path]
         {output.stem.lower()} if output.parent.resolve() == folder.resolve() else set(),
     )
     for index, name in enumerate(names):
-        stem = re.sub(r"[^\w\- ]", "_", name)[:60]
+        stem = portable_stem(name)
         while stem.lower() in taken:
             stem += f"-{index}"
         taken.add(stem.lower())

@@ -1,6 +1,7 @@
 """Finding input files, and replacing output files only once they are whole."""
 
 import os
+import re
 import secrets
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -11,6 +12,8 @@ from pathlib import Path
 from sonoform.errors import InputError, OutputError
 
 _LFS_POINTER = b"version https://git-lfs"
+_LONGEST_STEM = 60
+_DEVICES = re.compile(r"(con|prn|aux|nul|(com|lpt)[\d¹²³])? *", re.IGNORECASE)  # Windows has these.
 # In JSON, the backslash and the letter of "sounds\rain.wav" read as one control character.
 _SEPARATORS = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
 
@@ -34,6 +37,20 @@ def find_file(folder: Path, name: str) -> Path:
 
 def _fold(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def shortest_name(path: Path | str, folder: Path | str = ".") -> Path:
+    """`path` from `folder`, or in full if no relative name leads there, as to another drive."""
+    try:
+        return Path(os.path.relpath(path, folder))
+    except ValueError:
+        return Path(path).absolute()
+
+
+def portable_stem(name: str) -> str:
+    """A name for a file, without its suffix, that any file system takes."""
+    stem = re.sub(r"[^\w\- ]", "_", name)[:_LONGEST_STEM]
+    return f"{stem}_" if _DEVICES.fullmatch(stem) else stem
 
 
 def require_file(path: Path) -> int:

@@ -21,6 +21,7 @@ from sonoform.errors import InputError, suggestion
 from sonoform.io.field_help import field_help
 
 FARTHEST_METRES = 1e8
+_EXACT_WHOLE = 2**53  # Beyond this, a float may not be the number that was typed.
 _MOST_PROBLEMS, _MOST_EXPLAINED = 25, 1000
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -31,6 +32,16 @@ Name = Annotated[str, Field(min_length=1)]
 FileName = Annotated[
     Name, BeforeValidator(lambda name: os.fspath(name) if isinstance(name, os.PathLike) else name)
 ]
+
+
+def as_whole(value: Any) -> Any:
+    """4 for 4.0, as many programs write it. Anything else is returned as it is."""
+    is_exact = isinstance(value, float) and value.is_integer() and abs(value) <= _EXACT_WHOLE
+    return int(value) if is_exact else value
+
+
+WHOLE = BeforeValidator(as_whole)
+"""Follows the `Field` of a strict integer."""
 
 
 def choice(pick: Callable[[Any], str | None], expected: str) -> Discriminator:

@@ -28,7 +28,13 @@ class Table(NamedTuple):
     names: list[str] | None
     rows: list[list[str]]
     lines: list[int]
-    commented: bool = False  # The names come from a comment, which may be only prose.
+    commented: bool = False  # The names come from a comment or a title, which may be only prose.
+
+    def filled_in(self, index: int) -> "Table":
+        """Without the rows that have a gap in one column."""
+        kept = [row for row, cells in enumerate(self.rows) if cells[index].lower() not in _GAPS]
+        rows, lines = [self.rows[row] for row in kept], [self.lines[row] for row in kept]
+        return self._replace(rows=rows, lines=lines)
 
     def column(self, index: int, gaps: bool = False) -> NDArray[np.float64]:
         """One column's numbers. With `gaps`, an empty cell or NaN is allowed, and is NaN."""
@@ -120,10 +126,8 @@ def parse_table(text: str) -> Table:
             comment = bool(_COMMENT.match(line))
             cells = _split(line.lstrip("#%/ ") if comment else line, separator)
             if not rows and (comment or not _is_data(cells)):
-                if comment and sum(map(bool, cells)) == 1:  # It need not use the rows' separator.
-                    cells = re.split(r"[\s,;]+", cells[0])
-                above.append((_with_units(cells) if separator == " " else cells, comment))
                 headers.add(tuple(cells))
+                above.append(_as_header(cells, separator, comment))
             elif not comment and tuple(cells) not in headers:
                 rows.append(cells)
                 numbers.append(line_number)
@@ -153,6 +157,13 @@ def _width(cells: list[str]) -> int:
     while width and not cells[width - 1]:
         width -= 1
     return width
+
+
+def _as_header(cells: list[str], separator: str, is_comment: bool) -> tuple[list[str], bool]:
+    """The names in a line above the numbers, and whether it may be only prose."""
+    if sum(map(bool, cells)) == 1:  # It need not use the rows' separator.
+        return _with_units(re.split(r"[\s,;]+", cells[0])), True
+    return (_with_units(cells) if separator == " " else cells), is_comment
 
 
 def _with_units(words: list[str]) -> list[str]:

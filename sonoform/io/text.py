@@ -4,7 +4,7 @@ import codecs
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sonoform.errors import InputError, located
 from sonoform.io.files import require_file
@@ -18,32 +18,56 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = ("cp1252", "latin-1")  # The second has the five bytes that the first lacks.
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _COMMENTS = re.compile(rf"({_STRING})|//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)")
 _TRAILING_COMMAS = re.compile(rf"({_STRING})|,(?=\s*+[\]}}])")
 _ESCAPES = re.compile(r'\\(?:["\\/bfnrt]|u[0-9a-fA-F]{4})')
 
 
+class Text(NamedTuple):
+    """A file's text, with plain line ends."""
+
+    content: str
+    place: str  # For errors: the file, and its encoding if that is a guess.
+    notices: list[str]
+
+
 def read_text(path: Path) -> str:
     """The file's text with plain line ends: UTF-8, UTF-16, UTF-32 or else Windows-1252."""
+    return open_text(path).content
+
+
+def open_text(path: Path) -> Text:
+    """The same, with what is to be said if it is in a code page, which no file states."""
     if require_file(path) > _LARGEST_BYTES:
         raise InputError(f"{path}: a text file may hold at most {_LARGEST_BYTES >> 20} MiB")
     with located(str(path)):
-        return decode(path.read_bytes())
+        content, encoding = _decoded(path.read_bytes())
+    if encoding not in _CODE_PAGES:
+        return Text(content, str(path), [])
+    guess = "its encoding is not UTF-8, and is taken as Windows-1252"
+    notice = f"{path.name}: {guess}; if names look wrong, save it as UTF-8"
+    return Text(content, f"{path} ({guess})", [notice])
 
 
 def decode(data: bytes) -> str:
     """The text of a file's bytes."""
+    return _decoded(data)[0]
+
+
+def _decoded(data: bytes) -> tuple[str, str]:
+    """The text, and its encoding."""
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
+    for encoding in encodings or ["utf-8", *_CODE_PAGES]:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), encoding
     if data.startswith(b"PK\3\4"):
         raise InputError("this is a spreadsheet or an archive, not a text file; save it as CSV")
     raise InputError("this is not a text file")
@@ -71,7 +95,7 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def parse_json(text: str, path: Path) -> Any:
+def parse_json(text: str, path: Path | str) -> Any:
     """JSON, with comments and trailing commas allowed and repeated keys refused."""
     if not text.strip():
         raise InputError(f"{path}: the file is empty")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from sonoform.errors import InputError, suggestion
+from sonoform.io.pose_matrices import ROTATION, matrix_columns
 from sonoform.io.table import Table
 
 Columns = dict[str, int]  # From a role to a column's index.
@@ -79,6 +80,10 @@ def find_columns(table: Table, notices: list[str]) -> Columns:
         if unused := [name for n, name in enumerate(names) if name and n not in columns.values()]:
             notices.append(f"not used: {', '.join(unused[:4])}{', ...' * (len(unused) > 4)}")
         return columns
+    if found := matrix_columns(table):
+        meaning = "a time and a pose matrix" if "time" in found else "KITTI's pose matrices"
+        notices.append(f'with no header it is read as {meaning}; "columns" says otherwise')
+        return found
     width = len(table.rows[0])
     # Eight columns with nanoseconds are as often EuRoC's, with w first, as TUM's.
     if width not in _BY_WIDTH or (width == 8 and re.fullmatch(r"\d{18,}", table.rows[0][0])):
@@ -144,10 +149,11 @@ def check_columns(columns: Columns) -> None:
     """Refuse roles that do not add up to a path."""
     if not columns.keys() & {"time", "frame"}:
         raise InputError(f'no column holds the time; {_CURE}, or give a "frame_rate"')
-    kinds = [kind for kind in (QUATERNION, ANGLES, EULER) if columns.keys() & set(kind)]
+    kinds = [kind for kind in (QUATERNION, ROTATION, ANGLES, EULER) if columns.keys() & set(kind)]
     if not kinds and not columns.keys() & set(POSITION):
         raise InputError(f"no column holds a position or an orientation; {_CURE}")
     if len(kinds) > 1:
         raise InputError('"columns" gives the orientation in two ways; keep one')
-    if kinds == [QUATERNION] and (missing := [r for r in QUATERNION if r not in columns]):
-        raise InputError(f"the quaternion has no {missing[0]}; {_CURE}")
+    for kind, what in ((QUATERNION, "quaternion"), (ROTATION, "matrix")):
+        if kinds == [kind] and (missing := [role for role in kind if role not in columns]):
+            raise InputError(f"the {what} has no {missing[0]}; {_CURE}")

@@ -9,18 +9,18 @@ from pydantic.json_schema import SkipJsonSchema
 
 from sonoform.errors import suggestion
 from sonoform.io.layouts.presets import ARRAYS, PRESETS
-from sonoform.io.records import FileName, Flag, Name, Number, Record, choice, has_key
+from sonoform.io.records import WHOLE, FileName, Flag, Name, Number, Record, choice, has_key
 from sonoform.scene.arrays import AudioArray
 from sonoform.scene.motion import Seconds
 
 MOST_CHANNELS = 16
 FORMATS = ("ambix", "fuma", "stereo_mix", "parametric", *(p for p in PRESETS if p not in ARRAYS))
 
-ChannelCount = Annotated[int, Field(strict=True, ge=1, le=MOST_CHANNELS)]
+ChannelCount = Annotated[int, Field(strict=True, ge=1, le=MOST_CHANNELS), WHOLE]
 if TYPE_CHECKING:  # The engine gets 0 in place of null.
     Channel = int | Any
 else:
-    Channel = Annotated[int, Field(strict=True, ge=1)] | None
+    Channel = Annotated[int, Field(strict=True, ge=1), WHOLE] | None
 SignalName = Literal[
     "white_noise",
     "pink_noise",

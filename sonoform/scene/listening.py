@@ -1,12 +1,13 @@
 """Giving a scene another listener."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sonoform.errors import InputError, located
 from sonoform.io.riff import is_wave
-from sonoform.io.text import parse_json, read_text
+from sonoform.io.text import open_text, parse_json
 from sonoform.scene.motion import Listener
 from sonoform.scene.scene import Scene, label_of, validated
 from sonoform.scene.tracks import Track
@@ -18,10 +19,14 @@ def with_listener(scene: Scene, file: Path) -> Scene:
     The JSON holds what a scene's `path` or `listener` would. What it leaves out stays the scene's.
     """
     is_json = file.suffix.lower() == ".json"
-    data = parse_json(read_text(file), file) if is_json else {"file": file.name}
+    data: Any = {"file": file.name}
+    label = str(file)
+    if is_json:
+        text, label, _ = open_text(file)
+        data = parse_json(text, label)
     if not isinstance(data, dict) or "file" in data:
         data = {"path": data}
-    with located(str(file)):
+    with located(label):
         given = Listener.model_validate(data)
     # A scene of its own, so that names are found beside the file and errors point to it.
     carrier = Scene(sources=[], axes=scene.axes, listener=given)
@@ -29,7 +34,7 @@ def with_listener(scene: Scene, file: Path) -> Scene:
     try:
         carrier = validated(carrier)
     except InputError as error:
-        place = f"{file}: " if is_json else ""
+        place = f"{label}: " if is_json else ""
         raise InputError(place + str(error).removeprefix("listener.path: ")) from None
     scene, notices = validated(scene), carrier._notices
     keys = {name: getattr(carrier.listener, name) for name in given.model_fields_set}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, Tag, model_validator
 
-from sonoform.io.records import FileName, Name, Number, Position, Record, choice
+from sonoform.io.records import WHOLE, FileName, Name, Number, Position, Record, choice
 
 LONGEST_SECONDS = 1e7
 MOST_KEYFRAMES = 1_000_000
@@ -137,10 +137,12 @@ KEYFRAMES = (AfterValidator(in_order), Tag("<keyframes>"))
 Role = Literal[
     "time", "frame", "x", "y", "z", "qw", "qx", "qy", "qz",
     "yaw", "pitch", "roll", "euler_x", "euler_y", "euler_z",
+    "r11", "r12", "r13", "r21", "r22", "r23", "r31", "r32", "r33",
 ]  # fmt: skip
 SignedAxis = Literal["+x", "-x", "+y", "-y", "+z", "-z"]
 _Column = Annotated[
-    Annotated[Name, Tag("<name>")] | Annotated[int, Field(strict=True, ge=1), Tag("<number>")],
+    Annotated[Name, Tag("<name>")]
+    | Annotated[int, Field(strict=True, ge=1), WHOLE, Tag("<number>")],
     choice(lambda value: "<name>" if isinstance(value, str) else "<number>", ""),
 ]
 _Columns = Annotated[
@@ -154,7 +156,7 @@ class TrackerFile(Record):
     """A path from a table of poses, with whatever the table does not say itself."""
 
     file: FileName
-    """A CSV, TSV, TUM or EuRoC file, relative to the scene file."""
+    """A CSV, TSV, TUM, EuRoC or KITTI file, relative to the scene file."""
     columns: _Columns | None = None
     """What each column holds, null to skip one; or for each role, a header or a number from 1."""
     time_unit: Literal["s", "ms", "us", "ns"] | None = None

@@ -7,6 +7,7 @@ from pydantic import Field, Tag, model_validator
 
 from sonoform.io.records import (
     FARTHEST_METRES,
+    WHOLE,
     FileName,
     Flag,
     Name,
@@ -139,7 +140,7 @@ class Room(Record):
     """By surface: floor, ceiling, walls, front, back, left, right, or a mesh's material names."""
     scattering: Scattering = USUAL_SCATTERING
     """The share of each bounce that is diffuse: a number, by octave, or by surface."""
-    reflection_order: Annotated[int, Field(strict=True, ge=0, le=100)] = USUAL_ORDER
+    reflection_order: Annotated[int, Field(strict=True, ge=0, le=100), WHOLE] = USUAL_ORDER
     """How many bounces are rendered one by one before the tail takes over."""
     diffraction: Flag = True
     """Whether the direct sound bends round edges."""

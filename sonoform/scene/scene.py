@@ -9,8 +9,9 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PrivateAttr, Tag, model_validator
 
 from sonoform.errors import InputError, located, suggestion
-from sonoform.io.files import find_file, refuse_overwrite, replacing
+from sonoform.io.files import find_file, refuse_overwrite, replacing, shortest_name
 from sonoform.io.records import (
+    WHOLE,
     Flag,
     Number,
     Record,
@@ -21,7 +22,7 @@ from sonoform.io.records import (
     no_newer_than,
 )
 from sonoform.io.riff import is_wave
-from sonoform.io.text import format_json, parse_json, read_text
+from sonoform.io.text import format_json, open_text, parse_json
 from sonoform.scene.arrays import AudioArray
 from sonoform.scene.audio import AudioFile
 from sonoform.scene.directivity import DirectivityFile
@@ -68,7 +69,7 @@ class Scene(Record):
 
     schema_uri: str | None = Field(default=None, alias="$schema")
     """Where editors find the JSON Schema."""
-    version: Annotated[int, Field(strict=True, ge=1), no_newer_than(VERSION)] = VERSION
+    version: Annotated[int, Field(strict=True, ge=1), WHOLE, no_newer_than(VERSION)] = VERSION
     """The version of the scene format."""
     description: str | None = None
     """Free text."""
@@ -76,7 +77,7 @@ class Scene(Record):
     """Hertz. Inputs at other rates are resampled."""
     duration: Annotated[Seconds, Field(gt=0)] | None = None
     """The exact length in seconds. By default, until the last sound has arrived."""
-    seed: Annotated[int, Field(strict=True)] = 0
+    seed: Annotated[int, Field(strict=True), WHOLE] = 0
     """Seeds built-in signals and decorrelators, together with each source's name."""
     speed_of_sound: Annotated[Number, Field(ge=10, le=1e9)] = 343.0
     """Metres per second."""
@@ -132,16 +133,18 @@ class Scene(Record):
         `programme` picks one of a master's by its name, ID or number.
         """
         file, notices = Path(path), list[str]()
+        label = str(file)
         with in_bulk():
             if is_wave(file):
                 from sonoform.scene.adm import scene_data
 
                 data = scene_data(file, programme, notices)
             else:
-                data = _read_scene(file, programme)
-            with located(str(file)):
+                text, label, notices = open_text(file)
+                data = _parse_scene(text, label, programme)
+            with located(label):
                 scene = cls.model_validate(data)
-        scene._file, scene._label, scene._notices = file.absolute(), str(file), tuple(notices)
+        scene._file, scene._label, scene._notices = file.absolute(), label, tuple(notices)
         return scene
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -158,15 +161,13 @@ class Scene(Record):
         for holder, key in _file_names(copy):
             name = getattr(holder, key)
             if not Path(name).is_absolute() and folder != locate(self, ".").resolve():
-                moved = os.path.relpath(locate(self, name).resolve(), folder)
-                setattr(holder, key, Path(moved).as_posix())
+                setattr(holder, key, shortest_name(locate(self, name).resolve(), folder).as_posix())
         with replacing(file) as draft, in_bulk():
             data = {"version": VERSION} | _plain(copy)
             draft.write_text(format_json(data) + "\n", encoding="utf-8")
 
 
-def _read_scene(file: Path, programme: str | None) -> Any:
-    text = read_text(file)
+def _parse_scene(text: str, file: str, programme: str | None) -> Any:
     if text.lstrip().startswith("<") and "audioFormatExtended" in text:
         raise InputError(
             f"{file}: this is ADM metadata with no audio; use the WAV master that holds both"

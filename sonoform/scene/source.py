@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, Tag, model_validator
 
-from sonoform.io.records import FARTHEST_METRES, Flag, Name, Number, Position, Record, choice
+from sonoform.io.records import FARTHEST_METRES, WHOLE, Flag, Name, Number, Position, Record, choice
 from sonoform.scene.arrays import AudioArray
 from sonoform.scene.audio import (
     MOST_CHANNELS,
@@ -79,7 +79,7 @@ class Source(Pose):
     """Scene time at which it stops."""
     loop: Flag = False
     """Repeat the file."""
-    voices: Annotated[int, Field(strict=True, ge=1, le=MOST_VOICES)] = 1
+    voices: Annotated[int, Field(strict=True, ge=1, le=MOST_VOICES), WHOLE] = 1
     """How many playings may overlap. A `play` beyond that fades out the oldest."""
     gain_db: Annotated[
         Annotated[Decibels, VALUE] | Annotated[list[GainKeyframe], *KEYFRAMES], ANIMATED

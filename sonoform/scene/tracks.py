@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from sonoform.dsp.arrays import Bools, Floats, Ints
 from sonoform.errors import InputError, located
 from sonoform.io import tracker_columns as roles
+from sonoform.io.pose_matrices import ROTATION, quaternions_of
 from sonoform.io.records import FARTHEST_METRES
 from sonoform.io.table import Table, parse_table
-from sonoform.io.text import read_text
+from sonoform.io.text import open_text
 from sonoform.io.tracker_clock import SECONDS, UNIX_SECONDS, read_times, rising_rows
 from sonoform.scene.axes import FRAMES, Frame, from_euler, product
 from sonoform.scene.motion import LONGEST_SECONDS, Axes, Keyframe, Pose, TrackerFile
@@ -22,6 +23,8 @@ _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _LATEST_START = 60.0  # Stamps that begin later than this are a clock's, not the scene's.
 _TELEPORT_SPEED = 30.0  # Metres per second, in one step and not in those beside it.
 _UNIT_TOLERANCE = 0.1  # Of a quaternion's length.
+_KITTI_RATE = 10.0  # Poses a second.
+_CAMERA = Frame((2, 0, 1), (1, -1, -1))  # x right, y down and z forward.
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +74,43 @@ def placed_keys(pose: Pose) -> tuple[Ints, Floats, Floats, NDArray[np.str_]]:
 class _Log:
     """A table whose columns have roles."""
 
-    def __init__(self, table: Table, settings: TrackerFile, notices: list[str]) -> None:
+    def __init__(self, table: Table, settings: TrackerFile, axes: Axes, notices: list[str]) -> None:
         self.table, self.settings, self.notices = table, settings, notices
         if settings.columns:
             self.columns = roles.stated_columns(table, settings.columns)  # type: ignore[arg-type]
         else:
             self.columns = roles.find_columns(table, notices)
-        roles.check_columns(self.columns | ({"frame": 0} if settings.frame_rate else {}))
+        self.frame_rate = settings.frame_rate
+        self.frame = FRAMES[settings.axes or axes]
+        if not settings.columns and self.has(ROTATION) and not self.has(["time"]):
+            self._take_as_kitti()
+        roles.check_columns(self.columns | ({"frame": 0} if self.frame_rate else {}))
+        self._drop_untimed()
+
+    def _drop_untimed(self) -> None:
+        role = "frame" if self.frame_rate and "frame" in self.columns else "time"
+        if role not in self.columns:
+            return
+        timed = self.table.filled_in(self.columns[role])
+        if not timed.rows:
+            raise InputError(f"the column for {role} is empty; fill it or remove it")
+        if untimed := sorted(set(self.table.lines) - set(timed.lines)):
+            self.notices.append(
+                f"rows with no {role} are left out: {len(untimed)}, the first on line {untimed[0]}"
+            )
+        self.table = timed
+
+    def _take_as_kitti(self) -> None:
+        if not self.frame_rate:
+            self.frame_rate = _KITTI_RATE
+            self.notices.append(
+                f'it plays {_KITTI_RATE:g} poses a second; "frame_rate" changes that'
+            )
+        if not self.settings.axes:
+            self.frame = _CAMERA
+            self.notices.append(
+                'its x is taken as right, y down and z forward; "axes" changes that'
+            )
 
     def has(self, wanted: Sequence[str]) -> bool:
         return any(role in self.columns for role in wanted)
@@ -109,12 +142,12 @@ class _Log:
 
 def read_track(file: Path, settings: TrackerFile, axes: Axes, notices: list[str]) -> Track:
     """The path in a tracker file, for a scene in `axes`. What was assumed is added to `notices`."""
-    text, told, frame = read_text(file), list[str](), FRAMES[settings.axes or axes]
-    with located(str(file)), np.errstate(over="ignore", invalid="ignore"):
-        log = _Log(parse_table(text), settings, told)
+    text, told = open_text(file), list[str]()
+    with located(text.place), np.errstate(over="ignore", invalid="ignore"):
+        log = _Log(parse_table(text.content), settings, axes, told)
         times = _times(log)
-        positions = _positions(log, frame) + FRAMES[axes].point(settings.offset)
-        quaternions = _quaternions(log, frame)
+        positions = _positions(log, log.frame) + FRAMES[axes].point(settings.offset)
+        quaternions = _quaternions(log, log.frame)
         rows = np.flatnonzero(~np.isnan(positions[:, 0]) | ~np.isnan(quaternions[:, 0]))
         if not len(rows):
             raise InputError("no row holds a whole position or orientation")
@@ -132,7 +165,7 @@ def read_track(file: Path, settings: TrackerFile, axes: Axes, notices: list[str]
 
 
 def _times(log: _Log) -> Floats:
-    table, rate = log.table, log.settings.frame_rate
+    table, rate = log.table, log.frame_rate
     if rate:
         index = log.columns.get("frame", log.columns.get("time"))
         if "frame" not in log.columns and index is not None and (table.column(index) % 1).any():
@@ -185,6 +218,8 @@ def _quaternions(log: _Log, frame: Frame) -> Floats:
                 ' 1; say which column is which in "columns"'
             )
         turns = frame.quaternions(parts / lengths)
+    elif log.has(ROTATION):
+        turns = frame.quaternions(quaternions_of(log.values(ROTATION), log.table.lines))
     elif log.has(roles.EULER):
         turns = from_euler(frame, _degrees(log, roles.EULER), log.settings.euler_order)
     elif log.has(roles.ANGLES):

@@ -131,7 +131,7 @@ def test_tables(saved, text):
             "both on channel 1",
         ),
         ("a.json", {"loudspeakers": [{"lfe": True}]}, "every loudspeaker is a subwoofer"),
-        ("a.yaml", "speakers:\n  - {channel: 0, names: M+030}", "has no position"),
+        ("a.yaml", "speakers:\n  - {channel: 0, names: left}", "has no position"),
         ("a.yaml", "speakers: [", "not valid YAML"),
         ("a.spk", '<!DOCTYPE l [<!ENTITY a "1">]><layout><speaker az="&a;"/></layout>', "entities"),
         ("a.spk", '<layout><speaker az="nan"/></layout>', "not a finite number"),
@@ -148,3 +148,40 @@ def test_tables(saved, text):
 def test_a_bad_layout_is_refused_with_its_cause(saved, name, content, message):
     with pytest.raises(InputError, match=f"{name}: .*{message}"):
         open_layout(saved(name, content))
+
+
+def powers_of(layout, azimuth, elevation=0, **keys):
+    source = {"position": toward(azimuth, elevation), **keys}
+    return np.mean(render(source, to=Vbap(layout), duration=0.3) ** 2, axis=0)
+
+
+@pytest.mark.parametrize("gain", [0, 0.5, 1])
+def test_an_imaginary_loudspeaker_passes_on_as_much_as_its_gain_says(saved, gain):
+    ring = [{"Azimuth": 90 * n, "Elevation": 0, "Radius": 1, "Channel": n + 1} for n in range(4)]
+    below = {"Azimuth": 0, "Elevation": -90, "Radius": 1, "IsImaginary": True, "Gain": gain}
+    file = saved("iem.json", {"LoudspeakerLayout": {"Loudspeakers": [*ring, below]}})
+    whole = powers_of(file, 0).sum()
+    assert powers_of(file, 0, -90) / whole == pytest.approx([gain**2 / 4] * 4, abs=1e-4)
+    assert powers_of(file, 0, 90).sum() / whole == pytest.approx(1, abs=1e-4)
+    if gain == 0:  # Halfway down, VBAP gives half of the power to each.
+        assert powers_of(file, 0, -45) / whole == pytest.approx([0.5, 0, 0, 0], abs=1e-4)
+        ball = {"type": "sphere", "radius": 0.1}
+        assert powers_of(file, 0, -90, shape=ball).sum() / whole < 0.02
+
+
+def test_a_tascar_ring_runs_to_the_left_from_ahead(saved):
+    file = saved("ring.spk", '<layout addring="6"/>')
+    assert [powers_of(file, azimuth).argmax() for azimuth in (0, 60, -60)] == [0, 1, 5]
+    with pytest.raises(InputError, match="addring: should be a whole number up to 1024"):
+        open_layout(saved("ring.spk", '<layout addring="1e9"/>'))
+    with pytest.raises(InputError, match="addsphere is not read"):
+        open_layout(saved("ball.spk", '<layout addsphere="12"/>'))
+
+
+def test_ear_names_without_positions_stand_where_bs_2051_has_them(saved):
+    names = ["M+030", "M-110", "[UH+180, U+180]", "B+000", "M-SC"]
+    lines = [f"  - {{channel: {n}.0, names: {name}}}" for n, name in enumerate(names)]
+    wiring = open_layout(saved("ear.yaml", "\n".join(["speakers:", *lines])))
+    angles = np.transpose(to_angles(wiring.positions))
+    assert angles == pytest.approx(np.array([(30, 0), (-110, 0), (180, 45), (0, -30), (-15, 0)]))
+    assert "BS.2051" in wiring.notices[0]

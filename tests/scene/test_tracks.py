@@ -1,6 +1,10 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
 import soundfile
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from helpers import NOISE, above, heading, part, relative_error, render, scene_of, tone
@@ -187,3 +191,62 @@ def test_validate_lists_every_kind_of_file(run, saved):
     }
     status, _, stderr = run("validate", saved("a.json", scene))
     assert (status, stderr.count("file not found")) == (2, 9)
+
+
+def matrices(turns, places, rows=3):
+    poses = np.tile(np.eye(4), (len(places), 1, 1))
+    poses[:, :3, :3], poses[:, :3, 3] = turns, places
+    return poses[:, :rows].reshape(len(places), -1)
+
+
+def same_turns(track):
+    return np.abs(np.sum(track.quaternions * WXYZ, axis=1)) == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("rows", [3, 4])
+def test_pose_matrices_after_a_time_are_in_the_scenes_axes(read, rows):
+    track = read(table("", T, matrices(TURNS.as_matrix(), PLACES, rows), separator=" "))
+    assert track.times == pytest.approx(T)
+    assert track.positions == pytest.approx(PLACES)
+    assert same_turns(track)
+
+
+def test_kitti_has_a_cameras_axes_and_ten_poses_a_second(read):
+    to_camera = np.array([[0, -1, 0], [0, 0, -1], [1, 0, 0]])
+    poses = matrices(to_camera @ TURNS.as_matrix() @ to_camera.T, PLACES @ to_camera.T)
+    track = read(table("", poses, separator=" "))
+    assert track.times == pytest.approx(np.arange(50) / 10)
+    assert track.positions == pytest.approx(PLACES)
+    assert same_turns(track)
+    assert read(table("", poses, separator=" "), frame_rate=50).times == pytest.approx(T)
+
+    poses[7, 0] = 3
+    with pytest.raises(InputError, match="line 9: the matrix is not a rotation"):
+        read(table("", poses, separator=" "))
+
+
+def test_a_header_with_spaces_may_stand_over_rows_with_commas(read):
+    track = read(table("z [cm] y [cm] x [cm] time [s] ", 100 * PLACES[:, ::-1], T))
+    assert track.positions == pytest.approx(PLACES)
+    assert read(table("A walk round home", T, PLACES)).positions == pytest.approx(PLACES)
+
+
+@pytest.mark.parametrize("times", [("", "1", "2", "3"), ("0:01", "", "0:02", "0:03")])
+def test_a_row_with_no_time_is_left_out_with_a_notice(saved, times):
+    rows = [f"{time},{9 if time == '' else time[-1]},0,0" for time in times]
+    file = saved("log.csv", "\n".join(["time,x,y,z", *rows]))
+    scene = validated(scene_of(listener={"path": str(file)}))
+    assert scene.listener.path.positions[:, 0] == pytest.approx([1, 2, 3])
+    assert scene.listener.path.times == pytest.approx([1, 2, 3])
+    line = times.index("") + 2
+    assert f"rows with no time are left out: 1, the first on line {line}" in notices_of(scene)[0]
+
+
+@settings(max_examples=40, deadline=None, suppress_health_check=list(HealthCheck))
+@given(st.integers(0, 23), st.sampled_from(["", "nan", "1e308", "-1", "0", "x", "inf"]))
+def test_a_damaged_matrix_gives_a_path_or_a_cause(read, place, cell):
+    cells = [*map(str, matrices(TURNS.as_matrix()[:2], PLACES[:2]).ravel())]
+    cells[place] = cell
+    with suppress(InputError):
+        track = read(",".join(cells[:12]) + "\n" + ",".join(cells[12:]))
+        assert not np.isinf([*track.quaternions.ravel(), *track.positions.ravel()]).any()

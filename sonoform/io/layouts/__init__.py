@@ -10,7 +10,7 @@ from sonoform.io.layouts.model import Layout
 from sonoform.io.layouts.presets import CHANNEL_MASKS, PRESETS, preset
 from sonoform.io.layouts.wiring import Wiring, wire
 from sonoform.io.markup import parse_xml
-from sonoform.io.text import parse_json, read_text
+from sonoform.io.text import open_text, parse_json
 
 __all__ = ["PRESETS", "LayoutLike", "open_layout"]
 
@@ -31,15 +31,16 @@ def open_layout(layout: LayoutLike) -> Wiring:
         raise InputError(
             f'layout: no preset or file is named "{path}"; {suggestion(path, PRESETS)}'
         )
-    text, notices = read_text(path), list[str]()
+    text, place, about_text = open_text(path)
+    notices: list[str] = []
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{") or not text.strip()
-    data = parse_json(text, path) if is_json else None
-    with located(str(path)):
+    data = parse_json(text, place) if is_json else None
+    with located(place):
         if not is_json or (isinstance(data, dict) and _IEM_KEYS & data.keys()):
             data = {"loudspeakers": _foreign(path, text, data, notices)}
             if not data["loudspeakers"]:
                 raise InputError("it holds no loudspeaker positions")
-        told = tuple(f"{path.name}: {notice}" for notice in notices)
+        told = (*about_text, *(f"{path.name}: {notice}" for notice in notices))
         return wire(Layout.model_validate(data), str(path), file=path, notices=told)
 
 
@@ -55,5 +56,5 @@ def _foreign(path: Path, text: str, data: Any, notices: list[str]) -> foreign.Sp
     if path.suffix.lower() == ".ambdec" or "add_spkr" in text:
         return foreign.from_ambdec(text)
     if path.suffix.lower() in (".yaml", ".yml") or "speakers:" in text:
-        return foreign.from_ear(text)
+        return foreign.from_ear(text, notices)
     return foreign.from_table(text)

@@ -10,6 +10,8 @@ import numpy as np
 
 from sonoform.errors import InputError, located
 from sonoform.io.layouts.model import MOST_CHANNELS
+from sonoform.io.layouts.presets import angles_of_label
+from sonoform.io.records import as_whole
 from sonoform.io.table import number, parse_table
 
 Speakers = list[dict[str, Any]]
@@ -53,18 +55,24 @@ def from_iem(data: dict[str, Any]) -> Speakers:
             "distance": entry.get("radius"),
             "imaginary": entry.get("isimaginary") in (True, "true"),
         }
+        speaker["gain_db"] = _decibels(entry.get("gain", 1), f"{place}.Gain")
         if not speaker["imaginary"]:
-            speaker |= {
-                "channel": entry.get("channel"),
-                "gain_db": _decibels(entry.get("gain", 1), f"{place}.Gain"),
-            }
+            speaker["channel"] = entry.get("channel")
         speakers.append(speaker)
     if (subwoofer := _part(data.get("Decoder"), "SubwooferChannel")) not in (None, -1, 0):
         speakers.append({"lfe": True, "channel": subwoofer})
     return speakers
 
 
-def from_ear(text: str) -> Speakers:
+def _nominal_position(name: str | None, place: str, notices: list[str]) -> dict[str, float]:
+    if not (angles := angles_of_label(name or "")):
+        raise InputError(f"{place} has no position, and no name of BS.2051 such as M+030")
+    if (notice := "those with no position stand where BS.2051 names them") not in notices:
+        notices.append(notice)
+    return dict(zip(("az", "el"), angles, strict=True))
+
+
+def from_ear(text: str, notices: list[str]) -> Speakers:
     """The speakers file of the EBU ADM Renderer, whose channels count from 0."""
     import yaml
 
@@ -85,8 +93,8 @@ def from_ear(text: str) -> Speakers:
         name = name if isinstance(name, str) else None
         lfe = bool(name and name.startswith("LFE"))
         if not isinstance(position, dict) and not lfe:
-            raise InputError(f"{place} has no position, and loudspeaker positions are needed")
-        if not isinstance(channel := entry.get("channel"), int):
+            position = _nominal_position(name, place, notices)
+        if type(channel := as_whole(entry.get("channel"))) is not int:
             raise InputError(f"{place}.channel: should be a whole number, counted from 0")
         speaker: dict[str, Any] = {"name": name, "lfe": lfe, "channel": channel + 1}
         speaker["gain_db"] = _decibels(entry.get("gain_linear", 1), f"{place}.gain_linear")
@@ -123,9 +131,20 @@ def from_ambdec(text: str) -> Speakers:
     return _use_ports(speakers, ports)
 
 
+def _tascar_ring(root: Element) -> list[Element]:
+    """What `addring` makes of a layout with no elements: even steps to the left, from ahead."""
+    count = number(root.get("addring", "0"), "addring")
+    if count not in range(MOST_CHANNELS + 1):
+        raise InputError(f"addring: should be a whole number up to {MOST_CHANNELS}")
+    if not count and root.get("addsphere"):
+        raise InputError("addsphere is not read; list each <speaker> with its az and el")
+    return [Element("speaker", az=str(360 * index / count)) for index in range(int(count))]
+
+
 def from_tascar(root: Element, notices: list[str]) -> Speakers:
     """A TASCAR layout. Its subwoofers come after its other loudspeakers."""
-    elements, speakers = [*root.iter("speaker"), *root.iter("sub")], []
+    elements = [*root.iter("speaker"), *root.iter("sub")] if len(root) else _tascar_ring(root)
+    speakers = []
     for index, element in enumerate(elements):
         keys = (
             ("azimuth", "az", "0"),

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from sonoform.io.records import Flag, Name, Number, Position, Record
+from sonoform.io.records import WHOLE, Flag, Name, Number, Position, Record
 
 MOST_CHANNELS = 1024
 
@@ -23,14 +23,14 @@ class Loudspeaker(Record):
     """Metres."""
     name: Name | None = None
     """The channel's label."""
-    channel: Annotated[int, Field(strict=True, ge=1, le=MOST_CHANNELS)] | None = None
+    channel: Annotated[int, Field(strict=True, ge=1, le=MOST_CHANNELS), WHOLE] | None = None
     """Counted from 1. By default, the one after the loudspeaker before."""
     lfe: Flag = False
     """A subwoofer, which needs no place and gets no source."""
     imaginary: Flag = False
     """A corner for panning that has no channel. Its neighbours play its share."""
     gain_db: Annotated[Number, Field(ge=-120, le=40)] = 0.0
-    """A trim for this channel."""
+    """A trim for this channel. Below 0 on an imaginary one, it discards part of that share."""
     normal: Position | None = None
     """The direction that it faces, toward the audience."""
     area: Annotated[Number, Field(gt=0, le=1e4)] | None = None

@@ -1,5 +1,6 @@
 """The layouts that have names."""
 
+import re
 from collections.abc import Callable
 
 from sonoform.io.layouts.model import Layout, Loudspeaker
@@ -8,6 +9,7 @@ from sonoform.io.records import Position
 # Labels as in ITU-R BS.2051: a layer, then an azimuth.
 _LAYERS = {"M": 0, "U": 30, "UH": 45, "T": 90, "B": -30}
 _SCREEN_DEGREES = 15
+_LABEL = re.compile(rf"({'|'.join(_LAYERS)})([+-])([01]\d\d|SC)")
 _FIVE = "M±030 M+000 LFE1 M±110"
 _SEVEN = "M±030 M+000 LFE1 M±090 M±135"
 _SEVEN_WAV = "M±030 M+000 LFE1 M±135 M±090"
@@ -75,12 +77,18 @@ CHANNEL_MASKS = {
 """WAV channel masks, for the presets whose order is the mask's."""
 
 
+def angles_of_label(label: str) -> tuple[int, int] | None:
+    """The nominal azimuth and elevation in degrees of a label such as "M+030", if it is one."""
+    if not (found := _LABEL.fullmatch(label)):
+        return None
+    layer, sign, angle = found.groups()
+    return int(f"{sign}{_SCREEN_DEGREES if angle == 'SC' else angle}"), _LAYERS[layer]
+
+
 def _loudspeaker(label: str) -> Loudspeaker:
-    if label.startswith("LFE"):
-        return Loudspeaker(name=label, lfe=True)
-    layer, sign, angle = label.partition("+" if "+" in label else "-")
-    azimuth = int(f"{sign}{_SCREEN_DEGREES if angle == 'SC' else angle}")
-    return Loudspeaker(name=label, azimuth=azimuth, elevation=_LAYERS[layer])
+    if angles := angles_of_label(label):
+        return Loudspeaker(name=label, azimuth=angles[0], elevation=angles[1])
+    return Loudspeaker(name=label, lfe=True)
 
 
 def preset(name: str) -> Layout:

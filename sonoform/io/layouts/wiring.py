@@ -40,6 +40,11 @@ class Wiring:
         return np.asarray(10 ** (np.array([speaker.gain_db for speaker in self.speakers]) / 20))
 
     @property
+    def imaginary_trims(self) -> list[float]:
+        """The gain with which each imaginary loudspeaker's share is passed on."""
+        return [10 ** (one.gain_db / 20) for one in self.layout.loudspeakers if one.imaginary]
+
+    @property
     def subwoofers(self) -> dict[int, float]:
         """Each subwoofer's channel and gain."""
         pairs = zip(self.layout.loudspeakers, channels_of(self.layout), strict=True)
