@@ -6,6 +6,7 @@ which ADM has no words for. The metadata says where it arrives from, as the list
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any
@@ -15,6 +16,7 @@ import numpy as np
 from sonoform.backends.ambisonics import Ambisonics
 from sonoform.backends.vbap import Vbap
 from sonoform.dsp.arrays import Floats, Samples
+from sonoform.dsp.spatial.cube import polar_to_cube
 from sonoform.errors import InputError, OutputError
 from sonoform.io.adm.definitions import direction_of
 from sonoform.io.adm.model import HOA, OBJECTS, SPEAKERS, Block, Channel, Pack
@@ -42,6 +44,8 @@ from sonoform.scene.scene import (
     parents_of,
     validated,
 )
+from sonoform.scene.shapes import Angular
+from sonoform.scene.source import Source
 
 _MOST_TRACKS = 1024
 _STEP_TICKS = TICKS // 50  # Between looks at a source.
@@ -64,7 +68,7 @@ def export_master(
             "the rooms, the ground and obstacles are left out: ADM holds only direct sound"
         )
     names = zip(scene.sources, names_of(scene), strict=True)
-    sources = [source.model_copy(update={"name": name}) for source, name in names]
+    sources = [_for_export(source, name, notices) for source, name in names]
     scene = in_free_field(scene.model_copy(update={"sources": sources}))
     whole = Renderer(scene, Ambisonics(0))
     if (frames := whole.frames) is None:
@@ -83,9 +87,8 @@ def export_master(
         elif not asset.source.mute:
             pack, backend = _pack(asset, scene, notices)
             if pack.kind == OBJECTS:
-                pack.channels[0].blocks = _blocks(
-                    simulator, simulator.handles[index], frames * TICKS // rate
-                )
+                blocks = _blocks(simulator, simulator.handles[index], frames * TICKS // rate)
+                pack.channels[0].blocks = _in_its_coordinates(blocks, asset.source)
             for channel in pack.channels:
                 channel.track = tracks = tracks + 1
             packs.append(pack)
@@ -103,13 +106,60 @@ def export_master(
                 block = output[:, : len(pack.channels)]
                 loudest = max(loudest, float(np.abs(block).max(initial=0)))
                 spool.write(block.tobytes())
-            # A track that would clip is stored lower, and its object's gain makes up for it.
+            # A track that would clip is stored lower, and a gain makes up for it.
             pack.gain = 2.0 ** math.ceil(math.log2(loudest)) if loudest > 1 else 1.0
             peak = max(peak, loudest / pack.gain)
             progress(done + 1, len(packs))
         title = Path(label_of(scene)).stem or path.stem
-        write_master(draft, title, packs, rate, frames, _interleaved(spool, packs, frames))
+        stated = [_with_gain_stated(pack, notices) for pack in packs]
+        write_master(draft, title, stated, rate, frames, _interleaved(spool, packs, frames))
     return Written(path, frames, tracks, rate, peak, 0)
+
+
+def _for_export(source: Source, name: str, notices: list[str]) -> Source:
+    """A Cartesian point stays one. Other panning by the cube or by downmix rules is lost."""
+    changes: dict[str, Any] = {"name": name}
+    if panning := source.panning:
+        shape = panning.shape or source.shape
+        is_point = shape is None or (
+            isinstance(shape, Angular) and not (shape.width or shape.height)
+        )
+        if panning.adm == "cartesian" and is_point and not getattr(source.audio, "format", None):
+            changes |= {"shape": None, "anchors": None}
+        elif panning.adm == "cartesian" or panning.system or panning.positions:
+            changes["panning"] = None
+            notices.append(
+                "beds and Cartesian objects with a size become plain polar ones, which other"
+                " layouts may play differently"
+            )
+    return source.model_copy(update=changes)
+
+
+def _in_its_coordinates(blocks: list[Block], source: Source) -> list[Block]:
+    if source.panning is None or source.panning.adm == "polar":
+        return blocks
+    azimuths, elevations, metres = np.array([block.place for block in blocks]).T
+    places = polar_to_cube(azimuths, elevations, np.minimum(metres / source.panning.metres, 1))
+    return [
+        block._replace(place=(x, y, z), cartesian=True)
+        for block, (x, y, z) in zip(blocks, places.tolist(), strict=True)
+    ]
+
+
+def _with_gain_stated(pack: Pack, notices: list[str]) -> Pack:
+    """An object's gain goes in its blocks, where every edition of ADM has one."""
+    if pack.gain == 1:
+        return pack
+    if pack.kind != OBJECTS:
+        notices.append(
+            f'"{pack.name}" would clip, so it is stored {20 * math.log10(pack.gain):.0f} dB lower with'
+            " a gain that renderers older than BS.2076-2, such as ear-render 2.1, ignore; lower its"
+            ' "gain_db" to avoid that'
+        )
+        return pack
+    (channel,) = pack.channels
+    blocks = [block._replace(gain=pack.gain) for block in channel.blocks]
+    return replace(pack, channels=[replace(channel, blocks=blocks)], gain=1.0)
 
 
 def _turns(pose: Pose) -> bool:
@@ -130,7 +180,7 @@ def _pack(asset: Asset, scene: Scene, notices: list[str]) -> tuple[Pack, Backend
         ]
         return Pack(asset.name, SPEAKERS, channels), backend
     if format:
-        order = asset.bed.order if asset.bed and format in ("ambix", "fuma") else None
+        order = asset.bed.order if asset.bed and format in ("ambix", "n3d", "fuma") else None
         order = _BED_ORDER if order is None else order
         channels = [Channel(0, f"ACN {n}", [_ANYWHERE], acn=n) for n in range((order + 1) ** 2)]
         return Pack(asset.name, HOA, channels), Ambisonics(order)

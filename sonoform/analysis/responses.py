@@ -14,6 +14,7 @@ from sonoform.propagation.prepared import PreparedScene
 from sonoform.render.backend import Backend, FilterPanner
 from sonoform.render.engine import Engine, Options
 from sonoform.render.length import Length
+from sonoform.render.panning import shaped_for
 from sonoform.render.parts import open_parts
 from sonoform.render.timing import Timing
 from sonoform.scene.arrays import AudioArray
@@ -88,6 +89,7 @@ def impulse_responses(
         )
     panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
     for_ears = isinstance(panner, FilterPanner) and panner.width == 2
+    assets = [shaped_for(panner, asset) for asset in assets]
     clicks = [_with_click(asset, scene.sample_rate, for_ears) for asset in assets]
     prepared = PreparedScene(scene, clicks)
     prepared.freeze(time)

@@ -82,9 +82,9 @@ def verify(scene: Scene, backend: Backend, time: float = 0.0) -> list[Verdict]:
 
 def _with_noise(asset: Asset) -> Asset:
     still = held_still(asset)
-    return replace(
-        still, source=still.source.model_copy(update={"gain_db": 0.0, "directivity": "omni"})
-    )
+    # The target is for the backend's own panning.
+    plain = {"gain_db": 0.0, "directivity": "omni", "panning": None}
+    return replace(still, source=still.source.model_copy(update=plain))
 
 
 def _judge(engine: Engine, truth: Prober, index: int, localiser: Localiser | None) -> Verdict:

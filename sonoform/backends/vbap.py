@@ -1,7 +1,11 @@
 """Vector base amplitude panning (Pulkki 1997)."""
 
+from functools import cached_property
+
 import numpy as np
 
+from sonoform.backends.adm.rules import SystemRules
+from sonoform.backends.adm.systems import system_of
 from sonoform.backends.loudspeakers import LoudspeakerBackend, front_pair
 from sonoform.dsp.arrays import Array, Floats, Samples
 from sonoform.dsp.compiled import lanes
@@ -10,7 +14,7 @@ from sonoform.dsp.spatial.sphere import unit
 from sonoform.dsp.spatial.triangulation import triangulate
 from sonoform.io.layouts import LayoutLike, open_layout
 from sonoform.io.layouts.wiring import Wiring
-from sonoform.render.backend import GainPanner
+from sonoform.render.backend import AdmRules, GainPanner
 
 _WIDEST_GAP_DEGREES = 160  # Across anything wider, a phantom source has no place.
 _SAME_DIRECTION = np.radians(0.1)
@@ -26,7 +30,7 @@ class Vbap(LoudspeakerBackend):
         self.reference = float(self.wiring.distances.max())
 
     def prepare(self, sample_rate: int, speed_of_sound: float) -> GainPanner:
-        panner = _Panner(self.triangles, self.positions)
+        panner = _Panner(self.triangles, self.wiring)
         distances = self.wiring.distances
         # Nearer loudspeakers wait and are turned down, so that all seem as far as the farthest.
         waits = np.round((distances.max() - distances) / speed_of_sound * sample_rate).astype(int)
@@ -72,13 +76,27 @@ class Triangles:
 
 
 class _Panner(GainPanner):
-    def __init__(self, triangles: Triangles, positions: Floats) -> None:
-        super().__init__([""] * len(positions))
+    def __init__(self, triangles: Triangles, wiring: Wiring) -> None:
+        super().__init__([""] * len(wiring.positions))
         self._triangles = triangles
-        self._positions = positions
+        self._wiring = wiring
 
     def gains(self, directions: Floats, distances: Floats) -> Array:
         return self._triangles.gains(directions)
 
     def unspatialized(self, channels: int) -> Floats:
-        return front_pair(self._positions, channels)
+        return front_pair(self._wiring.positions, channels)
+
+    def adm_rules(self) -> AdmRules | None:
+        return self._adm_rules
+
+    @cached_property
+    def _adm_rules(self) -> AdmRules | None:
+        wiring = self._wiring
+        if (system := system_of(wiring)) is None:
+            self.notices.append(
+                f"{wiring.name}: ITU-R BS.2127 has no rules for this layout, so ADM objects and beds"
+                " are panned like any other source"
+            )
+            return None
+        return SystemRules(system, [wiring.labels[channel] for channel in wiring.subwoofers])

@@ -4,7 +4,7 @@ Directions are unit vectors (count, 3) in the output's frame; distances are metr
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,6 +31,8 @@ class Panner(ABC):
         """How many channels for low-frequency effects follow the responses' in the mix."""
         self.channel_mask = 0
         """The WAV channel mask, if the channels are in its order."""
+        self.ambisonic_format: str | None = None
+        """ "ambix", "n3d" or "fuma", if that is what the channels are."""
         self.notices: list[str] = []
         """What the user should be told. More may be added while rendering."""
         self.files: list[Path] = []
@@ -41,6 +43,10 @@ class Panner(ABC):
     @abstractmethod
     def unspatialized(self, channels: int) -> Floats:
         """Gains (channels, width) that play mono or stereo audio as it is."""
+
+    def adm_rules(self) -> "AdmRules | None":
+        """ITU-R BS.2127's panning on these channels, if it has any. Only masters ask for it."""
+        return None
 
 
 class GainPanner(Panner):
@@ -58,6 +64,39 @@ class GainPanner(Panner):
         turns = np.radians([0.0] if channels == 1 else [30.0, -30.0])
         directions = np.stack([np.cos(turns), np.sin(turns), 0 * turns], axis=1)
         return np.asarray(self.gains(directions, np.ones(channels)), np.float64)
+
+
+class PanningLaw(NamedTuple):
+    """How an ADM object is panned: by its direction, or by its place in a cube."""
+
+    cartesian: bool = False
+    metres: float = 1.0  # From the listener to the cube's walls.
+
+
+class AdmBed(NamedTuple):
+    """A pack of ADM's DirectSpeakers."""
+
+    labels: Sequence[str]
+    effects: Sequence[str]  # The labels of its LFE channels.
+    cartesian: bool
+    system: str | None  # Of BS.2051, if its downmix rules apply.
+    positions: Mapping[str, tuple[float, float, float]]  # By label, where they are not the usual.
+
+
+class AdmRules(ABC):
+    """What a `GainPanner` does with the sources of an ADM master."""
+
+    @abstractmethod
+    def panner(self, law: PanningLaw) -> GainPanner:
+        """One with the same channels, for objects."""
+
+    @abstractmethod
+    def bed_gains(self, bed: AdmBed) -> Floats:
+        """(labels, width), for a bed that is not turned."""
+
+    @abstractmethod
+    def low_frequency_gains(self, bed: AdmBed) -> Floats:
+        """(effects, subwoofers)"""
 
 
 class FilterPanner(Panner):

@@ -12,6 +12,7 @@ from sonoform.dsp.mixing.ramps import add_ramped
 from sonoform.dsp.spatial.ambisonic_decoders import rotations
 from sonoform.dsp.spatial.directions import far
 from sonoform.dsp.spatial.sphere import rotation_matrices
+from sonoform.render.panning import adm_bed_of
 from sonoform.render.spatializers.base import Spatializer
 from sonoform.scene.assets import Asset
 
@@ -29,7 +30,8 @@ class BedRenderer:
         self._spatializer = spatializer
         self._field = field
         self._turning = Glides(asset.channels)
-        self._play_points = spatializer.point_player()
+        self._adm = adm_bed_of(asset)
+        self._play_points = spatializer.bed_player(asset.bed.directions, self._adm)
 
     def play(self, segments: Any, turns: Floats, read: Callable[[Any], Samples]) -> None:
         """`turns` are the quaternions of the segments' targets, and `read` gives their sound."""
@@ -53,7 +55,8 @@ class BedRenderer:
         directions = np.einsum("tij,cj->tci", matrices, self._bed.directions).reshape(-1, 3)
         self._play_points(read(lines), lines, far(np.ascontiguousarray(directions)), count)
         if effects := range(count, self._channels):
-            feeds = self._spatializer.low_frequency_gains(len(effects)).astype(np.float32)
+            feeds = self._spatializer.low_frequency_gains(len(effects), self._adm)
+            feeds = feeds.astype(np.float32)
             signals = read(_channels_of(segments, effects)).reshape(len(segments), len(effects), -1)
             self._spatializer.plain[segments["step"]] += feeds.T @ signals
 

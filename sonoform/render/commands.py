@@ -20,6 +20,7 @@ from sonoform.io.records import Position, Record
 from sonoform.propagation.emission import LONGEST_DELAY_SECONDS, too_long
 from sonoform.propagation.prepared import PreparedScene
 from sonoform.render.engine import Engine, Part
+from sonoform.render.panning import shaped_for
 from sonoform.render.parts import parts_of
 from sonoform.scene.assets import open_asset
 from sonoform.scene.axes import FRAMES, to_native
@@ -155,6 +156,7 @@ class Commands:
             assert isinstance(native, Source)
             self._check_moment_and_reach(native)
         assets = parts_of(open_asset(self._prepared.scene, native, name), self._written.sample_rate)
+        assets = [shaped_for(self._engine.panner, asset) for asset in assets]
         parts = [
             self._engine.prepare(self._prepared.prepare(asset), joins=True) for asset in assets
         ]

@@ -20,6 +20,7 @@ from sonoform.dsp.mixing.estimates import RunningCovariance
 from sonoform.dsp.mixing.targets import blend_targets
 from sonoform.propagation.arrivals import Arrivals
 from sonoform.propagation.sources import PreparedSource
+from sonoform.render.panning import law_of
 from sonoform.render.spatializers.base import Spatializer
 from sonoform.render.spatializers.spreading import ExtentKind, ExtentPlayer, Voicing
 from sonoform.render.taps import Followed
@@ -47,7 +48,7 @@ def kind_of(asset: Asset, spatializer: Spatializer) -> ExtentKind:
     by_band = asset.channels > 1 or any(isinstance(value, dict) for value in values)
     points = spatializer.points_for(asset.source.rendering)
     rippled = decorrelator_of(asset.source).method == "ripple"
-    return ExtentKind(asset.channels, by_band, points, rippled)
+    return ExtentKind(asset.channels, by_band, points, rippled, law_of(asset))
 
 
 def estimate_window(timing: Timing) -> int:

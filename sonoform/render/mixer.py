@@ -28,6 +28,7 @@ from sonoform.propagation.arrivals import (
 from sonoform.propagation.sources import PreparedSource
 from sonoform.render.beds import BedRenderer
 from sonoform.render.extent import ExtentRenderer
+from sonoform.render.panning import law_of
 from sonoform.render.sends import SendMixer
 from sonoform.render.spatializers.base import FieldPlayer, Spatializer
 from sonoform.render.taps import Followed, Taps, sort_rows
@@ -76,6 +77,7 @@ class Mixer:
         asset = source.asset
         route = int(source.settings["route"])
         routes = [route]
+        self.spatializer.pan_by(handle, law_of(asset))
         if route == EXTENT:
             self._extents.add(handle, source)
         elif route == BED:

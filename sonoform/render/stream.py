@@ -18,6 +18,7 @@ from sonoform.render.commands import Change, Commands, NewSource
 from sonoform.render.engine import Engine, Options
 from sonoform.render.length import Length
 from sonoform.render.moves import Moves
+from sonoform.render.panning import shaped_for
 from sonoform.render.parts import open_parts
 from sonoform.render.slack import Slack
 from sonoform.render.timing import Timing
@@ -50,9 +51,10 @@ class Stream:
         _check_arguments(scene, backend, step, options)
         native = validated(scene)
         assets = open_parts(native)
+        panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
+        assets = [shaped_for(panner, asset) for asset in assets]
         self.prepared = PreparedScene(native, assets, follow)
         self.sample_rate = scene.sample_rate
-        panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
         self.engine = Engine(
             self.prepared, panner, Timing(scene.sample_rate, int(step), True), options
         )

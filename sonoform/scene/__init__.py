@@ -4,6 +4,7 @@ from sonoform.scene.arrays import AudioArray
 from sonoform.scene.audio import AudioFile, Decorrelator, LiveInput, Signal
 from sonoform.scene.directivity import Cone, DirectivityFile
 from sonoform.scene.motion import Angles, Euler, Keyframe, Listener, Quaternion, TrackerFile
+from sonoform.scene.panning import Panning
 from sonoform.scene.room import Ground, Obstacle, Opening, Reverb, Room, RoomMesh
 from sonoform.scene.scene import Air, Scene
 from sonoform.scene.shapes import (
@@ -43,6 +44,7 @@ __all__ = [
     "Obstacle",
     "Occlusion",
     "Opening",
+    "Panning",
     "Polygon",
     "Quaternion",
     "Rectangle",

@@ -27,6 +27,7 @@ from sonoform.scene.motion import (
     Seconds,
     ValueKeyframe,
 )
+from sonoform.scene.panning import Panning
 from sonoform.scene.shapes import Shape
 
 SILENT_DB = -120.0
@@ -129,6 +130,8 @@ class Source(Pose):
     """A method's name, or an object with its settings."""
     rendering: Literal["covariance", "points"] = "covariance"
     """Match the shape's covariance, or play it as six decorrelated point sources."""
+    panning: Panning | None = None
+    """By default the output's own. Sources from an ADM master keep the standard's."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -3,6 +3,8 @@
 import math
 import re
 
+import numpy as np
+
 # In the order of their IDs, from AC_00010001.
 _COMMON = (  # noqa: SIM905
     "M+030 M-030 M+000 LFE1 M+110 M-110 M+022 M-022 M+180 M+090 M-090 T+000 U+030 U+000 U-030 U+110"
@@ -21,6 +23,32 @@ _ALIASES = {"C": "M+000", "LFE": "LFE1", "LFEL": "LFE1", "LFER": "LFE2"} | {
     for side, sign in ("L+", "R-")
 }
 NORMALIZATIONS = ("SN3D", "N3D", "FuMa")
+PACK_SYSTEMS = {
+    "AP_00010002": "0+2+0",
+    "AP_00010003": "0+5+0",
+    "AP_0001000C": "0+5+0",
+    "AP_00010004": "2+5+0",
+    "AP_00010005": "4+5+0",
+    "AP_00010010": "4+5+1",
+    "AP_00010007": "3+7+0",
+    "AP_00010008": "4+9+0",
+    "AP_00010009": "9+10+3",
+    "AP_0001000F": "0+7+0",
+    "AP_00010017": "4+7+0",
+}
+"""The common packs that are systems of BS.2051, and so have downmix rules."""
+SYSTEMS = tuple(dict.fromkeys(PACK_SYSTEMS.values()))
+# The cube's floor plan (BS.2127 section 11.2): X and Y for the azimuths from ahead round the left.
+_FLOOR_PLAN = {
+    0: (0, 1),
+    30: (-1, 1),
+    45: (-1, 1),
+    60: (-1, math.sqrt(2) - 1),
+    90: (-1, 0),
+    110: (-1, -1),
+    135: (-1, -1),
+    180: (0, -1),
+}
 
 
 def speaker_label(text: str) -> str | None:
@@ -36,6 +64,18 @@ def direction_of(label: str) -> tuple[float, float]:
         return 0.0, _LAYERS["B"]
     degrees = _ODD_AZIMUTHS.get(found[3]) or float(found[3])
     return degrees if found[2] == "+" else -degrees, _LAYERS[found[1]]
+
+
+def cube_place_of(label: str) -> tuple[float, float, float]:
+    """A label's X, Y and Z."""
+    azimuth, elevation = direction_of(label)
+    if elevation == _LAYERS["T"]:
+        return 0.0, 0.0, 1.0
+    x, y = (
+        float(np.interp(abs(azimuth), list(_FLOOR_PLAN), column))
+        for column in zip(*_FLOOR_PLAN.values(), strict=True)
+    )
+    return x if azimuth >= 0 else -x, y, float(np.sign(elevation))
 
 
 def common_speaker(number: int) -> str | None:

@@ -51,3 +51,4 @@ class Pack:
     head_locked: bool = False
     metres: float = 1.0  # What a distance of 1 stands for.
     offsets: dict[str, float] = field(default_factory=dict)  # Added to coordinates, by name.
+    system: str | None = None  # Of BS.2051, if the pack is a common definition of one.

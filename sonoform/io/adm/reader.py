@@ -203,6 +203,7 @@ class _Document:
                 metres = None if pack is None else pack.findtext("absoluteDistance")
                 scale = value(metres, "absoluteDistance") if metres else 1.0
                 made = replace(owner, kind=kind, channels=[], metres=scale if scale > 0 else 1.0)
+                made.system = definitions.PACK_SYSTEMS.get(pack_key) if pack is None else None
                 packs[pack_key, kind] = made
             packs[pack_key, kind].channels.append(channel)
         return list(packs.values())

@@ -124,11 +124,16 @@ def _add_block(parent: Element, key: str, kind: int, channel: Channel, block: Bl
         return
     if channel.label:
         _add(element, "speakerLabel", channel.label)
-    for name, part in zip(("azimuth", "elevation", "distance"), block.place, strict=True):
+    if block.cartesian:
+        _add(element, "cartesian", 1)
+    names = ("X", "Y", "Z") if block.cartesian else ("azimuth", "elevation", "distance")
+    for name, part in zip(names, block.place, strict=True):
         _add(element, "position", float(part), coordinate=name)
     if kind == OBJECTS:
         for name, side in (("width", block.size[0]), ("height", block.size[2])):
             if side:
                 _add(element, name, side)
+        if block.gain != 1:
+            _add(element, "gain", block.gain)
         if block.ramp == 0:
             _add(element, "jumpPosition", 1)

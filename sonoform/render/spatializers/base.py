@@ -11,7 +11,7 @@ from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.filters.stft import Delay
 from sonoform.dsp.mixing.matrices import hadamard
-from sonoform.render.backend import Panner
+from sonoform.render.backend import AdmBed, Panner, PanningLaw
 from sonoform.render.spatializers.spreading import (
     ExtentKind,
     ExtentPlayer,
@@ -81,11 +81,20 @@ class Spatializer(ABC):
         self._plain = self._plain_scratch.zeroed(self._steps, channels, self.timing.step)
         return self._plain
 
-    def low_frequency_gains(self, count: int) -> Floats:
+    def pan_by(self, handle: int, law: PanningLaw | None) -> None:  # noqa: B027 (most have one law)
+        """Say how a source's points are panned from now on. None is the panner's own way."""
+
+    def bed_player(self, directions: Floats | None, adm: AdmBed | None) -> PointPlayer:
+        """A new player of a bed's channels, which lie in `directions` until it is turned."""
+        return self.point_player()
+
+    def low_frequency_gains(self, count: int, adm: AdmBed | None = None) -> Floats:
         """(count, plain channels): to the subwoofers, or as mono where there are none."""
         width, subwoofers = self.panner.width, self.panner.subwoofers
         gains = np.zeros((count, width + subwoofers))
-        if subwoofers:
+        if adm and (rules := self.panner.adm_rules()):
+            gains[:, width:] = rules.low_frequency_gains(adm)
+        elif subwoofers:
             gains[:, width:] = np.eye(count) if count == subwoofers else 1 / subwoofers
         else:
             gains[:] = self._mono.T

@@ -1,18 +1,20 @@
 """Panners whose channels respond with a gain each. Gains ramp across each step."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from sonoform.dsp.arrays import Array, Floats, Ints, Samples
-from sonoform.dsp.delays.segments import steps_of
+from sonoform.dsp.compiled.memory import with_room
+from sonoform.dsp.delays.segments import UNCHANGED, steps_of
 from sonoform.dsp.mixing.covariance import gain_moments
 from sonoform.dsp.mixing.glides import Glides
 from sonoform.dsp.mixing.ramps import add_ramped
 from sonoform.dsp.mixing.targets import Target
 from sonoform.dsp.spatial import ambisonic_decoders as decoders
 from sonoform.dsp.spatial.directions import Footprints, Spots, far
-from sonoform.render.backend import GainPanner
+from sonoform.render.backend import AdmBed, GainPanner, PanningLaw
 from sonoform.render.responses import GainResponses
 from sonoform.render.spatializers.base import (
     Coherence,
@@ -30,6 +32,7 @@ from sonoform.render.spatializers.spreading import (
 from sonoform.render.timing import Timing
 
 _LEAN = 0.1  # Of a prototype toward its own anchor. More lets a lone channel's tones stray.
+_TURNED_RADIANS = np.radians(10)  # By here, a channel of an ADM bed is panned as an object.
 
 
 class GainSpatializer(TimeDomainSpatializer):
@@ -40,12 +43,63 @@ class GainSpatializer(TimeDomainSpatializer):
     def __init__(self, panner: GainPanner, timing: Timing) -> None:
         super().__init__(panner, timing, lateness=0)
         self.responses = GainResponses(panner)
+        self._laws: list[PanningLaw | None] = [None]  # Those that sources have had.
+        self._law_numbers = np.zeros(0, np.int64)  # By handle.
+
+    def pan_by(self, handle: int, law: PanningLaw | None) -> None:
+        if law is not None and self.panner.adm_rules() is None:
+            law = None
+        if law not in self._laws:
+            self._laws.append(law)
+            self.responses_for(law)
+        self._law_numbers = with_room(self._law_numbers, handle + 1)
+        self._law_numbers[handle] = self._laws.index(law)
+
+    def responses_for(self, law: PanningLaw | None) -> GainResponses:
+        """The panner's own, unless it has rules for ADM."""
+        if law is None or (rules := self.panner.adm_rules()) is None:
+            return self.responses
+        make = _CubeResponses if law.cartesian else GainResponses
+        responses: GainResponses = self.design(law, lambda: make(rules.panner(law)))
+        return responses
 
     def point_player(self) -> PointPlayer:
+        return self._player(self._point_gains)
+
+    def _point_gains(self, segments: Any, spots: Spots) -> Samples:
+        if len(self._laws) == 1 or not len(spots.focus):
+            return self.responses.at(spots)
+        moved = segments["target"] != UNCHANGED
+        numbers = np.zeros(len(spots.focus), np.int64)
+        numbers[segments["target"][moved]] = self._law_numbers[segments["source"][moved]]
+        gains = np.empty((len(numbers), self.panner.width), np.float32)
+        for number in set(numbers.tolist()):
+            own = numbers == number
+            responses = self.responses_for(self._laws[number])
+            gains[own] = responses.at(Spots(*(part[own] for part in spots)))
+        return gains
+
+    def bed_player(self, directions: Floats | None, adm: AdmBed | None) -> PointPlayer:
+        if adm is None or directions is None or (rules := self.panner.adm_rules()) is None:
+            return self.point_player()
+        unturned = rules.bed_gains(adm)
+        responses = self.responses_for(PanningLaw())
+
+        def gains(segments: Any, spots: Spots) -> Array:
+            """The rules know no turning, so they give way to panning as a channel leaves its place."""
+            panned = responses.at(spots).reshape(-1, *unturned.shape)
+            moves = spots.directions.reshape(-1, *directions.shape) - directions
+            turns = np.minimum(np.linalg.norm(moves, axis=2, keepdims=True) / _TURNED_RADIANS, 1)
+            powers = (turns * panned) ** 2 + (1 - turns**2) * unturned**2
+            return np.sqrt(powers).reshape(-1, self.panner.width)
+
+        return self._player(gains)
+
+    def _player(self, targets: Callable[[Any, Spots], Array]) -> PointPlayer:
         glides = Glides(self.panner.width)
 
         def play(signals: Samples, segments: Any, spots: Spots, slots: int) -> None:
-            gains = glides.follow(segments, self.responses.at(spots), slots)
+            gains = glides.follow(segments, targets(segments, spots), slots)
             add_ramped(signals, gains, steps_of(segments), self.mix)
 
         return play
@@ -80,13 +134,20 @@ class GainSpatializer(TimeDomainSpatializer):
         return play
 
 
+class _CubeResponses(GainResponses):
+    """The cube's centre is a place like any other, so nothing blurs there."""
+
+    def at(self, spots: Spots) -> Samples:
+        return np.asarray(self.panner.gains(spots.directions, spots.distances), np.float32)
+
+
 class _GainExtent(RealExtent):
     """Mixes straight into the panner's channels."""
 
     def __init__(self, kind: ExtentKind, spatializer: GainSpatializer) -> None:
         super().__init__(kind, spatializer.panner.width)
         self._spatializer = spatializer
-        self._responses = spatializer.responses
+        self._responses = spatializer.responses_for(kind.law)
 
     def target(self, members: Ints, footprints: Footprints, seconds: Floats) -> Target:
         panner = self._responses.panner

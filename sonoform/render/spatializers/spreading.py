@@ -21,6 +21,7 @@ from sonoform.dsp.mixing.targets import Target
 from sonoform.dsp.spatial.clusters import Clusters
 from sonoform.dsp.spatial.directions import Footprints, Spots
 from sonoform.dsp.spatial.sphere import unit
+from sonoform.render.backend import PanningLaw
 from sonoform.render.timing import Timing
 
 PointPlayer = Callable[[Samples, Any, Spots, int], None]
@@ -38,6 +39,7 @@ class ExtentKind(NamedTuple):
     by_band: bool  # Whether the mix may depend on frequency.
     points: int  # How many point sources stand for a shape, or 0.
     rippled: bool  # Whether the decorrelated signals are ripples.
+    law: PanningLaw | None = None
 
 
 class Voicing(NamedTuple):

@@ -9,7 +9,7 @@ from sonoform.io.adm.model import BINAURAL, HOA, OBJECTS, SPEAKERS, TYPES, Pack
 from sonoform.io.adm.reader import read_master
 from sonoform.io.audio_reader import audio_info
 from sonoform.scene.adm.beds import Part, harmonic_beds, speaker_beds
-from sonoform.scene.adm.objects import decibels, object_keys
+from sonoform.scene.adm.objects import by_coordinates, decibels, object_keys
 
 Data = dict[str, Any]
 
@@ -50,7 +50,7 @@ def _sources(pack: Pack, seconds: float, lost: list[str]) -> Iterator[Data]:
         return
     parts, points = list[Part](), pack.channels if pack.kind == OBJECTS else []
     if pack.kind == SPEAKERS:
-        parts, points = speaker_beds(pack.channels, lost)
+        parts, points = speaker_beds(pack, lost)
     elif pack.kind == HOA:
         parts = harmonic_beds(pack.channels, lost)
     elif pack.kind == BINAURAL:
@@ -69,12 +69,14 @@ def _sources(pack: Pack, seconds: float, lost: list[str]) -> Iterator[Data]:
             data["end"] = max(round(end - delay, 7), 0.0)
         return data | ({"parent": "listener"} if locked or pack.head_locked else {})
 
-    for audio, gain, suffix in parts:
+    for audio, gain, suffix, panning in parts:
         data = source(suffix, audio, any(channel.head_locked for channel in pack.channels))
         data |= {"spatialize": False} if pack.kind == BINAURAL else {}
+        data |= {"panning": panning} if panning else {}
         yield data | ({"gain_db": level} if (level := decibels(gain * pack.gain)) else {})
     for channel in points:
-        keys, delay = object_keys(channel.blocks, pack, end)
         suffix = (channel.label or channel.name) if len(pack.channels) > 1 else ""
-        data = source(suffix, {"channels": [channel.track]}, channel.head_locked, delay)
-        yield data | {"doppler": False, "rolloff": 0, "min_distance": 0.005} | keys
+        for blocks in by_coordinates(channel.blocks):
+            keys, delay = object_keys(blocks, pack, end)
+            data = source(suffix, {"channels": [channel.track]}, channel.head_locked, delay)
+            yield data | {"doppler": False, "rolloff": 0, "min_distance": 0.005} | keys

@@ -5,11 +5,13 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from sonoform.dsp.spatial.harmonics import FUMA_CHANNELS
-from sonoform.io.adm.model import Channel
+from sonoform.io.adm.definitions import cube_place_of, direction_of
+from sonoform.io.adm.model import Channel, Pack
 from sonoform.io.layouts.presets import ARRAYS, PRESETS, preset
 
 _HIGHEST_ORDER = 7
 _EMPTY_COST = 0.6  # Of a silent channel in a bed, against 1 for a channel left out of it.
+_SAME_PLACE = 1e-4  # In degrees, or in the cube.
 
 
 class Part(NamedTuple):
@@ -18,6 +20,7 @@ class Part(NamedTuple):
     audio: dict[str, Any]
     gain: float
     suffix: str = ""  # For its name.
+    panning: dict[str, Any] | None = None
 
 
 @cache
@@ -39,10 +42,10 @@ def _gain(channel: Channel, notices: list[str]) -> float:
     return channel.blocks[0].gain
 
 
-def speaker_beds(channels: list[Channel], notices: list[str]) -> tuple[list[Part], list[Channel]]:
+def speaker_beds(pack: Pack, notices: list[str]) -> tuple[list[Part], list[Channel]]:
     """Beds in the presets that fit best, and the channels that must be played as points."""
     parts, loose = [], []
-    for gain, left in _by_gain(channels, [_gain(c, notices) for c in channels]).items():
+    for (gain, cartesian), left in _by_gain_and_coordinates(pack.channels, notices).items():
         while left:
             tracks = {channel.label: channel.track for channel in reversed(left)}
             lows = {label for label in tracks if label and label.startswith("LFE")}
@@ -56,10 +59,41 @@ def speaker_beds(channels: list[Channel], notices: list[str]) -> tuple[list[Part
             if not lows and scores[best] < 2:
                 break
             labels = _layouts()[best]
-            parts.append(Part({"channels": list(map(tracks.get, labels)), "format": best}, gain))
-            left = [c for c in left if c.label not in labels or c.track != tracks[c.label]]
+            taken = [c for c in left if c.label in labels and c.track == tracks[c.label]]
+            audio = {"channels": list(map(tracks.get, labels)), "format": best}
+            parts.append(Part(audio, gain, panning=_panning(taken, cartesian, pack.system)))
+            left = [channel for channel in left if channel not in taken]
         loose += left
     return parts, loose
+
+
+def _by_gain_and_coordinates(
+    channels: list[Channel], notices: list[str]
+) -> dict[tuple[float, bool], list[Channel]]:
+    """An LFE has no place, and goes with the first channel that has."""
+    usual = next((c.blocks[0].cartesian for c in channels if not _is_lfe(c)), False)
+    groups: dict[tuple[float, bool], list[Channel]] = {}
+    for channel in channels:
+        cartesian = usual if _is_lfe(channel) else channel.blocks[0].cartesian
+        groups.setdefault((_gain(channel, notices), cartesian), []).append(channel)
+    return groups
+
+
+def _is_lfe(channel: Channel) -> bool:
+    return (channel.label or "").startswith("LFE")
+
+
+def _panning(channels: list[Channel], cartesian: bool, system: str | None) -> dict[str, Any]:
+    """A bed's, with the places that its labels do not tell."""
+    positions = {}
+    for channel in channels:
+        label, place = channel.label or "", channel.blocks[0].place
+        usual = cube_place_of(label) if cartesian else direction_of(label)
+        if not _is_lfe(channel) and math.dist(place[: len(usual)], usual) > _SAME_PLACE:
+            positions[label] = place
+    panning: dict[str, Any] = {"adm": "cartesian" if cartesian else "polar"}
+    panning |= {"system": system} if system else {}
+    return panning | ({"positions": positions} if positions else {})
 
 
 def harmonic_beds(channels: list[Channel], notices: list[str]) -> list[Part]:

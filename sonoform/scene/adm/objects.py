@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ _ARC_DEGREES, _CUBE_STEP = 4.0, 0.1  # Moves are cut into straight pieces this s
 _SHORTEST_PIECE = 1e-3
 _FADE_STEP, _FADE_FLOOR = 1.4, 0.01  # Linear fades are cut into pieces of this ratio, down to here.
 _NEAREST_METRES = 0.01
+_FARTHEST_METRES = EARLIEST_SECONDS * SPEED_OF_SOUND
+_WHOLE_SPHERE = (360, 180)
 _NARROWEST_DEGREES = 0.5
 _NOTICED_SECONDS = 0.005
 
@@ -32,7 +35,10 @@ def decibels(gain: float) -> float:
 
 
 def object_keys(blocks: list[Block], pack: Pack, end: float) -> tuple[dict[str, Any], float]:
-    """A source's position, shape and gain, and the seconds that its sound will be on its way."""
+    """A source's position, shape, gain and panning, and the seconds that its sound is on its way.
+
+    The blocks are all polar or all Cartesian.
+    """
     blocks = sorted((_shifted(block, pack.offsets) for block in blocks), key=lambda b: b.start)
     keys: list[Key] = []
     for key in _keys(blocks, end - pack.start):
@@ -45,9 +51,9 @@ def object_keys(blocks: list[Block], pack: Pack, end: float) -> tuple[dict[str, 
         if len(keys) > MOST_KEYFRAMES:
             raise InputError(f'"{pack.name}" needs more than {MOST_KEYFRAMES:,} keyframes')
     times, jumps = np.array([key[0] for key in keys]), np.array([key[2] for key in keys])
-    polar, angles = _polar([key[1] for key in keys])
-    angles = np.minimum(seen_extent(angles, polar[:, 2:]), [360, 180]).round(3)
-    metres = (polar[:, 2] * pack.metres).clip(_NEAREST_METRES, EARLIEST_SECONDS * SPEED_OF_SOUND)
+    polar, stated = _polar([key[1] for key in keys])
+    angles = np.minimum(seen_extent(stated, polar[:, 2:]), _WHOLE_SPHERE).round(3)
+    metres = (polar[:, 2] * pack.metres).clip(_NEAREST_METRES, _FARTHEST_METRES)
     turn, lift = np.radians(polar[:, :2].T)
     ways = np.stack([np.cos(lift) * np.cos(turn), np.cos(lift) * np.sin(turn), np.sin(lift)], 1)
     places = (ways * metres[:, None]).round(6) + 0.0
@@ -56,23 +62,59 @@ def object_keys(blocks: list[Block], pack: Pack, end: float) -> tuple[dict[str, 
     early = (times - delay * (delay > _NOTICED_SECONDS)).round(7)
     path = _keyframes(times, early, places, jumps, "position")
     data: dict[str, Any] = {"path": path} if isinstance(path[0], dict) else {"position": path}
+
+    def shape(degrees: Floats) -> dict[str, Any]:
+        if degrees.max() < _NARROWEST_DEGREES:
+            return {"type": "angular"}
+        width, height = (_keyframes(times, early, column, jumps, "value") for column in degrees.T)
+        return {"type": "angular", "width": width, "height": height}
+
     if angles.max() >= _NARROWEST_DEGREES:
-        width, height = (_keyframes(times, early, column, jumps, "value") for column in angles.T)
-        data["shape"] = {"type": "angular", "width": width, "height": height}
+        data["shape"] = shape(angles)
+    data["panning"] = {"adm": "cartesian" if blocks[0].cartesian else "polar"}
+    if blocks[0].cartesian:
+        stated = np.minimum(stated, _WHOLE_SPHERE).round(3)
+        if pack.metres != 1:
+            data["panning"]["metres"] = min(pack.metres, _FARTHEST_METRES)
+        if np.abs(angles - stated).max() >= _NARROWEST_DEGREES:
+            data["panning"]["shape"] = shape(stated)
     gains = np.array([decibels(key[1].gain * pack.gain) for key in keys])
     if gains.any():
         data["gain_db"] = _keyframes(early, early, gains, jumps, "value")
     return data, delay
 
 
+def by_coordinates(blocks: list[Block]) -> list[list[Block]]:
+    """An object that is now polar and now Cartesian as two, of which each is silent in turn."""
+    if len({block.cartesian for block in blocks}) == 1:
+        return [blocks]
+    blocks = sorted(blocks, key=lambda block: block.start)
+    return [_only(blocks, blocks[0].cartesian), _only(blocks, not blocks[0].cartesian)]
+
+
+def _only(blocks: list[Block], cartesian: bool) -> list[Block]:
+    """Through the other kind's blocks it rests in silence."""
+    kept: list[Block] = []
+    for is_own, group in groupby(blocks, lambda block: block.cartesian == cartesian):
+        run = list(group)
+        if not is_own:
+            own = kept[-1] if kept else next(b for b in blocks if b.cartesian == cartesian)
+            silent = own._replace(gain=0.0)
+            run = [silent._replace(start=b.start, duration=b.duration, ramp=b.ramp) for b in run]
+        kept += run
+    return kept
+
+
 def _shifted(block: Block, offsets: dict[str, float]) -> Block:
-    if not offsets:
+    """With its offsets, and within the cube if it is Cartesian."""
+    if not offsets and not (block.cartesian and max(map(abs, block.place)) > 1):
         return block
     names = "xyz" if block.cartesian else ("azimuth", "elevation", "distance")
     a, b, c = (part + offsets.get(name, 0) for part, name in zip(block.place, names, strict=True))
-    return block._replace(
-        place=(a, b, c) if block.cartesian else (a, min(max(b, -90), 90), max(c, 0))
-    )
+    if block.cartesian:
+        x, y, z = (min(max(part, -1.0), 1.0) for part in (a, b, c))
+        return block._replace(place=(x, y, z))
+    return block._replace(place=(a, min(max(b, -90), 90), max(c, 0)))
 
 
 def _polar(blocks: list[Block]) -> tuple[Floats, Floats]:
@@ -94,10 +136,14 @@ def _keys(blocks: list[Block], end: float) -> Iterator[Key]:
         joined = following - stop < _LONGEST_SEAM
         stop = max(following, block.start) if joined else stop
         ramp = stop - block.start if block.ramp is None else min(block.ramp, stop - block.start)
-        if before is None or ramp < _INSTANT or before.cartesian != block.cartesian:
+        if before is None or ramp < _INSTANT:
             yield block.start, block, True
         elif (before.place, before.size, before.gain) != (block.place, block.size, block.gain):
             yield block.start, before, False
+            if before.gain == 0 and before.place != block.place:
+                # It comes out of silence, so it is heard only in its new place.
+                before = block._replace(gain=0.0)
+                yield block.start, before, True
             yield from _ramp(before, block, ramp)
         before = block if joined else None
         if not joined:

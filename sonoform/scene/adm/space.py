@@ -5,12 +5,8 @@ import math
 import numpy as np
 
 from sonoform.dsp.arrays import Floats
+from sonoform.dsp.spatial.cube import cube_to_polar
 
-# Clockwise from ahead round the cube's floor plan: the corners, and their loudspeakers' azimuths.
-_CORNERS = np.array([[0, 1], [1, 1], [1, -1], [-1, -1], [-1, 1], [0, 1]], float)
-_AZIMUTHS = np.array([0, -30, -110, -250, -330, -360], float)
-_BEARINGS = np.array([45, 135, 225, 315], float)
-_TOP_ELEVATION = 30  # Of the cube's upper edges.
 _POINT_SIZE = 0.2  # What a point measures, against 1 for the whole sphere (section 7.3.8.2.1).
 
 
@@ -19,19 +15,9 @@ def cartesian_to_polar(places: Floats, sizes: Floats) -> tuple[Floats, Floats]:
 
     The cube's corners land on the loudspeakers of 4+5+0 (section 10).
     """
-    x, y, z = places.T
-    sector = np.searchsorted(_BEARINGS, np.degrees(np.arctan2(x, y)) % 360)
-    ends = np.stack([_CORNERS[sector], _CORNERS[sector + 1]], axis=2)
-    shares = np.linalg.solve(ends, places[:, :2, None])[..., 0]
-    reach = shares.sum(axis=1)
-    way = np.pi / 2 * shares[:, 1] / np.maximum(reach, 1e-12)
-    first, last = _AZIMUTHS[sector], _AZIMUTHS[sector + 1]
-    lean = np.tan(way - np.pi / 4) * np.tan(np.radians(last - first) / 2)
-    azimuth = ((first + last) / 2 + np.degrees(np.arctan(lean)) + 180) % 360 - 180
-    slope = np.degrees(np.arctan2(z, reach))
-    elevation = np.sign(z) * np.interp(np.abs(slope), [0, 45, 90], [0, _TOP_ELEVATION, 90])
-    polar = np.stack([azimuth, elevation, np.maximum(reach, np.abs(z))], axis=1)
-    return polar, _angles_of_box(np.radians(azimuth), np.radians(elevation), sizes)
+    polar = cube_to_polar(places)
+    turn, lift = np.radians(polar[:, :2].T)
+    return polar, _angles_of_box(turn, lift, sizes)
 
 
 def _angles_of_box(turn: Floats, lift: Floats, sizes: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Where ITU-R BS.2127 puts the objects and beds of an ADM master."""
