@@ -1,48 +1,39 @@
 """Triangle meshes from OBJ, STL, PLY and glTF files."""
 
 import io
-import json
 import logging
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
-from urllib.parse import unquote
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sonoform.errors import InputError, located, suggestion
 from sonoform.io.files import describe, require_file
+from sonoform.io.other_formats import refuse_other_format
 from sonoform.io.ply import parse_ply
 from sonoform.io.polygons import triangulate_faces
 from sonoform.io.records import in_bulk
 from sonoform.io.text import decode, read_text
+from sonoform.io.triangles import MOST_TRIANGLES, TriangleMesh, check_triangle_count
+
+__all__ = ["Floats", "TriangleMesh", "read_mesh"]
 
 Floats = NDArray[np.floating[Any]]
 
-_FORMATS = (".obj", ".stl", ".ply", ".glb", ".gltf")
-_MOST_TRIANGLES, _MOST_CORNERS = 5_000_000, 5000
+_GLTF_FORMATS = (".glb", ".gltf")
+_FORMATS = (".obj", ".stl", ".ply", *_GLTF_FORMATS)
+_MOST_CORNERS = 5000
 _LARGEST_BYTES = 1 << 30
 _FARTHEST = 1e12  # In the file's own unit.
-_TOO_MANY = f"it has more than {_MOST_TRIANGLES:,} triangles; simplify it"
-_UNREAD_EXTENSIONS = (
-    "EXT_meshopt_compression",
-    "KHR_meshopt_compression",
-    "EXT_mesh_gpu_instancing",
-)
-
-
-class TriangleMesh(NamedTuple):
-    """Triangles (count, 3, 3), and each one's material as an index into `names`."""
-
-    triangles: Floats
-    materials: NDArray[np.int64]
-    names: list[str]  # A face with no material has "".
+_STL_HEADER_BYTES = 84  # The last four hold the count of triangles.
+_STL_TRIANGLE_BYTES = 50
 
 
 class _Part(NamedTuple):
-    nodes: set[str]  # Its own node's name, and those of that node's ancestors.
+    nodes: set[str]  # The names that choose it.
     material: str
     triangles: Floats
 
@@ -53,6 +44,7 @@ def read_mesh(path: Path, up: str | None = None, node: str | None = None) -> Tri
     A y-up file's +z, +x, +y become x, y, z. glTF is y-up unless `up` says otherwise.
     """
     size = require_file(path)
+    refuse_other_format(path, "mesh")
     with located(str(path)):
         if path.suffix.lower() not in _FORMATS:
             raise InputError(f"unknown mesh format; use {', '.join(_FORMATS)}")
@@ -61,37 +53,50 @@ def read_mesh(path: Path, up: str | None = None, node: str | None = None) -> Tri
                 f"a mesh file may hold at most {_LARGEST_BYTES >> 20} MiB; simplify it"
             )
         mesh = _read(path, node, (size, path.stat().st_mtime_ns, path.absolute()))
-    y_up = up == "y" or (up is None and path.suffix.lower() in (".glb", ".gltf"))
+    y_up = up == "y" or (up is None and path.suffix.lower() in _GLTF_FORMATS)
     return mesh._replace(triangles=mesh.triangles[..., [2, 0, 1]]) if y_up else mesh
 
 
 @lru_cache(maxsize=4)
 def _read(path: Path, node: str | None, version: object) -> TriangleMesh:
     """`version` only keeps a changed file from being answered from the cache."""
+    with in_bulk():
+        if path.suffix.lower() in _GLTF_FORMATS:
+            from sonoform.io.gltf.placing import read_gltf
+
+            mesh = read_gltf(path, node)
+        else:
+            mesh = _join(_parts(path), node)
+    _check_vertices(mesh.triangles)
+    sides = mesh.triangles[:, 1:] - mesh.triangles[:, :1]
+    kept = np.cross(sides[:, 0], sides[:, 1]).any(axis=1)
+    if not kept.any():
+        raise InputError("damaged or empty: it holds no triangle with any area")
+    return TriangleMesh(mesh.triangles[kept], mesh.materials[kept], mesh.names)
+
+
+def _parts(path: Path) -> list[_Part]:
+    readers = {".obj": _obj_parts, ".ply": _ply_parts, ".stl": _stl_parts}
     try:
-        with in_bulk():
-            parts = {".obj": _obj_parts, ".ply": _ply_parts}.get(path.suffix.lower(), _scene_parts)(
-                path
-            )
+        return readers[path.suffix.lower()](path)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # trimesh's parsers raise whatever the damage leads them to.
         raise InputError(f"damaged, or not a mesh file: {describe(error)}") from None
+
+
+def _join(parts: list[_Part], node: str | None) -> TriangleMesh:
+    """The parts that `node` chooses, or all of them."""
     chosen = [part for part in parts if node is None or node in part.nodes]
     if node is not None and not chosen:
         known = sorted({name for part in parts for name in part.nodes})
         raise InputError(f'no node is named "{node}"; {suggestion(node, known)}')
+    counts = [len(part.triangles) for part in chosen]
+    check_triangle_count(sum(counts))
     triangles = np.concatenate([np.zeros((0, 3, 3)), *(part.triangles for part in chosen)])
-    if len(triangles) > _MOST_TRIANGLES:
-        raise InputError(_TOO_MANY)
-    _check_vertices(triangles)
-    sides = triangles[:, 1:] - triangles[:, :1]
-    kept = np.cross(sides[:, 0], sides[:, 1]).any(axis=1)
-    if not kept.any():
-        raise InputError("damaged or empty: it holds no triangle with any area")
     names = list(dict.fromkeys(part.material for part in chosen))
-    materials = [np.full(len(part.triangles), names.index(part.material)) for part in chosen]
-    return TriangleMesh(triangles[kept], np.concatenate(materials)[kept], names)
+    materials = np.array([names.index(part.material) for part in chosen], np.int64)
+    return TriangleMesh(triangles, np.repeat(materials, counts), names)
 
 
 def _check_vertices(points: Floats) -> None:
@@ -99,59 +104,34 @@ def _check_vertices(points: Floats) -> None:
         raise InputError(f"a vertex is NaN, infinite or beyond {_FARTHEST:g}")
 
 
-def _check_header(path: Path) -> None:
-    """Refuse what trimesh would misread, or take long to refuse."""
-    with path.open("rb") as file:
-        head = file.read(84)
-        if path.suffix.lower() == ".stl":
-            count = int.from_bytes(head[80:], "little")
-            if count > _MOST_TRIANGLES and path.stat().st_size == 84 + 50 * count:
-                raise InputError(_TOO_MANY)
-            return
-        binary = head.startswith(b"glTF")
-        file.seek(20 * binary)
-        tree = json.loads(file.read(int.from_bytes(head[12:16], "little") if binary else -1))
-    for name in set(tree.get("extensionsUsed", ())) & set(_UNREAD_EXTENSIONS):
-        raise InputError(f"it uses {name}, which is not read; export it without, or with Draco")
-    for buffer in tree.get("buffers", ()):
-        if not (uri := buffer.get("uri", "data:")).startswith("data:"):
-            require_file(path.parent / unquote(uri))
+def _binary_stl_count(data: bytes) -> int | None:
+    """How many triangles a binary STL file holds, or None for any other file."""
+    count = int.from_bytes(data[_STL_HEADER_BYTES - 4 : _STL_HEADER_BYTES], "little")
+    return count if len(data) == _STL_HEADER_BYTES + _STL_TRIANGLE_BYTES * count else None
 
 
 def _plain_bytes(path: Path) -> bytes:
     """A binary STL or PLY file as it is, and a text one in UTF-8 with plain line ends."""
     data = path.read_bytes()
-    is_stl = len(data) == 84 + 50 * int.from_bytes(data[80:84], "little")
-    if not is_stl and b"format binary" not in data[:4096]:
+    if _binary_stl_count(data) is None and b"format binary" not in data[:4096]:
         with suppress(InputError):
             return decode(data).encode()
     return data
 
 
-def _scene_parts(path: Path) -> list[_Part]:
-    """Each placed piece of geometry."""
+def _stl_parts(path: Path) -> list[_Part]:
+    """A part for each solid."""
     import trimesh
 
     logging.getLogger("trimesh").addHandler(logging.NullHandler())
-    _check_header(path)
-    source: Any = io.BytesIO(_plain_bytes(path)) if path.suffix.lower() == ".stl" else path
-    scene: Any = trimesh.load(source, path.suffix[1:].lower(), force="scene", process=False)
-    placed = (scene.geometry[scene.graph[node][1]] for node in scene.graph.nodes_geometry)
-    if sum(len(getattr(geometry, "faces", ())) for geometry in placed) > _MOST_TRIANGLES:
-        raise InputError(_TOO_MANY)
-    parents, parts = scene.graph.transforms.parents, []
+    data = _plain_bytes(path)
+    check_triangle_count(_binary_stl_count(data) or 0)
+    scene: Any = trimesh.load(io.BytesIO(data), "stl", force="scene", process=False)
+    parts = []
     for node in scene.graph.nodes_geometry:
-        transform, name = scene.graph[node]
-        geometry, names = scene.geometry[name], set()
-        while node in parents and node not in names:
-            names.add(node)
-            node = parents[node]
-        if len(getattr(geometry, "faces", ())):
-            triangles = np.asarray(geometry.vertices, np.float64)[geometry.faces]
-            if np.linalg.det(transform[:3, :3]) < 0:
-                triangles = triangles[:, ::-1]
-            material = getattr(getattr(geometry.visual, "material", None), "name", None) or ""
-            parts.append(_Part(names, material, triangles @ transform[:3, :3].T + transform[:3, 3]))
+        solid = scene.geometry[scene.graph[node][1]]
+        if len(getattr(solid, "faces", ())):
+            parts.append(_Part({node}, "", np.asarray(solid.vertices, np.float64)[solid.faces]))
     return parts
 
 
@@ -161,8 +141,7 @@ def _obj_parts(path: Path) -> list[_Part]:
     groups: dict[tuple[str, ...], list[list[int]]] = {}
     names = {"o": "", "g": "", "usemtl": ""}
     text = read_text(path).replace("\\\n", " ")
-    if text.count("\nf ") > _MOST_TRIANGLES:
-        raise InputError(_TOO_MANY)
+    check_triangle_count(text.count("\nf "))
     for number, line in enumerate(io.StringIO(text), 1):
         word, *values = line.split("#")[0].split() or [""]
         try:
@@ -189,7 +168,7 @@ def _obj_parts(path: Path) -> list[_Part]:
 
 def _ply_parts(path: Path) -> list[_Part]:
     """A part for each layer or material, which serves as a node too."""
-    ply = parse_ply(_plain_bytes(path), _MOST_TRIANGLES)
+    ply = parse_ply(_plain_bytes(path), MOST_TRIANGLES)
     parts = []
     for group, name in sorted(ply.names.items()):
         rows = np.flatnonzero(ply.groups == group)

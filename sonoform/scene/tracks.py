@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sonoform.dsp.arrays import Bools, Floats, Ints
 from sonoform.errors import InputError, located
 from sonoform.io import tracker_columns as roles
+from sonoform.io.other_formats import refuse_other_format
 from sonoform.io.pose_matrices import ROTATION, quaternions_of
 from sonoform.io.records import FARTHEST_METRES
 from sonoform.io.table import Table, parse_table
@@ -142,6 +143,7 @@ class _Log:
 
 def read_track(file: Path, settings: TrackerFile, axes: Axes, notices: list[str]) -> Track:
     """The path in a tracker file, for a scene in `axes`. What was assumed is added to `notices`."""
+    refuse_other_format(file, "path")
     text, told = open_text(file), list[str]()
     with located(text.place), np.errstate(over="ignore", invalid="ignore"):
         log = _Log(parse_table(text.content), settings, axes, told)

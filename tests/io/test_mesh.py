@@ -64,7 +64,7 @@ def test_a_star_is_filled_exactly(radii):
         ("a.obj", "hello", "no triangle"),
         ("a.glb", b"glTF\x02\0\0\0junk", "damaged"),
         ("a.stl", b"\1" * 200, "damaged"),
-        ("a.fbx", b"x", "unknown mesh format"),
+        ("a.xyz", b"x", "unknown mesh format"),
     ],
 )
 def test_a_bad_mesh_is_refused(saved, name, content, message):

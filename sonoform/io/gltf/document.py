@@ -1,0 +1,148 @@
+"""An open glTF file: its entries, checked as they are asked for, and its buffer views' bytes.
+
+Nothing is read or decoded until it is needed. So a missing texture does no harm, and one node can
+be taken from a level that is too large as a whole.
+"""
+
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sonoform.errors import InputError, located
+from sonoform.io.files import require_file
+from sonoform.io.gltf.container import VERSION, read_uri, split_container, wrong_version
+from sonoform.io.gltf.entries import Buffer, BufferView, Entry, MeshoptSpan, Root, Span
+
+Kind = TypeVar("Kind", bound=Entry)
+
+_MOST_STORED_BYTES = 1 << 30
+_MOST_UNPACKED_BYTES = 2 << 30
+_SHAPE_EXTENSIONS = (
+    "EXT_mesh_gpu_instancing",
+    "EXT_meshopt_compression",
+    "KHR_draco_mesh_compression",
+    "KHR_mesh_quantization",
+    "KHR_meshopt_compression",
+)
+# How the names begin of extensions that leave every triangle where it is.
+_HARMLESS_EXTENSIONS = (
+    "EXT_lights_",
+    "EXT_materials_",
+    "EXT_texture_",
+    "KHR_animation_pointer",
+    "KHR_audio",
+    "KHR_interactivity",
+    "KHR_lights_",
+    "KHR_materials_",
+    "KHR_node_hoverability",
+    "KHR_node_selectability",
+    "KHR_node_visibility",
+    "KHR_techniques_webgl",
+    "KHR_texture_",
+    "KHR_xmp",
+    "MSFT_packing_",
+    "MSFT_texture_",
+)
+
+
+class Document:
+    """A .gltf or .glb file. Errors name a place within it; the caller adds the file's name."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._stored_bytes = 0
+        self.spare_bytes = _MOST_UNPACKED_BYTES
+        self._count_stored(require_file(path))
+        self.tree, self._binary_chunk = split_container(path.read_bytes())
+        self.root = Root.model_validate(self.tree)
+        _check_readable(self.root)
+        self._entries: dict[tuple[type[Entry], int], Any] = {}
+        self._buffers: dict[int, memoryview] = {}
+        self._views: dict[int, memoryview] = {}
+
+    def count(self, kind: type[Entry]) -> int:
+        """How many entries of a kind the file has."""
+        listed = self.tree.get(kind.listed_in, [])
+        if not isinstance(listed, list):
+            raise InputError(f"{kind.listed_in}: should be a list")
+        return len(listed)
+
+    def entry(self, kind: type[Kind], index: int) -> Kind:
+        """One entry, such as `entry(Node, 3)`."""
+        if (kind, index) not in self._entries:
+            place = f"{kind.listed_in}[{index}]"
+            if index >= self.count(kind):
+                raise InputError(f"there is no {place}")
+            with located(place):
+                self._entries[kind, index] = kind.model_validate(self.tree[kind.listed_in][index])
+        found: Kind = self._entries[kind, index]
+        return found
+
+    def view_bytes(self, index: int) -> memoryview:
+        """A buffer view's bytes, decompressed."""
+        if index not in self._views:
+            view = self.entry(BufferView, index)
+            editions = view.extensions
+            compressed = editions and (editions.meshopt or editions.earlier_meshopt)
+            with located(f"bufferViews[{index}]"):
+                data = self._decompress(compressed) if compressed else self._span_bytes(view)
+            self._views[index] = data
+        return self._views[index]
+
+    def reserve(self, size_bytes: int) -> None:
+        """Count memory before it is taken, since a few bytes of a file can ask for any amount."""
+        self.spare_bytes -= size_bytes
+        if self.spare_bytes < 0:
+            raise InputError(
+                f"the file unpacks to more than {_MOST_UNPACKED_BYTES >> 30} GiB; simplify it"
+            )
+
+    def _count_stored(self, size_bytes: int) -> None:
+        self._stored_bytes += size_bytes
+        if self._stored_bytes > _MOST_STORED_BYTES:
+            raise InputError(
+                f"a glTF file and its buffers may hold at most {_MOST_STORED_BYTES >> 20} MiB;"
+                " simplify it"
+            )
+
+    def _span_bytes(self, span: Span) -> memoryview:
+        data = self._buffer_bytes(span.buffer)
+        end = span.byte_offset + span.byte_length
+        if end > len(data):
+            raise InputError(
+                f"damaged: it ends at byte {end:,} of buffers[{span.buffer}],"
+                f" which has {len(data):,}"
+            )
+        return data[span.byte_offset : end]
+
+    def _buffer_bytes(self, index: int) -> memoryview:
+        if index not in self._buffers:
+            buffer = self.entry(Buffer, index)
+            with located(f"buffers[{index}]"):
+                if buffer.uri is not None:
+                    if not buffer.uri.startswith("data:"):
+                        self._count_stored(buffer.byte_length)
+                    data = memoryview(read_uri(buffer.uri, self.path.parent, buffer.byte_length))
+                elif index == 0 and self._binary_chunk is not None:
+                    data = self._binary_chunk
+                else:
+                    raise InputError("damaged: it has no uri, and is not a GLB's binary chunk")
+            self._buffers[index] = data
+        return self._buffers[index]
+
+    def _decompress(self, span: MeshoptSpan) -> memoryview:
+        from sonoform.io.gltf.meshopt import decode_meshopt
+
+        self.reserve(span.count * span.byte_stride)
+        return decode_meshopt(self._span_bytes(span), span)
+
+
+def _check_readable(root: Root) -> None:
+    if str(root.asset.version).partition(".")[0] != str(VERSION):
+        raise wrong_version(root.asset.version)
+    unknown = [
+        name
+        for name in root.extensions_required
+        if name not in _SHAPE_EXTENSIONS and not name.startswith(_HARMLESS_EXTENSIONS)
+    ]
+    if unknown:
+        raise InputError(f"it requires {', '.join(unknown)}, which is not read; export it without")
