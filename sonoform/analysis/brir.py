@@ -1,6 +1,5 @@
 """Binaural room responses from B-format ones, and tails of matched noise (Menzer 2010, ch. 3 and 2)."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,25 +10,60 @@ from sonoform.dsp.arrays import Array, Samples
 from sonoform.dsp.filters.stft import Stft, scaled_size
 from sonoform.dsp.reverb import decay
 from sonoform.dsp.spatial.ambisonic_decoders import rotations
-from sonoform.dsp.spatial.harmonics import fuma_to_ambix
 from sonoform.dsp.spatial.sphere import unit
 from sonoform.errors import InputError, suggestion
 from sonoform.geometry.motion.orientations import rotation_of
+from sonoform.io.channels import AMBISONIC_FORMATS, UNSTATED, Assignment, ChannelLayout, assign
+from sonoform.io.channels.model import ambisonic_labels
+from sonoform.recordings.conventions import order_of, to_ambix
 from sonoform.recordings.responses import late_coherence
 from sonoform.render.responses import FilterResponses, decoding_filters, far_filters
 from sonoform.scene.motion import Angles
 
-_FORMATS = ("ambix", "fuma")
+# The energy of X, Y and Z together against W's is 1, 2 or 3, in any field of unrelated waves.
+_ENERGY_RATIOS = {"ambix": (0.7, 1.25), "fuma": (1.6, 2.35), "n3d": (2.7, 3.8)}
 _DIRECT_SECONDS = (0.001, 0.01)  # After its peak, the direct sound ends within this range.
 
 
-def guess_format(response: Array) -> str:
-    """First-order channels together have the pressure's energy in AmbiX, and twice W's in FuMa."""
-    energies = np.sum(np.square(response[:, :4], dtype=np.float64), axis=0)
-    ratio = energies[1:].sum() / (energies[0] + 1e-300)
-    if not (0.7 < ratio < 1.25 or 1.6 < ratio < 2.8):
-        raise InputError("its levels do not show whether it is ambix or fuma; name the format")
-    return "ambix" if ratio < 1.25 else "fuma"
+def guess_format(response: Array, sample_rate: int) -> str:
+    """By the levels of the first four channels. The direct sound settles it where the whole does not."""
+    first_order = np.square(response[:, :4], dtype=np.float64)
+    start = decay.onset(first_order[:, 0])
+    direct = first_order[: start + round(2 * _DIRECT_SECONDS[0] * sample_rate)]
+    whole_ratio, direct_ratio = (
+        x[:, 1:].sum() / (x[:, 0].sum() + 1e-300) for x in (first_order, direct)
+    )
+    is_between = _ENERGY_RATIOS["fuma"][1] <= whole_ratio <= _ENERGY_RATIOS["n3d"][0]
+    ratio = direct_ratio if is_between else whole_ratio
+    for format, (low, high) in _ENERGY_RATIOS.items():
+        if low < ratio < high and not (is_between and format == "ambix"):
+            return format
+    raise InputError("its levels do not show whether it is ambix, n3d or fuma; name the format")
+
+
+def response_as_ambix(
+    response: Array, sample_rate: int, stated: ChannelLayout, format: str | None
+) -> tuple[Array, tuple[str, ...]]:
+    """A file's response in AmbiX, and notices. With no `format`, its header or its levels decide."""
+    notices: tuple[str, ...] = ()
+    if format is None and stated.ambisonics:
+        format = stated.ambisonics
+        notices = (f"it is taken as {format}, by {stated.evidence}",)
+    elif format is None and ambisonic_labels("ambix", response.shape[1])[1:]:
+        format = guess_format(response, sample_rate)
+        notices = (f"it is taken as {format}, by its levels",)
+    found = _assigned(format or "ambix", response.shape[1], stated)
+    return response @ to_ambix(found).T, notices + found.notices
+
+
+def _assigned(format: str, channels: int, stated: ChannelLayout) -> Assignment:
+    if format not in AMBISONIC_FORMATS:
+        hint = suggestion(format, AMBISONIC_FORMATS)
+        raise InputError(f'format: unknown value "{format}"; {hint}')
+    is_whole = stated.ambisonics == format or ambisonic_labels(format, channels)
+    if channels == 1 or not is_whole:
+        raise InputError(f"it has {channels} channels, and B-format has 4, 9, 16, ...")
+    return assign(format, channels, stated, "it")
 
 
 def binaural_response(
@@ -44,13 +78,9 @@ def binaural_response(
     The direct sound is found and given its own HRIRs. The rest is decoded linearly, with the head's
     diffuse-field spectrum and coherence, so its decay is kept exactly.
     """
-    if format not in _FORMATS:
-        raise InputError(f'format: unknown value "{format}"; {suggestion(format, _FORMATS)}')
-    count = response.shape[1] if response.ndim == 2 else 1
-    order = math.isqrt(count) - 1
-    if (order + 1) ** 2 != count or not 1 <= order <= (3 if format == "fuma" else 7):
-        raise InputError(f"it has {count} channels, and B-format has 4, 9, 16, ...")
-    field = response @ fuma_to_ambix(count).T if format == "fuma" else response
+    ambix = to_ambix(_assigned(format, response.shape[1] if response.ndim == 2 else 1, UNSTATED))
+    order = order_of(ambix)
+    field = response if format == "ambix" else response @ ambix.T
     field = field @ rotations(order, rotation_of(Angles.model_validate(orientation or {})).T)
     energy = scipy.ndimage.uniform_filter1d(field[:, 0] ** 2, max(sample_rate // 2000, 1))
     # A reflection may outdo the direct sound, so the peak is sought just after the onset.

@@ -10,6 +10,7 @@ from sonoform.analysis.cues import in_blocks
 from sonoform.dsp.arrays import Array, Floats
 
 _OFFSET_DB, _ABSOLUTE_GATE_DB, _RELATIVE_GATE_DB = -0.691, -70.0, -10.0
+_PRESSURE_WEIGHTS = {"ACN0": 1, "W": 2}  # FuMa's W is 3 dB down.
 
 
 def _k_weighting(sample_rate: int) -> Floats:
@@ -30,10 +31,15 @@ def _k_weighting(sample_rate: int) -> Floats:
     return np.array(sections)
 
 
+def _is_ambisonic(labels: Sequence[str]) -> bool:
+    return all(re.fullmatch(r"ACN\d+|[W-Z]", label) for label in labels)
+
+
 def channel_weights(labels: Sequence[str]) -> Floats:
     """The standard's weights, by label. Ambisonics counts by its pressure alone."""
-    if labels[0] in ("ACN0", "W"):
-        return np.asarray(np.eye(len(labels))[0] * (2 if labels[0] == "W" else 1))
+    for pressure, weight in _PRESSURE_WEIGHTS.items():
+        if labels[0] == pressure or (pressure in labels and _is_ambisonic(labels)):
+            return np.asarray(np.eye(len(labels))[labels.index(pressure)] * weight)
     weights = np.ones(len(labels))
     for channel, label in enumerate(labels):
         if label.startswith("LFE"):

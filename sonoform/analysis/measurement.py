@@ -1,6 +1,5 @@
 """Everything that `sonoform measure` reports about a file."""
 
-import math
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -22,13 +21,25 @@ from sonoform.analysis.responses import RoomMeasures, looks_like_response, room_
 from sonoform.backends.binaural import Binaural
 from sonoform.dsp.arrays import Array, Floats, Spectra
 from sonoform.dsp.filters.stft import scaled_size
-from sonoform.dsp.spatial.harmonics import FUMA_CHANNELS, FUMA_GAINS
 from sonoform.dsp.spatial.sphere import to_angles
-from sonoform.errors import InputError, suggestion
+from sonoform.errors import InputError, located, suggestion
 from sonoform.io.audio_reader import AudioReader
-from sonoform.io.layouts import PRESETS, open_layout
+from sonoform.io.channels import (
+    AMBISONIC_FORMATS,
+    UNSTATED,
+    Assignment,
+    ChannelLayout,
+    assign,
+    identify,
+    stated_layout,
+)
+from sonoform.io.channels.formats import NO_FORMAT
+from sonoform.io.layouts import PRESETS
+from sonoform.recordings.conventions import to_ambix
 
-_FORMATS = ("channels", "ambix", "fuma", *PRESETS)
+_FORMATS = (NO_FORMAT, *AMBISONIC_FORMATS, *PRESETS)
+_HIGHEST_ORDER = 31  # 1,024 channels.
+_WXYZ = [0, 3, 1, 2]  # Their ACN numbers.
 _LAGS = np.linspace(-1e-3, 1e-3, 1001)  # Seconds: all that a head can cause, 2 µs apart.
 COVARIANCE_HERTZ = (200, 12000)
 _LONGEST_RESPONSE_SECONDS = 65
@@ -69,6 +80,12 @@ class Measurement:
     """If the audio looks like an impulse response. Ambisonics is judged by its pressure."""
     hearing: Hearing | None = None
     """Of two channels at 8 kHz or more, taken as the ears: what the auditory model makes of them."""
+    format: str = NO_FORMAT
+    """What the channels were taken to be."""
+    labels: tuple[str, ...] = ()
+    """By channel, in the file's order: its name in that format, or "" if it has none."""
+    notices: tuple[str, ...] = ()
+    """What was assumed about the channels, and where the file says otherwise."""
 
     @property
     def heard(self) -> Heard | None:
@@ -84,33 +101,41 @@ def measure(
 ) -> Measurement:
     """Measure a file, or an array (frames, channels) at `sample_rate`.
 
-    `format` is "ambix", "fuma", a layout's name or "channels". By default 4, 9, 16, ... channels
-    are taken as AmbiX. `hrtf` is the head that two channels were made for, if not the default.
+    `format` is "ambix", "n3d", "fuma", a layout's name or "channels". By default it is what the
+    file says, and otherwise 4, 9, 16, ... channels are taken as AmbiX. `hrtf` is the head that two
+    channels were made for, if not the default.
     """
     if isinstance(audio, np.ndarray):
         if sample_rate is None:
             raise InputError("sample_rate: this is required to measure an array")
         channels = audio.reshape(len(audio), -1).shape[1]
-        return _measure(in_blocks(audio), sample_rate, _labels(format, channels), hrtf)
-    reader = AudioReader(Path(audio), sample_rate)
-    return _measure(reader.blocks(), reader.sample_rate, _labels(format, reader.channels), hrtf)
+        return _measure(in_blocks(audio), sample_rate, _assigned(format, channels, UNSTATED), hrtf)
+    file = Path(audio)
+    reader = AudioReader(file, sample_rate)
+    found = _assigned(format, reader.channels, stated_layout(file), file)
+    found = found._replace(notices=tuple(f"{file.name}: {notice}" for notice in found.notices))
+    return _measure(reader.blocks(), reader.sample_rate, found, hrtf)
 
 
-def _labels(format: str | None, channels: int) -> tuple[str, ...]:
-    square = channels > 1 and math.isqrt(channels) ** 2 == channels
-    format = format or ("ambix" if square else "channels")
-    if format not in _FORMATS:
-        raise InputError(f'format: unknown value "{format}"; {suggestion(format, _FORMATS)}')
-    first = {"ambix": "ACN0", "fuma": "W"}.get(format, "")
-    labels = open_layout(format).labels if format in PRESETS else (first, *[""] * (channels - 1))
-    if len(labels) != channels or (first and not square):
-        raise InputError(f"format: {format} does not have {channels} channels")
-    return labels
+def _assigned(
+    format: str | None, channels: int, stated: ChannelLayout, giver: object = "the array"
+) -> Assignment:
+    if not format:
+        return identify(channels, stated)
+    if format == NO_FORMAT:
+        return Assignment(format, ("",) * channels)
+    with located("format"):
+        if format not in _FORMATS:
+            raise InputError(f'unknown value "{format}"; {suggestion(format, _FORMATS)}')
+        return assign(format, channels, stated, giver, _HIGHEST_ORDER)
 
 
 def _measure(
-    blocks: Iterable[Array], rate: int, labels: tuple[str, ...], hrtf: str | os.PathLike[str] | None
+    blocks: Iterable[Array], rate: int, found: Assignment, hrtf: str | os.PathLike[str] | None
 ) -> Measurement:
+    labels = found.labels
+    ambix = to_ambix(found) if found.format in AMBISONIC_FORMATS else None
+    judged_for_decay = slice(None) if ambix is None else np.flatnonzero(ambix[0])
     size, channels = scaled_size(2048, rate), len(labels)
     meter, squares = LoudnessMeter(rate, channel_weights(labels)), np.zeros(channels)
     frames, peak, kept = 0, 0.0, list[Array]()
@@ -129,7 +154,7 @@ def _measure(
             if ears:
                 ears.add(block)
             if frames < _LONGEST_RESPONSE_SECONDS * rate and channels * frames < 1 << 25:
-                kept.append(block[:, :1] if labels[0] in ("ACN0", "W") else block)
+                kept.append(block[:, judged_for_decay])
             frames, peak = frames + len(block), max(peak, float(np.abs(block).max()))
             squares = squares + np.sum(np.square(block, dtype=np.float64), axis=0)
             yield block
@@ -162,11 +187,14 @@ def _measure(
         centres,
         _decibels(bands @ powers.sum(axis=1) * scale),
         *pair,
-        *_intensity(covariance, labels[0]),
+        *_intensity(covariance, ambix),
         room_measures(whole, rate)
         if len(whole) == frames and looks_like_response(whole, rate)
         else None,
         ears.finish() if ears else None,
+        found.format,
+        labels,
+        found.notices,
     )
 
 
@@ -188,13 +216,14 @@ def _pair(
     )
 
 
-def _intensity(covariance: Floats, first: str) -> tuple[float | None, float | None, float | None]:
-    if first not in ("ACN0", "W") or not covariance[0, 0]:
+def _intensity(
+    covariance: Floats, ambix: Floats | None
+) -> tuple[float | None, float | None, float | None]:
+    if ambix is None or len(ambix) < len(_WXYZ):
         return None, None, None
-    order, gains = (
-        (np.arange(4), FUMA_GAINS[:4]) if first == "W" else (FUMA_CHANNELS[:4], np.ones(4))
-    )
-    wxyz = covariance[np.ix_(order, order)] / np.outer(gains, gains)
+    wxyz = ambix[_WXYZ] @ covariance @ ambix[_WXYZ].T
+    if not wxyz[0, 0]:
+        return None, None, None
     azimuth, elevation = to_angles(wxyz[0, 1:])
     diffuseness = 1 - 2 * np.linalg.norm(wxyz[0, 1:]) / np.trace(wxyz)
     return float(azimuth), float(elevation), max(float(diffuseness), 0.0)
@@ -210,7 +239,7 @@ def compare(found: Measurement, reference: Measurement) -> dict[str, float]:
     if not reference.covariance.any():
         raise InputError("the reference is silent")
     judged = reference.spectrum_db > reference.spectrum_db.max() - _JUDGED_DB
-    gap = np.linalg.norm(found.covariance - reference.covariance)
+    gap = np.linalg.norm(_covariance_as(found, reference.labels) - reference.covariance)
     errors = {"covariance_percent": float(100 * gap / np.linalg.norm(reference.covariance))}
     for name in ("spectrum_db", "coherence", "level_difference_db"):
         if getattr(found, name) is not None:
@@ -224,6 +253,14 @@ def compare(found: Measurement, reference: Measurement) -> dict[str, float]:
     if found.hearing and reference.hearing:
         errors |= _heard_errors(found.hearing, reference.hearing)
     return errors
+
+
+def _covariance_as(found: Measurement, labels: tuple[str, ...]) -> Floats:
+    """In another file's order, if that holds the same channels."""
+    if not labels or not all(labels) or sorted(labels) != sorted(found.labels):
+        return found.covariance
+    order = [found.labels.index(label) for label in labels]
+    return found.covariance[np.ix_(order, order)]
 
 
 def _heard_errors(found: Hearing, reference: Hearing) -> dict[str, float]:

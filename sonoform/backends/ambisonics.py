@@ -34,6 +34,7 @@ class Ambisonics(Backend):
 
     def prepare(self, sample_rate: int, speed_of_sound: float) -> GainPanner:
         panner = _Encoder(self.order)
+        panner.ambisonic_format = "ambix" if self.normalization == "sn3d" else self.normalization
         count = (self.order + 1) ** 2
         # The engine mixes in SN3D, so that every convention holds the same sound field.
         if self.normalization == "n3d":

@@ -71,6 +71,7 @@ def report(written: "Written", seconds: float) -> None:
         f"{_printable(str(written.path))}: {length:.2f} s, {written.channels} channel"
         f"{'s' * (written.channels > 1)}, peak {peak:+.1f} dBFS, {length / seconds:.1f}x real time"
     )
+    tell_notices(written.notices, set())
     if written.clipped:
         tell(
             f"warning: {written.clipped} samples were clipped: the peak is {peak:+.1f} dBFS; lower"

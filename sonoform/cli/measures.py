@@ -13,6 +13,7 @@ from sonoform.cli.console import (
     print_sentences,
     print_table,
     report,
+    tell_notices,
 )
 from sonoform.cli.hearing import changes_in_words, hearing_in_words, verdicts_in_words
 from sonoform.cli.options import AsJson, Output, SceneFile, Subtype, Time, with_backend
@@ -47,7 +48,7 @@ def measure(
     format: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="ambix, fuma, a preset, or channels. Guessed by default."
+            metavar="NAME", help="ambix, n3d, fuma, a preset, or channels. By default, the file's."
         ),
     ] = None,
     hrtf: Annotated[
@@ -71,6 +72,7 @@ def measure(
             if found.hearing:
                 judged = analysis.quality(file, against)
                 errors |= {"quality_score": judged.score, "rohr_score": judged.rohr_score}
+    tell_notices([text for measured in drawn.values() for text in measured.notices], set())
     if plot:
         plot_measurements(plot, drawn)
     if as_json:
@@ -114,9 +116,12 @@ def _print_measurement(found: "Measurement") -> None:
             ["octave Hz", "T30 s", "EDT s", "C80 dB", "direct to reverberant dB"], rows, left=0
         )
     shown = range(len(found.levels_db) if len(found.levels_db) <= _MOST_PRINTED_CHANNELS else 0)
+    names = [f"{row + 1} {label}".strip() for row, label in enumerate(found.labels)]
+    if len(names) <= 2:  # Two channels may be ears, whatever their mask says.
+        names = [str(row + 1) for row in range(len(names))]
     shares = found.covariance / (found.covariance.max() or 1)
     rows = [
-        [str(row + 1), cell(float(level)), *(cell(float(shares[row, n]), 2) for n in shown)]
+        [names[row], cell(float(level)), *(cell(float(shares[row, n]), 2) for n in shown)]
         for row, level in enumerate(found.levels_db)
     ]
     print()
@@ -167,6 +172,9 @@ def decorrelate(
     from sonoform.analysis.decorrelation import decorrelate_blocks
     from sonoform.io.audio_reader import AudioReader, audio_info
     from sonoform.io.audio_writer import write_audio
+    from sonoform.io.channels import UNSTATED, stated_layout
+    from sonoform.io.channels.formats import is_believed
+    from sonoform.io.channels.masks import mask_order
     from sonoform.io.files import refuse_overwrite
     from sonoform.scene import Decorrelator
 
@@ -174,10 +182,14 @@ def decorrelate(
     started, settings = time.perf_counter(), Decorrelator.model_validate({"method": method})
     rate, inputs, frames = audio_info(file)
     refuse_overwrite(output, [file])
-    blocks = decorrelate_blocks(
-        AudioReader(file).blocks(), rate, inputs, channels, settings, seed, tree
-    )
-    written = write_audio(output, blocks, rate, (frames, inputs * channels), subtype)
+    # One copy of each loudspeaker's channel is for the same loudspeakers, in any container.
+    stated = stated_layout(file)
+    keeps_layout = channels == 1 and len(stated.labels) == inputs and is_believed(stated, inputs)
+    order = mask_order(stated.labels) if keeps_layout else None
+    layout = stated._replace(labels=tuple(stated.labels[n] for n in order)) if order else UNSTATED
+    reader = AudioReader(file, channels=order)
+    blocks = decorrelate_blocks(reader.blocks(), rate, inputs, channels, settings, seed, tree)
+    written = write_audio(output, blocks, rate, (frames, inputs * channels), subtype, layout)
     report(written, time.perf_counter() - started)
 
 

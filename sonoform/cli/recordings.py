@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sonoform.cli.console import announce_compiling, report, tell
+from sonoform.cli.console import announce_compiling, report, tell_notices
 from sonoform.cli.options import Output
 from sonoform.errors import InputError, located
 
@@ -19,7 +19,9 @@ def encode(
     output: Output,
     array: Annotated[
         str,
-        typer.Option(metavar="ambix|fuma|tetra|em32|FILE.sofa", help="What made the recording."),
+        typer.Option(
+            metavar="ambix|n3d|fuma|tetra|em32|FILE.sofa", help="What made the recording."
+        ),
     ],
     max_sources: Annotated[
         int | None, typer.Option(metavar="K", help="1 for four channels, else 3.")
@@ -37,7 +39,8 @@ def brir(
     recording: Recording,
     output: Output,
     format: Annotated[
-        str | None, typer.Option(metavar="ambix|fuma", help="By default, told from its levels.")
+        str | None,
+        typer.Option(metavar="ambix|n3d|fuma", help="By default, told from its header or levels."),
     ] = None,
     hrtf: Annotated[Path | None, typer.Option(metavar="FILE", help="A SOFA file.")] = None,
     hrtf_eq: Annotated[
@@ -58,8 +61,9 @@ def brir(
 ) -> None:
     """Turn a B-format room response into a binaural one, or give a binaural one a tail of noise."""
     from sonoform import Binaural
-    from sonoform.analysis.brir import binaural_response, guess_format, with_noise_tail
+    from sonoform.analysis.brir import binaural_response, response_as_ambix, with_noise_tail
     from sonoform.io.audio_writer import write_audio
+    from sonoform.io.channels import UNSTATED, stated_layout
     from sonoform.io.files import refuse_overwrite
     from sonoform.recordings.responses import read_response
 
@@ -67,17 +71,15 @@ def brir(
     started, options = time.perf_counter(), dict[str, Any](hrtf=hrtf, hrtf_eq=hrtf_eq)
     head, (audio, rate) = Binaural(**options), read_response(recording)
     refuse_overwrite(output, [recording, head.hrtf])
+    stated = UNSTATED if recording.suffix.lower() == ".sofa" else stated_layout(recording)
     with located(str(recording)):
         if not audio.any():
             raise InputError("it is silent")
         if audio.shape[1] != 2:
-            if format is None and audio.shape[1] >= 4:
-                tell(
-                    f"note: {recording.name} is taken as {(format := guess_format(audio))}, by its levels"
-                )
-            audio = binaural_response(
-                audio, rate, format or "ambix", head, {"yaw": yaw, "pitch": pitch, "roll": roll}
-            )
+            field, notices = response_as_ambix(audio, rate, stated, format)
+            tell_notices([f"{recording.name}: {notice}" for notice in notices], set())
+            orientation = {"yaw": yaw, "pitch": pitch, "roll": roll}
+            audio = binaural_response(field, rate, "ambix", head, orientation)
         elif noise_tail is None or yaw or pitch or roll or hrtf:
             raise InputError(
                 "it has 2 channels, so it is binaural already and takes only --noise-tail; B-format has 4"

@@ -24,6 +24,7 @@ def ir(
     from sonoform import Scene
     from sonoform.analysis import impulse_responses
     from sonoform.io.audio_writer import write_audio
+    from sonoform.io.channels import output_layout
     from sonoform.io.files import refuse_overwrite
     from sonoform.io.room_sofa import write_responses
     from sonoform.scene.scene import files_of
@@ -43,7 +44,7 @@ def ir(
     if count > 1:
         tell(f"note: {count} sources are summed; choose one with --source, or write a .sofa file")
     written = write_audio(
-        output, [found.audio.sum(axis=0)], rate, (frames, channels), None, panner.channel_mask
+        output, [found.audio.sum(axis=0)], rate, (frames, channels), None, output_layout(panner)
     )
     report(written, clock.perf_counter() - started)
 

@@ -1,18 +1,20 @@
 """Streaming audio files at any rate."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import soundfile
-import soxr
 from numpy.typing import NDArray
 
 from sonoform.errors import InputError
+from sonoform.io.audio_list import AudioPath, FileList, JoinedFiles, paths_of
 from sonoform.io.files import describe, require_file
+from sonoform.io.opus import needs_demixing
+from sonoform.io.resampling import Resampler
 from sonoform.io.riff import PcmFile, is_wave, read_wave
 
 Samples = NDArray[np.float32]
@@ -31,7 +33,7 @@ class AudioInfo(NamedTuple):
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explained(path: AudioPath) -> Iterator[None]:
     try:
         yield
     except (soundfile.SoundFileError, OSError, TypeError) as error:
@@ -51,6 +53,11 @@ def _open(path: Path) -> Any:
         raise InputError(f"{path}: the file is empty")
     with path.open("rb") as raw:
         head = raw.read(12)
+        if needs_demixing(raw):
+            raise InputError(
+                f"{path}: Opus of channel mapping family 3 cannot be read; decode it to a WAV file"
+                " first, with a decoder that applies its demixing matrix"
+            )
     for kind, found in (
         ("MP4 and M4A", head[4:8] == b"ftyp"),
         ("AAC", head[:2] in (b"\xff\xf1", b"\xff\xf9")),
@@ -72,9 +79,36 @@ def _open(path: Path) -> Any:
         return _Sequential(path)
 
 
-def audio_info(path: Path) -> AudioInfo:
-    """Read the header, and refuse a file that holds no sound."""
-    return _info(path, (require_file(path), path.stat().st_mtime_ns, path.absolute()))
+def _open_all(file: AudioPath) -> Any:
+    if not isinstance(file, FileList):
+        return _open(file)
+    lengths = [audio_info(path).frames for path in file.paths]
+    with ExitStack() as stack:
+        files = [stack.enter_context(closing(_open(path))) for path in file.paths]
+        stack.pop_all()
+    return JoinedFiles(files, lengths)
+
+
+def version_of(path: Path) -> object:
+    """What differs for another file, and once this one has changed."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns, path.absolute()
+
+
+def audio_info(file: AudioPath) -> AudioInfo:
+    """Read the header, and refuse a file that holds no sound. A list is as long as its longest."""
+    if not isinstance(file, FileList):
+        require_file(file)
+        return _info(file, version_of(file))
+    infos = [audio_info(path) for path in file.paths]
+    rate = infos[0].sample_rate
+    for path, info in zip(file.paths, infos, strict=True):
+        if info.sample_rate != rate:
+            raise InputError(
+                f"{path}: its sample rate is {info.sample_rate} Hz, and that of"
+                f" {file.paths[0].name} is {rate} Hz; the files of a list must share one"
+            )
+    return AudioInfo(rate, sum(info.channels for info in infos), max(info.frames for info in infos))
 
 
 @lru_cache(maxsize=64)
@@ -94,10 +128,19 @@ def _info(path: Path, version: object) -> AudioInfo:
         return AudioInfo(file.samplerate, file.channels, frames)
 
 
-def audio_notices(path: Path) -> list[str]:
+def audio_notices(file: AudioPath) -> list[str]:
     """What is wrong with a file that can be played all the same."""
-    repair = read_wave(path).repair if is_wave(path) else ""
-    return [f"{path.name}: {repair}"] if repair else []
+    notices = []
+    longest = audio_info(file).frames
+    for path in paths_of(file):
+        if is_wave(path) and (repair := read_wave(path).repair):
+            notices.append(f"{path.name}: {repair}")
+        if missing := longest - audio_info(path).frames:
+            notices.append(
+                f"{path.name}: it ends {missing} frames before the longest file of its list, and"
+                " is silent from there"
+            )
+    return notices
 
 
 def within(frame: int, loop: range) -> int:
@@ -113,7 +156,7 @@ class AudioReader:
 
     def __init__(
         self,
-        path: Path,
+        path: AudioPath,
         sample_rate: int | None = None,
         channels: Sequence[int] | None = None,
         offset: float = 0.0,
@@ -132,7 +175,7 @@ class AudioReader:
         self._ready = np.zeros((0, self.channels), np.float32)
         self._resampler = None
         if self.sample_rate != info.sample_rate:
-            self._resampler = soxr.ResampleStream(info.sample_rate, sample_rate, self.channels)
+            self._resampler = Resampler(info.sample_rate, self.sample_rate, self.channels)
 
     def read(self, frames: int) -> Samples:
         """The next (frames, channels), or fewer at the end."""
@@ -152,7 +195,7 @@ class AudioReader:
     def _next_block(self) -> Samples:
         with _explained(self._path):
             if self._file is None:
-                self._file = _open(self._path)
+                self._file = _open_all(self._path)
                 if self._position:
                     self._file.seek(self._position)
             wanted = min(self._loop.stop - self._position, _BLOCK) if self._loop else _BLOCK
@@ -167,7 +210,7 @@ class AudioReader:
                     self._ended = True
                     self._file.close()
         if self._resampler is not None:
-            block = self._resampler.resample_chunk(np.ascontiguousarray(block), last=self._ended)
+            block = self._resampler.process(block, last=self._ended)
         return np.asarray(block)
 
     def _check(self, block: Samples, sample_rate: int) -> None:

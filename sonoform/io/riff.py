@@ -13,6 +13,8 @@ from sonoform.errors import InputError
 
 UNSTATED = 0xFFFFFFFF  # The size is in the ds64 chunk, or was never filled in.
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+B_FORMAT_GUID_TAIL = bytes.fromhex("00002107d3118644c8c1ca000000")
+"""Of an .amb file's subformat, after the two bytes that give the encoding."""
 _MOST_CHUNKS = 10_000
 _LONGEST_TRAILER = 1024  # Fewer stray bytes than this after the audio are not audio.
 _NAME = re.compile(rb"[\w ]{4}")
@@ -27,6 +29,8 @@ class Wave(NamedTuple):
     width: int  # Bytes per sample.
     chunks: dict[bytes, tuple[int, int]]  # The offset and size.
     repair: str  # What was wrong with the length of its audio, if anything.
+    channel_mask: int = 0
+    is_b_format: bool = False
 
     @property
     def is_plain(self) -> bool:
@@ -91,11 +95,13 @@ def read_wave(path: Path) -> Wave:
         missing = "format" if len(format) < 16 else "data"
         raise InputError(f"{path}: damaged, or not an audio file: it has no {missing} chunk")
     encoding, channels, rate, _, frame_bytes = struct.unpack("<HHIIH", format[:14])
-    if encoding == _EXTENSIBLE:
-        encoding = int.from_bytes(format[24:26], "little")
-    return Wave(
-        encoding, channels, rate, frame_bytes // channels if channels else 0, chunks, repair
-    )
+    width = frame_bytes // channels if channels else 0
+    if encoding != _EXTENSIBLE:
+        return Wave(encoding, channels, rate, width, chunks, repair)
+    mask = int.from_bytes(format[20:24], "little")
+    encoding = int.from_bytes(format[24:26], "little")
+    is_b_format = format[26:] == B_FORMAT_GUID_TAIL
+    return Wave(encoding, channels, rate, width, chunks, repair, mask, is_b_format)
 
 
 class PcmFile:

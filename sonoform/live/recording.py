@@ -9,6 +9,7 @@ from typing import Any
 from sonoform.dsp.arrays import Floats, Samples
 from sonoform.errors import OutputError
 from sonoform.io.audio_writer import write_audio
+from sonoform.io.channels import output_layout
 from sonoform.io.files import replacing
 from sonoform.live.priority import Priority
 from sonoform.render.stream import Stream
@@ -76,10 +77,10 @@ def sound_recorder(path: Path, stream: Stream, priority: Priority) -> Recorder:
     panner = stream.engine.panner
     rate = stream.sample_rate
     channels = len(panner.labels)
-    mask = panner.channel_mask
+    layout = output_layout(panner)
 
     def write(blocks: Iterator[Samples]) -> None:
-        room = _LARGEST_WAV if path.suffix.lower() == ".wav" else float("inf")
+        room = _LARGEST_WAV if path.suffix.lower() in (".wav", ".amb") else float("inf")
 
         def fitting() -> Iterator[Samples]:
             nonlocal room
@@ -88,7 +89,7 @@ def sound_recorder(path: Path, stream: Stream, priority: Priority) -> Recorder:
                     return
                 yield block
 
-        write_audio(path, fitting(), rate, (0, channels), None, mask)
+        write_audio(path, fitting(), rate, (0, channels), None, layout)
         if room < 0:
             raise OutputError(f"{path}: the recording ends here, at WAV's 4 GiB; use .caf for more")
 

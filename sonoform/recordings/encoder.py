@@ -16,8 +16,18 @@ from sonoform.dsp.streams import aligned
 from sonoform.errors import InputError, OutputError, located
 from sonoform.io.audio_reader import AudioReader, audio_info
 from sonoform.io.audio_writer import Written, write_audio
+from sonoform.io.channels import (
+    AMBISONIC_FORMATS,
+    Assignment,
+    ChannelLayout,
+    assign,
+    contradictions,
+    stated_layout,
+)
+from sonoform.io.channels.model import ambisonic_labels
 from sonoform.io.files import refuse_overwrite, replacing
 from sonoform.recordings.arrays import Steering, steering_of
+from sonoform.recordings.conventions import to_ambix
 from sonoform.recordings.metadata import Header, append_chunk
 
 _GRID = 2048
@@ -35,7 +45,7 @@ def encode(
 ) -> Written:
     """Write `max_sources` source channels, an ambient one and their directions to a WAV file.
 
-    `array` is "ambix", "fuma", "tetra", "em32" or a SOFA file. By default a four-channel
+    `array` is "ambix", "n3d", "fuma", "tetra", "em32" or a SOFA file. By default a four-channel
     recording gets one source, and a larger one three.
     """
     source, target, array = Path(recording), Path(output), os.fspath(array)
@@ -45,8 +55,18 @@ def encode(
     refuse_overwrite(target, [source, Path(array)])
     size = scaled_size(1024, rate)
     hertz = np.fft.rfftfreq(size, 1 / rate)
+    stated = stated_layout(source)
+    blocks = AudioReader(source).blocks()
     with located(str(source)):
-        steering = steering_of(array, channels, hertz)
+        if array in AMBISONIC_FORMATS:
+            found = _assigned(array, channels, stated)
+            ambix = to_ambix(found).T.astype(np.float32)
+            blocks = (block @ ambix for block in blocks)
+            steering = steering_of("ambix", ambix.shape[1], hertz)
+            notices = found.notices
+        else:
+            steering = steering_of(array, channels, hertz)
+            notices = contradictions(stated, channels, Path(array).name)
     most = min(channels // 2, _MOST_SOURCES)
     count = (1 if channels < 6 else 3) if max_sources is None else max_sources
     if count not in range(1, most + 1):
@@ -55,11 +75,18 @@ def encode(
     header = Header(count, size, 2 if count == 1 else 4, _GRID, _band_edges(hertz))
     with tempfile.TemporaryFile() as indices:
         coder = _Coder(header, steering, indices)
-        blocks = aligned(AudioReader(source).blocks(), coder, size // 2, header.block_frames)
+        blocks = aligned(blocks, coder, size // 2, header.block_frames)
         with replacing(target, ".wav") as plain:
             written = write_audio(plain, blocks, rate, (frames, count + 1))
             append_chunk(plain, header, indices)
-    return replace(written, path=target)
+    return replace(written, path=target, notices=tuple(f"{source.name}: {n}" for n in notices))
+
+
+def _assigned(format: str, channels: int, stated: ChannelLayout) -> Assignment:
+    is_whole = stated.ambisonics == format or ambisonic_labels(format, channels)
+    if channels == 1 or not is_whole:
+        raise InputError(f"the recording has {channels} channels, and {format} has 4, 9, 16, ...")
+    return assign(format, channels, stated, "the recording")
 
 
 def _band_edges(hertz: Floats) -> Ints:

@@ -1,10 +1,8 @@
 """Playing a coded array recording."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
-import soxr
 
 from sonoform.dsp.arrays import Samples
 from sonoform.dsp.filters.stft import Stft
@@ -12,7 +10,9 @@ from sonoform.dsp.spatial.harmonics import spherical_harmonics
 from sonoform.dsp.spatial.sphere import even_directions
 from sonoform.dsp.streams import aligned
 from sonoform.errors import InputError
+from sonoform.io.audio_list import AudioPath, FileList
 from sonoform.io.audio_reader import AudioReader, audio_info, within
+from sonoform.io.resampling import Resampler
 from sonoform.recordings.metadata import Directions
 from sonoform.recordings.upmix import Upmix
 
@@ -24,7 +24,9 @@ class Parametric(Upmix):
 
     direct, diffuse, order = (_ORDER + 1) ** 2, 1, _ORDER
 
-    def __init__(self, file: Path, channels: int, sample_rate: int) -> None:
+    def __init__(self, file: AudioPath, channels: int, sample_rate: int) -> None:
+        if isinstance(file, FileList):
+            raise InputError("parametric audio is the one file that `sonoform encode` writes")
         self._file, self._rate, self._directions = file, sample_rate, Directions(file)
         header, self._info = self._directions.header, audio_info(file)
         if {channels, self._info.channels} != {header.sources + 1}:
@@ -44,7 +46,7 @@ class Parametric(Upmix):
                 self._file, self._rate, [self._info.channels - 1], offset, loop
             ).blocks()
             return
-        resampler = soxr.ResampleStream(self._info.sample_rate, self._rate, self.direct)
+        resampler = Resampler(self._info.sample_rate, self._rate, self.direct)
         span = loop or range(self._info.frames)
         start = within(round(offset * self._info.sample_rate), span)
         while True:
@@ -52,13 +54,13 @@ class Parametric(Upmix):
             for whole in self._decode(start):
                 block = np.ascontiguousarray(whole[:left])
                 same = self._rate == self._info.sample_rate
-                yield block if same else resampler.resample_chunk(block)
+                yield block if same else resampler.process(block)
                 if not (left := left - len(block)):
                     break
             if not loop:
                 break
             start = loop.start
-        yield resampler.resample_chunk(np.zeros((0, self.direct), np.float32), last=True)
+        yield resampler.process(np.zeros((0, self.direct), np.float32), last=True)
 
     def _decode(self, start: int) -> Iterator[Samples]:
         """From frame `start` to the end, at the file's rate."""

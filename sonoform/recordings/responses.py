@@ -12,6 +12,8 @@ from sonoform.dsp.filters.stft import Stft, scaled_size
 from sonoform.dsp.reverb import decay
 from sonoform.errors import InputError, located
 from sonoform.io.audio_reader import AudioReader, audio_info
+from sonoform.io.channels import ChannelLayout, stated_layout
+from sonoform.io.channels.model import ambisonic_labels
 from sonoform.io.files import require_file
 from sonoform.io.room_sofa import read_binaural_responses
 
@@ -49,9 +51,7 @@ def _fit(path: Path, version: object) -> Fit:
     response, rate = read_response(path)
     binaural = response.shape[1] == 2 or path.suffix.lower() == ".sofa"
     with located(str(path)):
-        if not binaural and response.shape[1] not in (1, 4, 9, 16, 25):
-            raise InputError(f"it has {response.shape[1]} channels: binaural has 2, and B-format 4")
-        heard = response if binaural else response[:, :1]
+        heard = response if binaural else _pressure(response, stated_layout(path))
         start = decay.onset(decay.band_energy(heard, rate, None)) + round(_EARLY_SECONDS * rate)
         times, powers = np.array([_octave(heard, rate, start, centre) for centre in OCTAVES]).T
         known = np.isfinite(times)
@@ -66,6 +66,15 @@ def _fit(path: Path, version: object) -> Fit:
     return Fit(
         times.clip(0.05, 60), colour, late_coherence(heard[start:], rate) if binaural else None
     )
+
+
+def _pressure(response: Samples, stated: ChannelLayout) -> Samples:
+    """The omnidirectional channel of a mono or Ambisonic response."""
+    channels = response.shape[1]
+    if not stated.ambisonics and not ambisonic_labels("ambix", channels):
+        raise InputError(f"it has {channels} channels: binaural has 2, and B-format 4")
+    named = [channel for channel, label in enumerate(stated.labels) if label in ("W", "ACN0")]
+    return response[:, named[:1] or [0]]
 
 
 def _octave(response: Samples, rate: int, start: int, centre: int) -> tuple[float, float]:

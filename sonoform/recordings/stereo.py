@@ -6,7 +6,6 @@ The eigenvalues of its covariance then give the split in closed form.
 
 import math
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from sonoform.dsp.filters.stft import Stft, scaled_size
 from sonoform.dsp.spatial.sphere import from_angles
 from sonoform.dsp.streams import aligned
 from sonoform.errors import InputError
+from sonoform.io.audio_list import AudioPath
 from sonoform.io.audio_reader import AudioReader
 from sonoform.recordings.upmix import Upmix
 
@@ -100,7 +100,7 @@ class StereoMix(Upmix):
 
     direct, diffuse, directions = len(_AZIMUTHS), 2, from_angles(_AZIMUTHS)
 
-    def __init__(self, file: Path, channels: int, sample_rate: int) -> None:
+    def __init__(self, file: AudioPath, channels: int, sample_rate: int) -> None:
         if channels != 2:
             raise InputError(f"stereo_mix has 2 channels, and {file} gives {channels}")
         self._file, self._rate = file, sample_rate

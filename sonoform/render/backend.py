@@ -4,7 +4,7 @@ Directions are unit vectors (count, 3) in the output's frame; distances are metr
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,7 +32,7 @@ class Panner(ABC):
         self.channel_mask = 0
         """The WAV channel mask, if the channels are in its order."""
         self.ambisonic_format: str | None = None
-        """ "ambix", "n3d" or "fuma", if that is what the channels are."""
+        """The convention of Ambisonic channels: "ambix", "n3d" or "fuma"."""
         self.notices: list[str] = []
         """What the user should be told. More may be added while rendering."""
         self.files: list[Path] = []
@@ -66,21 +66,35 @@ class GainPanner(Panner):
         return np.asarray(self.gains(directions, np.ones(channels)), np.float64)
 
 
+AdmPlace = tuple[float, float, float]
+"""Azimuth, elevation and distance; or X, Y and Z."""
+
+
+class AdmChannel(NamedTuple):
+    """One of ADM's DirectSpeakers: a channel that is meant for a loudspeaker."""
+
+    label: str
+    cartesian: bool
+    place: AdmPlace
+    bounds: tuple[AdmPlace, AdmPlace]  # Any loudspeaker from the first to the second will do.
+    system: str | None  # Of BS.2051, if its downmix rules apply.
+
+
 class PanningLaw(NamedTuple):
     """How an ADM object is panned: by its direction, or by its place in a cube."""
 
     cartesian: bool = False
     metres: float = 1.0  # From the listener to the cube's walls.
+    channel: AdmChannel | None = None  # If it stands for one.
 
 
 class AdmBed(NamedTuple):
-    """A pack of ADM's DirectSpeakers."""
+    """A pack of such channels."""
 
-    labels: Sequence[str]
+    channels: Sequence[AdmChannel]
+    directions: Floats  # Theirs, until the bed is turned.
     effects: Sequence[str]  # The labels of its LFE channels.
-    cartesian: bool
-    system: str | None  # Of BS.2051, if its downmix rules apply.
-    positions: Mapping[str, tuple[float, float, float]]  # By label, where they are not the usual.
+    system: str | None
 
 
 class AdmRules(ABC):
@@ -91,8 +105,8 @@ class AdmRules(ABC):
         """One with the same channels, for objects."""
 
     @abstractmethod
-    def bed_gains(self, bed: AdmBed) -> Floats:
-        """(labels, width), for a bed that is not turned."""
+    def bed_panner(self, bed: AdmBed) -> Callable[[Floats], Floats]:
+        """From directions (turns, the bed's channels, 3) to gains (turns, those, width)."""
 
     @abstractmethod
     def low_frequency_gains(self, bed: AdmBed) -> Floats:

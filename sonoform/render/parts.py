@@ -8,10 +8,11 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats
 from sonoform.dsp.spatial.ambisonic_decoders import beams
-from sonoform.dsp.spatial.harmonics import fuma_to_ambix
 from sonoform.dsp.spatial.sphere import unit
 from sonoform.errors import InputError, located
+from sonoform.io.channels import AMBISONIC_FORMATS
 from sonoform.io.layouts import open_layout
+from sonoform.recordings.conventions import order_of, to_ambix
 from sonoform.recordings.parametric import Parametric
 from sonoform.recordings.stereo import StereoMix
 from sonoform.recordings.upmix import Upmix
@@ -65,24 +66,19 @@ def _split(asset: Asset, format: str, rate: int) -> list[Asset]:
     assert asset.file is not None
     if decoder := _DECODERS.get(format):
         return _split_upmix(asset, decoder(asset.file, asset.channels, rate), format)
-    count = asset.channels
-    if format in ("ambix", "fuma"):
-        order = math.isqrt(count) - 1
-        if (order + 1) ** 2 != count or order > (3 if format == "fuma" else 7):
-            counts = "1, 4, 9 or 16" if format == "fuma" else "1, 4, 9, ... or 64"
-            raise InputError(f"{format} has {counts} channels, and {asset.file} gives {count}")
-        mix = np.eye(count) if format == "ambix" else fuma_to_ambix(count)
+    found = asset.assignment
+    assert found is not None
+    if format in AMBISONIC_FORMATS:
+        mix = to_ambix(found)
+        order = order_of(mix)
         bed = Bed(order=order)
         aims = _AXES if order < 3 else _CORNERS
         outside = beams(order, aims).T @ mix
     else:
         wiring = open_layout(format)
-        if len(wiring.labels) != count:
-            raise InputError(
-                f"{format} has {len(wiring.labels)} channels, and {asset.file} gives {count}"
-            )
-        subwoofers = np.delete(np.arange(count), wiring.channels)
-        mix = np.eye(count)[[*wiring.channels, *subwoofers]]
+        stored = np.array([found.labels.index(label) for label in wiring.labels])
+        subwoofers = np.delete(stored, wiring.channels)
+        mix = np.eye(len(stored))[[*stored[wiring.channels], *subwoofers]]
         aims = unit(wiring.positions)
         bed = Bed(directions=aims)
         outside = mix[: len(aims)] * math.sqrt(len(aims))

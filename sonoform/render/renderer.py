@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from sonoform.dsp.arrays import Samples
 from sonoform.errors import InputError
 from sonoform.io.audio_writer import Written, write_audio
+from sonoform.io.channels import output_layout
 from sonoform.io.files import refuse_overwrite
 from sonoform.propagation.budget import USUAL_REFLECTIONS
 from sonoform.render.backend import Backend
@@ -125,7 +126,7 @@ class Renderer:
         refuse_overwrite(Path(path), [*files_of(self._stream.prepared.scene), *self._panner.files])
         blocks = (block * gain if gain_db else block for block in self.blocks(progress))
         return write_audio(
-            Path(path), blocks, self.sample_rate, shape, subtype, self._panner.channel_mask
+            Path(path), blocks, self.sample_rate, shape, subtype, output_layout(self._panner)
         )
 
     def blocks(self, progress: Progress | None = None) -> Iterator[Samples]:

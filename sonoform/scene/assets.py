@@ -3,18 +3,19 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sonoform.errors import InputError
+from sonoform.io.audio_list import AudioPath, joined
 from sonoform.io.audio_reader import AudioInfo, AudioReader, audio_info, audio_notices
+from sonoform.io.channels import UNSTATED, Assignment, assign, contradictions, stated_layout
 from sonoform.io.mesh import Floats, TriangleMesh, read_mesh
 from sonoform.io.records import Position, list_problems
 from sonoform.io.sofa_file import require_sofa
 from sonoform.scene.arrays import AudioArray
-from sonoform.scene.audio import MOST_CHANNELS, AudioFile, LiveInput, Signal
+from sonoform.scene.audio import MOST_CHANNELS, UPMIXES, AudioFile, LiveInput, Signal
 from sonoform.scene.axes import importer
 from sonoform.scene.directivity import DirectivityFile
 from sonoform.scene.motion import Pose
@@ -24,6 +25,7 @@ from sonoform.scene.scene import (
     checking,
     label_of,
     locate,
+    names_in,
     names_of,
     notices_of,
     parents_of,
@@ -53,7 +55,7 @@ class Asset:
     name: str
     place: str  # For messages.
     audio: AudioFile | AudioArray | Signal | LiveInput
-    file: Path | None = None
+    file: AudioPath | None = None
     info: AudioInfo | None = None  # What that file's header says.
     channels: int = 1  # As rendered: 1 where the audio's channels are averaged.
     frames: int | None = None  # Of one playing, at the scene's rate. None if endless.
@@ -63,6 +65,7 @@ class Asset:
     parent: int | None = None  # An asset's index, or -1 for the listener.
 
     # For the parts of a recording that has a format.
+    assignment: Assignment | None = None  # What its channels are, unless it is an upmix.
     upmix: Any = None  # What decodes the file.
     mix: Floats | None = None  # (channels, the file's or the decoder's channels)
     bed: Bed | None = None
@@ -168,7 +171,7 @@ def _open_audio(scene: Scene, asset: Asset) -> int:
     """Fill in the asset's audio, and return how many channels the audio has."""
     audio = asset.audio
     if isinstance(audio, AudioFile):
-        asset.file = locate(scene, audio.file)
+        asset.file = joined([locate(scene, name) for name in names_in(audio.file)])
         info = asset.info = audio_info(asset.file)
         asset.notices += audio_notices(asset.file)
         if audio.channels and None in audio.channels:
@@ -203,6 +206,7 @@ def _open_audio(scene: Scene, asset: Asset) -> int:
                 'a "format" needs "spatialize"; for a bed that turns with the head, use "parent": "listener"'
             )
         asset.channels = channels
+        _assign_channels(asset, audio, audio.format)
         return channels
     if asset.shaped and channels > MOST_CHANNELS:
         raise InputError(
@@ -213,10 +217,33 @@ def _open_audio(scene: Scene, asset: Asset) -> int:
     elif channels > 1:
         cure = "give it a shape to keep them apart" if asset.source.spatialize else "pick two"
         asset.notices.append(f'"{asset.name}": {channels} channels are averaged to mono; {cure}')
+    if asset.file and channels > 1 and (stated := stated_layout(asset.file)).ambisonics:
+        asset.notices.append(
+            f"{asset.file.name}: {stated.evidence} says {stated.ambisonics}; it is played as"
+            f' Ambisonics only with "format": "{stated.ambisonics}"'
+        )
     return channels
 
 
-def _loop_of(audio: AudioFile, file: Path, info: AudioInfo) -> range:
+def _assign_channels(asset: Asset, audio: AudioFile, format: str) -> None:
+    """`channels` puts them in the format's order by hand, so the file's own order is set aside."""
+    assert asset.file is not None
+    assert asset.info is not None
+    stated = stated_layout(asset.file)
+    by_hand = bool(audio.channels)
+    notices: tuple[str, ...] = ()
+    if format in UPMIXES or by_hand:
+        if stated.ambisonics:
+            notices = contradictions(stated, asset.info.channels, format)
+        if format not in UPMIXES:
+            asset.assignment = assign(format, asset.channels, UNSTATED, asset.file)
+    else:
+        asset.assignment = assign(format, asset.channels, stated, asset.file)
+        notices = asset.assignment.notices
+    asset.notices += [f"{asset.file.name}: {notice}" for notice in notices]
+
+
+def _loop_of(audio: AudioFile, file: AudioPath, info: AudioInfo) -> range:
     """The file's frames that repeat."""
     start = round(audio.loop_start * info.sample_rate)
     stop = info.frames if audio.loop_end is None else round(audio.loop_end * info.sample_rate)

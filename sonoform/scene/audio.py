@@ -8,13 +8,16 @@ from pydantic import Field, InstanceOf, Tag, ValidationInfo, field_validator, mo
 from pydantic.json_schema import SkipJsonSchema
 
 from sonoform.errors import suggestion
+from sonoform.io.channels import AMBISONIC_FORMATS
 from sonoform.io.layouts.presets import ARRAYS, PRESETS
 from sonoform.io.records import WHOLE, FileName, Flag, Name, Number, Record, choice, has_key
 from sonoform.scene.arrays import AudioArray
 from sonoform.scene.motion import Seconds
 
 MOST_CHANNELS = 16
-FORMATS = ("ambix", "fuma", "stereo_mix", "parametric", *(p for p in PRESETS if p not in ARRAYS))
+_MOST_FILES = 64  # Seventh order, with a file for each channel.
+UPMIXES = ("stereo_mix", "parametric")
+FORMATS = (*AMBISONIC_FORMATS, *UPMIXES, *(name for name in PRESETS if name not in ARRAYS))
 
 ChannelCount = Annotated[int, Field(strict=True, ge=1, le=MOST_CHANNELS), WHOLE]
 if TYPE_CHECKING:  # The engine gets 0 in place of null.
@@ -37,11 +40,21 @@ SignalName = Literal[
 _PITCHED = ("sine", "engine", "birdsong", "plucked_notes", "singing")
 
 
+def _file_form(value: Any) -> str | None:
+    if isinstance(value, str | os.PathLike):
+        return "<name>"
+    return "<names>" if isinstance(value, list | tuple) else None
+
+
 class AudioFile(Record):
     """A recording, or part of one."""
 
-    file: FileName
-    """Relative to the scene file, or absolute."""
+    file: Annotated[
+        Annotated[FileName, Tag("<name>")]
+        | Annotated[list[FileName], Field(min_length=1, max_length=_MOST_FILES), Tag("<names>")],
+        choice(_file_form, "should be a file name, or a list of them"),
+    ]
+    """Relative to the scene file, or absolute. The channels of a list are joined in order."""
     channels: Annotated[list[Channel], Field(min_length=1, max_length=1024)] | None = None
     """The channels to play, counted from 1; null is a silent one. By default, all."""
     format: Annotated[str, Field(json_schema_extra={"enum": list(FORMATS)})] | None = None

@@ -156,12 +156,13 @@ class Scene(Record):
                     f"sources[{index}].audio: a scene file cannot hold an AudioArray; write its"
                     " samples to an audio file, and name that"
                 )
-        refuse_overwrite(file, [locate(self, getattr(*named)) for named in _file_names(self)])
+        refuse_overwrite(file, _named_files(self))
         copy, folder = _copy(self), file.parent.resolve()
         for holder, key in _file_names(copy):
-            name = getattr(holder, key)
-            if not Path(name).is_absolute() and folder != locate(self, ".").resolve():
-                setattr(holder, key, shortest_name(locate(self, name).resolve(), folder).as_posix())
+            named = getattr(holder, key)
+            moved = [_name_from(folder, self, name) for name in names_in(named)]
+            if moved != names_in(named):
+                setattr(holder, key, moved if isinstance(named, list) else moved[0])
         with replacing(file) as draft, in_bulk():
             data = {"version": VERSION} | _plain(copy)
             draft.write_text(format_json(data) + "\n", encoding="utf-8")
@@ -180,6 +181,13 @@ def _parse_scene(text: str, file: str, programme: str | None) -> Any:
             " long paths in tracker files"
         )
     return parse_json(text, file)
+
+
+def _name_from(folder: Path, scene: Scene, name: str) -> str:
+    """What a scene that is saved in `folder` must call one of this scene's files."""
+    if Path(name).is_absolute() or folder == locate(scene, ".").resolve():
+        return name
+    return shortest_name(locate(scene, name).resolve(), folder).as_posix()
 
 
 def _copy(value: Any) -> Any:
@@ -327,7 +335,7 @@ def locate(scene: Scene, name: str) -> Path:
 
 
 def _file_names(scene: Scene) -> Iterator[tuple[Record, str]]:
-    """Each record and key that holds a file name."""
+    """Each record and key that holds a file name, or a list of them."""
     for source in scene.sources:
         if isinstance(source.audio, str):
             yield source, "audio"
@@ -348,9 +356,19 @@ def _file_names(scene: Scene) -> Iterator[tuple[Record, str]]:
             yield part, "file"
 
 
+def names_in(named: str | list[str]) -> list[str]:
+    """The file names under one key."""
+    return named if isinstance(named, list) else [named]
+
+
+def _named_files(scene: Scene) -> list[Path]:
+    values = (getattr(holder, key) for holder, key in _file_names(scene))
+    return [locate(scene, name) for value in values for name in names_in(value)]
+
+
 def files_of(scene: Scene) -> list[Path]:
     """The scene's own file and every file that it names."""
-    named = [locate(scene, getattr(holder, key)) for holder, key in _file_names(scene)]
+    named = _named_files(scene)
     named += [pose.path.file for _, pose in poses_of(scene) if isinstance(pose.path, Track)]
     return [*named, scene._file] if scene._file else named
 

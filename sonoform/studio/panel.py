@@ -238,5 +238,6 @@ def _sounds(folder: Path, audio: Any) -> tuple[str, dict[str, Any]]:
     sounds: dict[str, Any] = {name: name for name in files}
     sounds |= {name: {"signal": name} for name in get_args(SignalName)}
     label = audio if isinstance(audio, str) else audio.get("file") or audio.get("signal")
+    label = " + ".join(label) if isinstance(label, list) else label
     label = label or f"input {audio['input']}"
     return label, sounds | {label: audio}

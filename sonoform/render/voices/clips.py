@@ -13,7 +13,8 @@ from sonoform.dsp.arrays import Ints, Samples
 from sonoform.dsp.compiled.memory import address_of
 from sonoform.dsp.delays.tapes import CLIP_MARGIN
 from sonoform.errors import InputError
-from sonoform.io.audio_reader import AudioReader, within
+from sonoform.io.audio_list import paths_of
+from sonoform.io.audio_reader import AudioReader, version_of, within
 from sonoform.render.voices.readers import columns_of, mixed_down
 from sonoform.scene.arrays import AudioArray
 from sonoform.scene.assets import Asset
@@ -107,13 +108,12 @@ class Clips:
     def _of_file(self, asset: Asset, audio: AudioFile, form: Any) -> Clip | None:
         assert asset.file is not None
         info = asset.info
-        status = asset.file.stat()
         assert info is not None
         columns = columns_of(audio)
         frames = info.frames * max(self._rate / info.sample_rate, 1)
         if frames * (len(columns) or info.channels) > _MOST_SAMPLES:
             return None
-        key = (asset.file.absolute(), status.st_size, status.st_mtime_ns, tuple(columns), form)
+        key = (tuple(map(version_of, paths_of(asset.file))), tuple(columns), form)
         clip = _shelf.of_files.get(key)
         if clip not in self._used and self._is_full():
             return None

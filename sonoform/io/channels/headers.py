@@ -1,0 +1,51 @@
+"""What a file says that its channels are, whatever its container."""
+
+from pathlib import Path
+
+from sonoform.errors import InputError
+from sonoform.io.audio_list import AudioPath, FileList
+from sonoform.io.audio_reader import audio_info
+from sonoform.io.channels.core_audio import aiff_layout, caf_layout
+from sonoform.io.channels.flac import flac_layout, flac_start
+from sonoform.io.channels.masks import mask_layout
+from sonoform.io.channels.model import UNSTATED, ChannelLayout, ambisonic_layout
+from sonoform.io.channels.ogg import ogg_layout
+from sonoform.io.files import describe
+from sonoform.io.riff import is_wave, read_wave
+
+_READERS = {b"OggS": ogg_layout, b"caff": caf_layout, b"FORM": aiff_layout}
+_STEREO = 2
+
+
+def stated_layout(file: AudioPath) -> ChannelLayout:
+    """Of a list, only the first file counts, since each of the others starts its layout afresh.
+
+    Nor does that one if it is mono or stereo: such files claim the front whatever they hold.
+    """
+    path = file.paths[0] if isinstance(file, FileList) else file
+    channels = audio_info(path).channels
+    if isinstance(file, FileList) and channels <= _STEREO:
+        return UNSTATED
+    return read_layout(path, channels)
+
+
+def read_layout(path: Path, channels: int) -> ChannelLayout:
+    """Of one file that has so many channels."""
+    try:
+        if is_wave(path):
+            return _wave_layout(path, channels)
+        with path.open("rb") as file:
+            if reader := _READERS.get(file.read(4)):
+                return reader(file, channels)
+            return UNSTATED if flac_start(file) is None else flac_layout(file, channels)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {describe(error)}") from None
+
+
+def _wave_layout(path: Path, channels: int) -> ChannelLayout:
+    wave = read_wave(path)
+    if wave.is_b_format:
+        return ambisonic_layout("fuma", channels, "its header")
+    if path.suffix.lower() == ".amb":  # An editor that saves one drops the header's mark.
+        return ambisonic_layout("fuma", channels, "its name")
+    return mask_layout(wave.channel_mask, channels, "its channel mask")
