@@ -11,18 +11,16 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from sonoform.dsp.arrays import Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.errors import InputError, OutputError, located
 from sonoform.geometry.motion.animation import POSITION
 from sonoform.io.files import refuse_overwrite
-from sonoform.live.controls import Controls, Held, ObstacleName, OpeningName, Target, check
-from sonoform.live.crossfader import Crossfader
+from sonoform.live.controls import ObstacleName, OpeningName, Target, check
 from sonoform.live.devices import NULL, Clock, Format, SoundCard
 from sonoform.live.output import Output
-from sonoform.live.priority import SWITCH_SECONDS, Priority
+from sonoform.live.playout import Cue, Playout
+from sonoform.live.priority import SWITCH_SECONDS
 from sonoform.live.reading import ReadAhead
 from sonoform.live.recording import sound_recorder, walk_recorder
 from sonoform.live.rehearsal import Rehearsals
@@ -37,10 +35,8 @@ from sonoform.scene.scene import Scene, files_of, label_of
 from sonoform.scene.source import Source
 
 _BLOCK = 256  # Frames.
-_LATEST_COMMAND_SECONDS = 0.1  # After the last block, however long the device has stalled.
 _LEAST_BUFFER_SECONDS = 0.02
 _LEAST_LEAD_SECONDS = 0.1  # A new scene is made ready for a moment at least this far ahead.
-_LOAD_SECONDS = 0.5  # Over which the load is averaged.
 _POLL_SECONDS = 0.01
 _WAIT_SECONDS = 0.05  # Each look takes the interpreter from the audio thread.
 
@@ -56,14 +52,6 @@ class Status(NamedTuple):
     """How often the device ran dry."""
     clipped: int
     """How many samples lay beyond full scale."""
-
-
-class _Cue(NamedTuple):
-    """What is to be heard next: a stream, or with None, silence."""
-
-    stream: Stream | None
-    restored: Held
-    in_time: bool  # Whether it waits for the playing stream to reach its position.
 
 
 class Player:
@@ -100,29 +88,22 @@ class Player:
             raise InputError(f"block: should be a multiple of {lanes.WIDTH} frames, not {block}")
         self.backend = backend
         self.follow = follow
-        self.priority = Priority()
-        self.controls = Controls()
         self._options = Options(max_reflections, may_wait=False)
-        self.stream = Stream(scene, backend, follow, block, self._options)
-        """The latest, heard or not. Like the four above, it is for the package's own parts."""
+        stream = Stream(scene, backend, follow, block, self._options)
         self._scene = scene.model_copy(deep=True)
-        channels = len(self.stream.engine.panner.labels)
-        self._format = Format(scene.sample_rate, block, channels, _inputs_of(self.stream), buffer)
+        channels = len(stream.engine.panner.labels)
+        self._format = Format(scene.sample_rate, block, channels, _inputs_of(stream), buffer)
+        output = Output(scene.sample_rate, block, self._frame_at(start or 0), duration)
+        self._playout = Playout(stream, self._format, output)
+        self.priority = self._playout.priority
+        self.controls = self._playout.controls
         self._devices = (device, input_device)
         self._start = start
         self._files = (record, walk)
         self._reader = ReadAhead(self.priority)
         self._rehearsals = Rehearsals(backend, follow, block)
         self._changing = threading.Lock()  # Held while the cast or the scene changes.
-        self._ended = False  # Whether the stream was finished after its last block.
-        self._last_block = (0, math.inf)  # The stream's position after it, and the clock before it.
-        self._fader = Crossfader(scene.sample_rate, block)
-        self._cue: _Cue | None = None
         self._lead = _LEAST_LEAD_SECONDS
-        self._dropouts = 0
-        self._load = 0.0
-        self._output = Output(scene.sample_rate, block, self._frame_at(start or 0), duration)
-        self._error: Exception | None = None
         self._device: Clock | SoundCard | None = None
 
     def __enter__(self) -> Self:
@@ -136,11 +117,15 @@ class Player:
                 inputs = [*files_of(self._scene), *self.stream.engine.panner.files]
                 refuse_overwrite(Path(file), inputs)
             if record:
-                self._output.sound = sound_recorder(Path(record), self.stream, self.priority)
-                stack.callback(self._output.sound.close)
+                self._playout.output.sound = sound_recorder(
+                    Path(record), self.stream, self.priority
+                )
+                stack.callback(self._playout.output.sound.close)
             if walk:
-                self._output.walk = walk_recorder(Path(walk), self._scene.axes, self.priority)
-                stack.callback(self._output.walk.close)
+                self._playout.output.walk = walk_recorder(
+                    Path(walk), self._scene.axes, self.priority
+                )
+                stack.callback(self._playout.output.walk.close)
             device = (
                 Clock(self._format, self._pull)
                 if output == NULL
@@ -151,7 +136,7 @@ class Player:
             if self._start is not None:
                 self.controls.catch_up(self.controls.restore(self.stream))
                 self._begin(self.stream, self._frame_at(self._start))
-                self._fader.switch(self.stream, at_once=not self._start)
+                self._playout.fader.switch(self.stream, at_once=not self._start)
             gc.freeze()  # A full collection of all that is loaded by now would take many blocks.
             stack.callback(gc.unfreeze)
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
@@ -163,28 +148,34 @@ class Player:
 
     def __exit__(self, kind: object, *_: object) -> None:
         with self._stack:
-            if not self._error:
+            if not self._playout.error:
                 self.pause()
-            while self._fader.is_fading and self._is_running():
+            while self._playout.fader.is_fading and self._is_running():
                 time.sleep(_POLL_SECONDS)
         if kind is None:
             self._raise_failure()
 
     @property
+    def stream(self) -> Stream:
+        """The latest, heard or not. Like `priority` and `controls`, it is for the package's own parts."""
+        return self._playout.stream
+
+    @property
     def status(self) -> Status:
         """The time, the load, and what has gone wrong so far."""
         seconds = self.stream.position / self._format.rate
-        return Status(seconds, self._load, self._dropouts, self._output.clipped)
+        playout = self._playout
+        return Status(seconds, playout.load, playout.dropouts, playout.output.clipped)
 
     @property
     def finished(self) -> bool:
         """Whether the scene or the `duration` is over."""
-        return self.spent or self._ended
+        return self._playout.finished
 
     @property
     def spent(self) -> bool:
         """Whether the `duration` is over."""
-        return self._output.spent
+        return self._playout.output.spent
 
     @property
     def device(self) -> str | None:
@@ -288,13 +279,12 @@ class Player:
     def pause(self) -> None:
         """Fade out, until the next `seek`."""
         with self._changing:
-            if self._fader.heard:
-                self._hand_over(_Cue(None, {}, False))
+            if self._playout.fader.heard:
+                self._hand_over(Cue(None, {}, False))
 
     def change(self, target: Target, **given: Any) -> None:
         """What the `set_` methods do, for the package's own parts."""
-        stream, (position, then) = self.stream, self._last_block
-        waited = min(max(time.perf_counter() - then, 0.0), _LATEST_COMMAND_SECONDS)
+        stream, made = self.stream, self._playout.frame_now()
         arguments = {key: value for key, value in given.items() if value is not None}
         change = check(stream, target, arguments)
         if POSITION in change and not isinstance(target, ObstacleName | OpeningName):
@@ -303,9 +293,7 @@ class Player:
                 raise InputError(f"position: more than {reach:.0f} m from where it began")
         if "position" in arguments:  # The caller may go on to change its own array.
             arguments["position"] = tuple(arguments["position"])
-        self.controls.steer(
-            stream, target, arguments, change, position + waited * self._format.rate
-        )
+        self.controls.steer(stream, target, arguments, change, made)
 
     def _trigger(self, name: str, play: bool) -> None:
         self.stream.commands.source(name)
@@ -319,7 +307,7 @@ class Player:
         return bool(self._device and self._device.running and not self._failure())
 
     def _failure(self) -> Exception | None:
-        return self._error or self._output.error
+        return self._playout.error or self._playout.output.error
 
     def _raise_failure(self) -> None:
         if error := self._failure():
@@ -337,7 +325,7 @@ class Player:
         stream.engine.air.reach_to(LIVE_HISTORY_SECONDS * self._scene.speed_of_sound)
         stream.begin(frame)
         if stream is self.stream:
-            self._last_block = (frame, math.inf)
+            self._playout.follow(stream)
 
     def _open(self, scene: Scene) -> Stream:
         rate, block, _, _, _ = self._format
@@ -368,72 +356,26 @@ class Player:
                 restored = self.controls.restore(stream)
                 self.controls.cast.restore_playings(stream)
                 began = time.monotonic()
-                if frame is None and not self._fader.heard:
-                    self.stream = stream
-                    self._ended = False
+                if frame is None and not self._playout.fader.heard:
+                    self._playout.follow(stream)
                     break
                 ahead = self.stream.position + self._frame_at(self._lead)
                 self._begin(stream, ahead if frame is None else frame)
                 self._lead = _LEAST_LEAD_SECONDS + 1.5 * (time.monotonic() - began)
-                self._hand_over(_Cue(stream, restored, frame is None))
+                self._hand_over(Cue(stream, restored, frame is None))
                 if self.stream is stream:
                     break
                 stream = self._open(scene)  # It came too late.
             self._scene = scene
 
-    def _hand_over(self, cue: _Cue) -> None:
-        self._cue = cue
-        while self._cue and self._is_running():
+    def _hand_over(self, cue: Cue) -> None:
+        self._playout.cue = cue
+        while self._playout.cue and self._is_running():
             time.sleep(_POLL_SECONDS)
 
     def _pull(self, heard: Samples, ran_dry: bool) -> Samples:
-        """The audio thread's work for one block."""
-        began = time.perf_counter()
-        rate, block, channels, _, _ = self._format
-        if self._load < 1:  # Or else the block is late anyway, and nothing else would ever run.
-            self.priority.claim()
-        out = np.zeros((block, channels), np.float32)
-        try:
-            self._take_cue()
-            if not self._error:
-                self._render(out, heard, ran_dry, began)
-                self._last_block = (self.stream.position, began)
-        except Exception as error:  # `wait` raises it on the user's thread.
-            self._error = error
-        self.priority.release()
-        share = (time.perf_counter() - began) * rate / block
-        self._load += (share - self._load) * min(block / rate / _LOAD_SECONDS, 1)
-        return out
-
-    def _take_cue(self) -> None:
-        if not (cue := self._cue) or self._fader.is_fading:
-            return
-        early = cue.stream.position - self.stream.position if cue.stream and cue.in_time else 0
-        if early > 0 and not self.finished:
-            return
-        if early >= 0:
-            self._fader.switch(cue.stream)
-            if cue.stream:
-                self.stream = cue.stream
-                self._ended = False
-                self._last_block = (cue.stream.position, math.inf)
-                self.controls.catch_up(cue.restored)
-        self._cue = None
-
-    def _render(self, out: Samples, heard: Samples, ran_dry: bool, began: float) -> None:
-        if self.spent:
-            self._fader.skip(len(out))
-            return
-        if stream := self._fader.heard:
-            self.controls.apply(stream)
-            if not stream.finished:
-                self._output.note_pose(stream)
-        if self._fader.render(heard, out):
-            self._dropouts += ran_dry
-            self._output.emit(out)
-        if stream:
-            self._ended = stream.finished
-            stream.work_ahead(began)
+        """What the device calls for each block. Benchmarks and tests act round it."""
+        return self._playout.pull(heard, ran_dry)
 
 
 def _inputs_of(stream: Stream) -> int:
