@@ -126,7 +126,7 @@ def _for_export(source: Source, name: str, notices: list[str]) -> Source:
         )
         if panning.adm == "cartesian" and is_point and not getattr(source.audio, "format", None):
             changes |= {"shape": None, "anchors": None}
-        elif panning.adm == "cartesian" or panning.system or panning.positions:
+        elif panning.adm == "cartesian" or panning.system or panning.channels:
             changes["panning"] = None
             notices.append(
                 "beds and Cartesian objects with a size become plain polar ones, which other"

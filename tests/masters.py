@@ -1,10 +1,27 @@
 """Small ADM masters, written out by hand."""
 
+import os
+import shutil
 import struct
+import subprocess
 
 import numpy as np
+import pytest
+import soundfile
 
 from helpers import RATE
+
+SPEAKERS, MATRIX, OBJECTS, HOA = range(1, 5)
+JUMP = "<jumpPosition>1</jumpPosition>"
+
+
+def ear_render(file, layout, *options):
+    """What the EBU's renderer makes of a master."""
+    if not (program := os.environ.get("EAR_RENDER") or shutil.which("ear-render")):
+        pytest.skip("ear-render is not on PATH or named in EAR_RENDER")
+    output = file.with_name("ear.wav")
+    subprocess.run([program, "--strict", "-s", layout, *options, file, output], check=True)
+    return soundfile.read(output)[0]
 
 
 def wave(chunks, magic=b"RIFF"):
@@ -41,14 +58,17 @@ def programme(number, name, *objects):
     )
 
 
-def master(audio, *objects, more=""):
+def master(audio, *objects, more="", in_packs="", common_packs=None):
     """An object is its type, its channels, and perhaps more attributes and more children.
 
-    A channel is its blocks, or the number of a common definition.
+    A channel is its blocks, or the number of a common definition. `common_packs` gives the IDs
+    of common packs for objects that are counted from 1.
     """
     xml, rows = more, []
     for number, (kind, channels, attributes, inner, *_) in enumerate((*o, "", "") for o in objects):
         pack, keys = f"AP_000{kind}{0x1001 + number:04X}", []
+        common_pack = (common_packs or {}).get(number + 1)
+        pack = common_pack or pack
         for channel in channels:
             track, common = len(rows) + 1, isinstance(channel, int)
             digits = f"000{kind}{channel if common else 0x1000 + track:04X}"
@@ -73,9 +93,12 @@ def master(audio, *objects, more=""):
         xml += (
             f'<audioObject audioObjectID="AO_{0x1001 + number:04X}" audioObjectName="o" {attributes}>'
             f"{refs('PackFormat', pack)}{inner}</audioObject>"
-            f'<audioPackFormat audioPackFormatID="{pack}" audioPackFormatName="p"'
-            f' typeLabel="000{kind}">{refs("ChannelFormat", *keys)}</audioPackFormat>'
         )
+        if not common_pack:
+            xml += (
+                f'<audioPackFormat audioPackFormatID="{pack}" audioPackFormatName="p"'
+                f' typeLabel="000{kind}">{refs("ChannelFormat", *keys)}{in_packs}</audioPackFormat>'
+            )
     xml = f"<coreMetadata><format><audioFormatExtended>{xml}</audioFormatExtended></format></coreMetadata>"
     chna = struct.pack("<HH", len(rows), len(rows)) + b"".join(rows)
     return wave(

@@ -94,9 +94,11 @@ class _Panner(GainPanner):
     def _adm_rules(self) -> AdmRules | None:
         wiring = self._wiring
         if (system := system_of(wiring)) is None:
-            self.notices.append(
+            notice = (
                 f"{wiring.name}: ITU-R BS.2127 has no rules for this layout, so ADM objects and beds"
                 " are panned like any other source"
             )
+            if notice not in self.notices:  # A renderer's panners share their notices.
+                self.notices.append(notice)
             return None
         return SystemRules(system, [wiring.labels[channel] for channel in wiring.subwoofers])

@@ -31,7 +31,7 @@ class BedRenderer:
         self._field = field
         self._turning = Glides(asset.channels)
         self._adm = adm_bed_of(asset)
-        self._play_points = spatializer.bed_player(asset.bed.directions, self._adm)
+        self._play_points = spatializer.bed_player(self._adm)
 
     def play(self, segments: Any, turns: Floats, read: Callable[[Any], Samples]) -> None:
         """`turns` are the quaternions of the segments' targets, and `read` gives their sound."""

@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, Tag, model_validator
 
 from sonoform.errors import InputError, located, suggestion
 from sonoform.io.files import find_file, refuse_overwrite, replacing, shortest_name
+from sonoform.io.other_formats import refuse_other_format
 from sonoform.io.records import (
     WHOLE,
     Flag,
@@ -140,6 +141,7 @@ class Scene(Record):
 
                 data = scene_data(file, programme, notices)
             else:
+                refuse_other_format(file, "scene")
                 text, label, notices = open_text(file)
                 data = _parse_scene(text, label, programme)
             with located(label):
@@ -204,6 +206,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Record):
         fields = type(value).model_fields
         return {fields[name].alias or name: _plain(part) for name, part in given(value).items()}
+    if isinstance(value, dict):
+        return {key: _plain(part) for key, part in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list | tuple | Track) else value
 
 

@@ -147,6 +147,8 @@ class Source(Pose):
                     raise ValueError(f'"audio.{key}" needs "loop": true')
         if self.max_distance is not None and self.max_distance <= self.min_distance:
             raise ValueError(f'"max_distance" must exceed "min_distance" ({self.min_distance:g} m)')
+        if self.panning:
+            self.panning.check_channels(getattr(self.audio, "format", None))
         return self
 
 

@@ -1,18 +1,25 @@
-import os
-import shutil
-import subprocess
-
 import numpy as np
 import pytest
 import soundfile
 
 from helpers import NOISE, RATE, above, band, heading, level, part, path, sn3d, toward
-from masters import block, master, pcm, programme, refs, wave
+from masters import (
+    HOA,
+    JUMP,
+    MATRIX,
+    OBJECTS,
+    SPEAKERS,
+    block,
+    ear_render,
+    master,
+    pcm,
+    programme,
+    refs,
+    wave,
+)
 from sonoform import Ambisonics, InputError, Renderer, Scene, Vbap
 from sonoform.analysis.inspection import inspect_scene
 
-SPEAKERS, MATRIX, OBJECTS, HOA = range(1, 5)
-JUMP = "<jumpPosition>1</jumpPosition>"
 HISS = band(np.random.default_rng(0).uniform(-0.3, 0.3, (RATE // 2, 10)), 100, 8000)
 ONE = HISS[:, :1]
 
@@ -23,19 +30,6 @@ def play(saved):
         return Renderer(
             Scene.load(saved("a.wav", content), **options), to or Ambisonics(1)
         ).render()
-
-    return render
-
-
-@pytest.fixture
-def ear(tmp_path):
-    """The EBU's renderer, on 0+5+0."""
-    if not (program := os.environ.get("EAR_RENDER") or shutil.which("ear-render")):
-        pytest.skip("ear-render is not on PATH or named in EAR_RENDER")
-
-    def render(file):
-        subprocess.run([program, "--strict", "-s", "0+5+0", file, tmp_path / "ear.wav"], check=True)
-        return soundfile.read(tmp_path / "ear.wav")[0]
 
     return render
 
@@ -205,7 +199,7 @@ def test_a_bad_master_is_refused(play, content, message):
         play(content)
 
 
-def test_points_on_the_horizon_match_the_ebu_renderer(play, ear, tmp_path):
+def test_points_on_the_horizon_match_the_ebu_renderer(play, tmp_path):
     still = "".join(
         block(n / 10, 0.1, JUMP, azimuth=a) for n, a in enumerate([12, 75, 150, -100, -45])
     )
@@ -214,7 +208,7 @@ def test_points_on_the_horizon_match_the_ebu_renderer(play, ear, tmp_path):
     # A jump is a crossfade over one control step, so the steps beside each are left out.
     ours, theirs = (
         audio.reshape(5, -1, 6)[:, 512:-512].std(axis=1)
-        for audio in (ours, ear(tmp_path / "a.wav"))
+        for audio in (ours, ear_render(tmp_path / "a.wav", "0+5+0"))
     )
     assert ours == pytest.approx(theirs, abs=0.05 * theirs.max())
 
@@ -258,9 +252,9 @@ def test_an_export_keeps_names_places_and_levels(exported):
     assert found == pytest.approx(wanted, rel=0.05)
 
 
-def test_the_ebu_renderer_takes_an_export_strictly(ear, exported, tmp_path):
+def test_the_ebu_renderer_takes_an_export_strictly(exported, tmp_path):
     ours = Renderer(exported[0], Vbap("0+5+0")).render()
-    assert level(ear(tmp_path / "a.wav")) == pytest.approx(level(ours), abs=1)
+    assert level(ear_render(tmp_path / "a.wav", "0+5+0")) == pytest.approx(level(ours), abs=1)
 
 
 def test_an_export_does_not_clip(run, saved, wav, tmp_path):

@@ -31,13 +31,14 @@ class CartesianPanner:
         same_layer = offsets[..., 2] == 0
         same_row = same_layer & (offsets[..., 1] == 0)
         are_peers = np.stack([same_row, same_layer, np.ones_like(same_row)], axis=2)
-        self._places = places
+        self.places = places
+        """The loudspeakers' own."""
         # How far the next is along each axis. With none, a loudspeaker keeps all that lies beyond.
         self._gaps_up = np.where(are_peers & (offsets > 0), offsets, np.inf).min(axis=1)
         self._gaps_down = np.where(are_peers & (offsets < 0), -offsets, np.inf).min(axis=1)
 
     def __call__(self, places: Floats) -> Floats:
-        offsets = places[:, None] - self._places
+        offsets = places[:, None] - self.places
         shares = 1 - np.maximum(offsets / self._gaps_up, -offsets / self._gaps_down)
         shares[shares < _SILENT_SHARE] = 0
         return np.asarray(np.sin(np.pi / 2 * shares).prod(axis=2))

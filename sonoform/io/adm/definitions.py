@@ -78,6 +78,11 @@ def cube_place_of(label: str) -> tuple[float, float, float]:
     return x if azimuth >= 0 else -x, y, float(np.sign(elevation))
 
 
+def usual_place(label: str, cartesian: bool) -> tuple[float, float, float]:
+    """A label's place in either coordinates."""
+    return cube_place_of(label) if cartesian else (*direction_of(label), 1.0)
+
+
 def common_speaker(number: int) -> str | None:
     """The label of channel AC_0001xxxx."""
     return _COMMON[number - 1] if 1 <= number <= len(_COMMON) else None

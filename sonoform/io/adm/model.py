@@ -36,6 +36,7 @@ class Channel:
     acn: int = 0  # A harmonic's number, or 0 for the left ear and 1 for the right.
     normalization: str = "SN3D"
     head_locked: bool = False
+    bounds: dict[str, list[float]] = field(default_factory=dict)  # Places, by "min" and "max".
 
 
 @dataclass

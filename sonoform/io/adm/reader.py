@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 from sonoform.errors import InputError, located
 from sonoform.io.adm import definitions
 from sonoform.io.adm.model import BINAURAL, HOA, OBJECTS, SPEAKERS, TYPES, Block, Channel, Pack
-from sonoform.io.adm.values import coordinates, flag, gain_of, read_block, seconds, value
+from sonoform.io.adm.values import bounds_of, coordinates, flag, gain_of, read_block, seconds, value
 from sonoform.io.markup import parse_xml
 from sonoform.io.riff import Wave, read_wave
 from sonoform.io.text import decode
@@ -248,6 +248,9 @@ class _Document:
         elif channel.label and blocks[0].find("position") is None:
             place = (*definitions.direction_of(channel.label), 1.0)
             channel.blocks = [block._replace(place=place) for block in channel.blocks]
+        elif kind == SPEAKERS:
+            with located(key):
+                channel.bounds = bounds_of(blocks[0], channel.blocks[0])
         return kind, channel
 
 

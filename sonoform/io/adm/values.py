@@ -69,11 +69,28 @@ def coordinates(element: Element, tag: str) -> dict[str, float]:
     }
 
 
+def bounds_of(element: Element, block: Block) -> dict[str, list[float]]:
+    """A loudspeaker channel's "min" and "max", if it has them: its place with the bounds put in."""
+    names, bounds = _coordinate_names(block.cartesian), dict[str, list[float]]()
+    for child in element.findall("position[@bound]"):
+        bound, name = child.get("bound", ""), child.get("coordinate", "").lower()
+        if bound not in ("min", "max"):
+            raise InputError(f'position: the bound should be "min" or "max", not "{bound[:40]}"')
+        if name in names:
+            place = bounds.setdefault(bound, list(block.place))
+            place[names.index(name)] = value(child.text, "position")
+    return bounds
+
+
+def _coordinate_names(cartesian: bool) -> tuple[str, str, str]:
+    return ("x", "y", "z") if cartesian else ("azimuth", "elevation", "distance")
+
+
 def read_block(element: Element, lost: list[str], placed: bool) -> Block:
     """An audioBlockFormat. What it says that is not kept is added to `lost`."""
     found = coordinates(element, "position")
     cartesian = "x" in found or "y" in found
-    names = ("x", "y", "z") if cartesian else ("azimuth", "elevation", "distance")
+    names = _coordinate_names(cartesian)
     if placed and not found.keys() & set(names[:2]):
         raise InputError("it has no position")
     place = found.get(names[0], 0.0), found.get(names[1], 0.0), found.get(names[2], 1.0 - cartesian)

@@ -84,8 +84,8 @@ class Spatializer(ABC):
     def pan_by(self, handle: int, law: PanningLaw | None) -> None:  # noqa: B027 (most have one law)
         """Say how a source's points are panned from now on. None is the panner's own way."""
 
-    def bed_player(self, directions: Floats | None, adm: AdmBed | None) -> PointPlayer:
-        """A new player of a bed's channels, which lie in `directions` until it is turned."""
+    def bed_player(self, adm: AdmBed | None) -> PointPlayer:
+        """A new player of a bed's channels, whose spots come a whole bed at a time."""
         return self.point_player()
 
     def low_frequency_gains(self, count: int, adm: AdmBed | None = None) -> Floats:

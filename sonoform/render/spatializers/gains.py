@@ -32,7 +32,6 @@ from sonoform.render.spatializers.spreading import (
 from sonoform.render.timing import Timing
 
 _LEAN = 0.1  # Of a prototype toward its own anchor. More lets a lone channel's tones stray.
-_TURNED_RADIANS = np.radians(10)  # By here, a channel of an ADM bed is panned as an object.
 
 
 class GainSpatializer(TimeDomainSpatializer):
@@ -79,19 +78,16 @@ class GainSpatializer(TimeDomainSpatializer):
             gains[own] = responses.at(Spots(*(part[own] for part in spots)))
         return gains
 
-    def bed_player(self, directions: Floats | None, adm: AdmBed | None) -> PointPlayer:
-        if adm is None or directions is None or (rules := self.panner.adm_rules()) is None:
+    def bed_player(self, adm: AdmBed | None) -> PointPlayer:
+        if adm is None or (rules := self.panner.adm_rules()) is None:
             return self.point_player()
-        unturned = rules.bed_gains(adm)
-        responses = self.responses_for(PanningLaw())
+        pan = rules.bed_panner(adm)
 
         def gains(segments: Any, spots: Spots) -> Array:
-            """The rules know no turning, so they give way to panning as a channel leaves its place."""
-            panned = responses.at(spots).reshape(-1, *unturned.shape)
-            moves = spots.directions.reshape(-1, *directions.shape) - directions
-            turns = np.minimum(np.linalg.norm(moves, axis=2, keepdims=True) / _TURNED_RADIANS, 1)
-            powers = (turns * panned) ** 2 + (1 - turns**2) * unturned**2
-            return np.sqrt(powers).reshape(-1, self.panner.width)
+            if not len(spots.focus):
+                return self.responses.at(spots)
+            turns = spots.directions.reshape(-1, *adm.directions.shape)
+            return pan(turns).reshape(-1, self.panner.width)
 
         return self._player(gains)
 

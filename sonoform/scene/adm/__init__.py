@@ -8,7 +8,7 @@ from sonoform.errors import InputError, located
 from sonoform.io.adm.model import BINAURAL, HOA, OBJECTS, SPEAKERS, TYPES, Pack
 from sonoform.io.adm.reader import read_master
 from sonoform.io.audio_reader import audio_info
-from sonoform.scene.adm.beds import Part, harmonic_beds, speaker_beds
+from sonoform.scene.adm.beds import Part, harmonic_beds, lone_channel_panning, speaker_beds
 from sonoform.scene.adm.objects import by_coordinates, decibels, object_keys
 
 Data = dict[str, Any]
@@ -78,5 +78,7 @@ def _sources(pack: Pack, seconds: float, lost: list[str]) -> Iterator[Data]:
         suffix = (channel.label or channel.name) if len(pack.channels) > 1 else ""
         for blocks in by_coordinates(channel.blocks):
             keys, delay = object_keys(blocks, pack, end)
+            if pack.kind == SPEAKERS:
+                keys["panning"] |= lone_channel_panning(channel, pack.system)
             data = source(suffix, {"channels": [channel.track]}, channel.head_locked, delay)
             yield data | {"doppler": False, "rolloff": 0, "min_distance": 0.005} | keys

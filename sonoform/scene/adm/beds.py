@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from sonoform.dsp.spatial.harmonics import FUMA_CHANNELS
-from sonoform.io.adm.definitions import cube_place_of, direction_of
+from sonoform.io.adm.definitions import usual_place
 from sonoform.io.adm.model import Channel, Pack
 from sonoform.io.layouts.presets import ARRAYS, PRESETS, preset
 
@@ -85,15 +85,28 @@ def _is_lfe(channel: Channel) -> bool:
 
 def _panning(channels: list[Channel], cartesian: bool, system: str | None) -> dict[str, Any]:
     """A bed's, with the places that its labels do not tell."""
-    positions = {}
-    for channel in channels:
-        label, place = channel.label or "", channel.blocks[0].place
-        usual = cube_place_of(label) if cartesian else direction_of(label)
-        if not _is_lfe(channel) and math.dist(place[: len(usual)], usual) > _SAME_PLACE:
-            positions[label] = place
+    stated = {c.label: _stated(c) for c in channels if not _is_lfe(c) and not _is_usual(c)}
     panning: dict[str, Any] = {"adm": "cartesian" if cartesian else "polar"}
     panning |= {"system": system} if system else {}
-    return panning | ({"positions": positions} if positions else {})
+    return panning | ({"channels": stated} if stated else {})
+
+
+def lone_channel_panning(channel: Channel, system: str | None) -> dict[str, Any]:
+    """What the panning of a point needs, to stand for a channel that is in no bed."""
+    if not (channel.label or channel.bounds) or len({b.place for b in channel.blocks}) > 1:
+        return {}
+    stated = {"channels": {channel.label or "unlabelled": _stated(channel)}}
+    return stated | ({"system": system} if system else {})
+
+
+def _is_usual(channel: Channel) -> bool:
+    block = channel.blocks[0]
+    usual = usual_place(channel.label or "", block.cartesian)
+    return not channel.bounds and math.dist(block.place, usual) < _SAME_PLACE
+
+
+def _stated(channel: Channel) -> dict[str, Any]:
+    return {"position": channel.blocks[0].place, **channel.bounds}
 
 
 def harmonic_beds(channels: list[Channel], notices: list[str]) -> list[Part]:

@@ -19,6 +19,8 @@ _LONGEST_SEAM = 1e-3  # A gap between blocks that is shorter than this comes fro
 _INSTANT = 2e-5  # A ramp that is shorter than this is a jump.
 _ARC_DEGREES, _CUBE_STEP = 4.0, 0.1  # Moves are cut into straight pieces this short.
 _SHORTEST_PIECE = 1e-3
+# A move so quick and so long is a jump: Dolby's take 5 ms, and must not sound on the way.
+_LEAP_SECONDS, _LEAP_PIECES = 0.011, 5
 _FADE_STEP, _FADE_FLOOR = 1.4, 0.01  # Linear fades are cut into pieces of this ratio, down to here.
 _NEAREST_METRES = 0.01
 _FARTHEST_METRES = EARLIEST_SECONDS * SPEED_OF_SOUND
@@ -158,6 +160,9 @@ def _ramp(first: Block, last: Block, seconds: float) -> Iterator[Key]:
     else:
         moves[0] = (moves[0] + 180) % 360 - 180
         pieces = math.hypot(*moves[:2]) / _ARC_DEGREES
+    if seconds < _LEAP_SECONDS and pieces > _LEAP_PIECES:
+        yield last.start + seconds / 2, last, True
+        return
     count = math.ceil(min(pieces, seconds / _SHORTEST_PIECE, 100))
     ways = {n / count for n in range(1, count)}
     low, high = sorted((first.gain, last.gain))
