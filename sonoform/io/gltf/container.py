@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import unquote, unquote_to_bytes
 
 from sonoform.errors import InputError
-from sonoform.io.files import find_file, require_file
+from sonoform.io.files import find_file
 from sonoform.io.text import decode
 
 _GLB_HEADER = struct.Struct("<4sII")  # The magic word, the version and the file's length.
@@ -67,10 +67,8 @@ def _parse(data: bytes) -> dict[str, Any]:
     return tree
 
 
-def read_uri(uri: str, folder: Path, most_bytes: int) -> bytes:
-    """The bytes in a data URI, or the first `most_bytes` of the file that a URI names."""
-    if uri[:5].lower() == "data:":
-        return _embedded(uri)
+def file_named(uri: str, folder: Path) -> Path:
+    """The file that a URI names, in a glTF file that lies in `folder`."""
     if _SCHEME.match(uri):
         raise InputError(
             f'"{uri[:100]}" is an address, and nothing is fetched; put the file beside this one'
@@ -78,13 +76,14 @@ def read_uri(uri: str, folder: Path, most_bytes: int) -> bytes:
         )
     file = find_file(folder, unquote(uri))
     if not os.path.lexists(file) and os.path.lexists(folder / uri):
-        file = folder / uri  # Some exporters leave a % in a name unescaped.
-    size = require_file(file)
-    with file.open("rb") as opened:
-        return opened.read(min(size, most_bytes))
+        return folder / uri  # Some exporters leave a % in a name unescaped.
+    return file
 
 
-def _embedded(uri: str) -> bytes:
+def embedded_bytes(uri: str) -> bytes | None:
+    """The bytes in a data URI, or None for any other URI."""
+    if uri[:5].lower() != "data:":
+        return None
     media_type, _, content = uri.partition(",")
     try:
         data = unquote_to_bytes(content)

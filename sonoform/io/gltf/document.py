@@ -9,7 +9,13 @@ from typing import Any, TypeVar
 
 from sonoform.errors import InputError, located
 from sonoform.io.files import require_file
-from sonoform.io.gltf.container import VERSION, read_uri, split_container, wrong_version
+from sonoform.io.gltf.container import (
+    VERSION,
+    embedded_bytes,
+    file_named,
+    split_container,
+    wrong_version,
+)
 from sonoform.io.gltf.entries import Buffer, BufferView, Entry, MeshoptSpan, Root, Span
 
 Kind = TypeVar("Kind", bound=Entry)
@@ -51,8 +57,7 @@ class Document:
         self.path = path
         self._stored_bytes = 0
         self.spare_bytes = _MOST_UNPACKED_BYTES
-        self._count_stored(require_file(path))
-        self.tree, self._binary_chunk = split_container(path.read_bytes())
+        self.tree, self._binary_chunk = split_container(self._read_file(path))
         self.root = Root.model_validate(self.tree)
         _check_readable(self.root)
         self._entries: dict[tuple[type[Entry], int], Any] = {}
@@ -96,13 +101,14 @@ class Document:
                 f"the file unpacks to more than {_MOST_UNPACKED_BYTES >> 30} GiB; simplify it"
             )
 
-    def _count_stored(self, size_bytes: int) -> None:
-        self._stored_bytes += size_bytes
+    def _read_file(self, path: Path) -> bytes:
+        self._stored_bytes += require_file(path)
         if self._stored_bytes > _MOST_STORED_BYTES:
             raise InputError(
                 f"a glTF file and its buffers may hold at most {_MOST_STORED_BYTES >> 20} MiB;"
                 " simplify it"
             )
+        return path.read_bytes()
 
     def _span_bytes(self, span: Span) -> memoryview:
         data = self._buffer_bytes(span.buffer)
@@ -116,18 +122,20 @@ class Document:
 
     def _buffer_bytes(self, index: int) -> memoryview:
         if index not in self._buffers:
-            buffer = self.entry(Buffer, index)
+            uri = self.entry(Buffer, index).uri
             with located(f"buffers[{index}]"):
-                if buffer.uri is not None:
-                    if not buffer.uri.startswith("data:"):
-                        self._count_stored(buffer.byte_length)
-                    data = memoryview(read_uri(buffer.uri, self.path.parent, buffer.byte_length))
-                elif index == 0 and self._binary_chunk is not None:
-                    data = self._binary_chunk
-                else:
-                    raise InputError("damaged: it has no uri, and is not a GLB's binary chunk")
-            self._buffers[index] = data
+                self._buffers[index] = self._load_buffer(index, uri)
         return self._buffers[index]
+
+    def _load_buffer(self, index: int, uri: str | None) -> memoryview:
+        if uri is None:
+            if index != 0 or self._binary_chunk is None:
+                raise InputError("damaged: it has no uri, and is not a GLB's binary chunk")
+            return self._binary_chunk
+        data = embedded_bytes(uri)
+        if data is None:
+            data = self._read_file(file_named(uri, self.path.parent))
+        return memoryview(data)
 
     def _decompress(self, span: MeshoptSpan) -> memoryview:
         from sonoform.io.gltf.meshopt import decode_meshopt

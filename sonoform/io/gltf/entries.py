@@ -49,7 +49,6 @@ class Buffer(Entry):
 
     listed_in = "buffers"
     uri: str | None = None
-    byte_length: Whole
 
 
 class Span(Part):

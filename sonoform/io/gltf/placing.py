@@ -12,7 +12,7 @@ from sonoform.io.gltf.document import Document
 from sonoform.io.gltf.draco import DracoMesh, decode_draco
 from sonoform.io.gltf.entries import Accessor, Material, Mesh, Node, Primitive, Skin
 from sonoform.io.gltf.nodes import Hierarchy, compose
-from sonoform.io.gltf.primitives import Surface, has_surface, stated_triangles
+from sonoform.io.gltf.primitives import Skinning, Surface, has_surface, stated_triangles
 from sonoform.io.triangles import TriangleMesh, check_triangle_count
 
 Floats = NDArray[np.floating[Any]]
@@ -25,7 +25,7 @@ class _Pose(NamedTuple):
     """A mesh and what deforms it. Nodes with the same pose share their triangles."""
 
     mesh: int
-    skin: int | None
+    skinned_node: int | None
     morph_weights: tuple[float, ...] | None  # The node's own, which override the mesh's.
 
 
@@ -58,7 +58,7 @@ class _Placer:
 
     def place(self, nodes: list[int]) -> TriangleMesh:
         entries = self._hierarchy.nodes
-        poses = {index: pose for index in nodes if (pose := _pose_of(entries[index]))}
+        poses = {index: pose for index in nodes if (pose := _pose_of(entries[index], index))}
         surfaces = self._survey(poses)
         shapes = self._shapes(surfaces)
         # A Draco stream may hold more than its accessors promised.
@@ -88,10 +88,11 @@ class _Placer:
             if pose in surfaces:
                 continue
             with located(self._hierarchy.place(index)):
-                primitives = self._document.entry(Mesh, pose.mesh).primitives
+                mesh = self._document.entry(Mesh, pose.mesh)
+            arrays += len(mesh.weights or ())
             surfaces[pose] = {}
             sizes[pose] = 0
-            for number, primitive in enumerate(primitives):
+            for number, primitive in enumerate(mesh.primitives):
                 arrays += max(len(primitive.attributes), 1) + len(primitive.targets or ())
                 if has_surface(primitive):
                     place = f"meshes[{pose.mesh}].primitives[{number}]"
@@ -128,12 +129,14 @@ class _Placer:
         self, pose: _Pose, primitives: dict[str, Primitive], decoded: dict[str, DracoMesh]
     ) -> _Shape:
         weights = pose.morph_weights or self._document.entry(Mesh, pose.mesh).weights or ()
-        joints = None if pose.skin is None else self._joints(pose.skin)
+        if not any(weights):
+            weights = ()
+        skinning = None if pose.skinned_node is None else self._skinning(pose.skinned_node)
         pieces, materials = [], []
         for place, primitive in primitives.items():
             with located(place):
                 surface = Surface(self._accessors, primitive, decoded.get(place))
-                pieces.append(surface.triangles(weights, joints))
+                pieces.append(surface.triangles(weights, skinning))
                 materials.append(self._material(primitive))
         if not pieces:
             return _Shape(np.zeros((0, 3, 3)), np.zeros(0, np.int64))
@@ -145,6 +148,13 @@ class _Placer:
         if primitive.material is not None:
             name = self._document.entry(Material, primitive.material).name or ""
         return self._material_numbers.setdefault(name, len(self._material_numbers))
+
+    def _skinning(self, index: int) -> Skinning:
+        skin = self._hierarchy.nodes[index].skin
+        assert skin is not None
+        with located(self._hierarchy.place(index)):
+            joint_matrices = self._joints(skin)
+        return Skinning(joint_matrices, self._hierarchy.world_matrices[index])
 
     def _joints(self, index: int) -> Floats:
         """(joints, 4, 4): where each joint of a skin takes a vertex, in the scene's frame."""
@@ -179,7 +189,7 @@ class _Placer:
     def _matrices(self, index: int) -> Floats:
         """(copies, 4, 4): from a node's shape to the scene."""
         node = self._hierarchy.nodes[index]
-        # Joints alone place a skinned mesh.
+        # A skinned shape is in the scene's frame already.
         world = self._hierarchy.world_matrices[index] if node.skin is None else np.eye(4)
         attributes = _instance_attributes(node)
         if not attributes:
@@ -200,10 +210,11 @@ class _Placer:
         return np.asarray(world @ compose(translations, rotations, scales))
 
 
-def _pose_of(node: Node) -> _Pose | None:
+def _pose_of(node: Node, index: int) -> _Pose | None:
     if node.mesh is None:
         return None
-    return _Pose(node.mesh, node.skin, tuple(node.weights) if node.weights else None)
+    skinned_node = None if node.skin is None else index
+    return _Pose(node.mesh, skinned_node, tuple(node.weights) if node.weights else None)
 
 
 def _instance_attributes(node: Node) -> dict[str, int]:

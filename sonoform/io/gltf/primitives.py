@@ -1,7 +1,7 @@
 """The triangles of one primitive: lists, strips and fans, morphed and skinned."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,13 @@ Floats = NDArray[np.floating[Any]]
 
 _WIDTHS = {"VEC3": 3, "VEC4": 4}
 _POSITION_BYTES = 24
+
+
+class Skinning(NamedTuple):
+    """Where a skinned mesh's vertices go in the scene's frame."""
+
+    joint_matrices: Floats  # (joints, 4, 4)
+    node_matrix: Floats  # Only for vertices that an exporter has left with no joint.
 
 
 def has_surface(primitive: Primitive) -> bool:
@@ -38,7 +45,7 @@ class Surface:
         self._primitive = primitive
         self._draco = draco
 
-    def triangles(self, morph_weights: Sequence[float], joint_matrices: Floats | None) -> Floats:
+    def triangles(self, morph_weights: Sequence[float], skinning: Skinning | None) -> Floats:
         """(count, 3, 3) in the node's frame, or in the scene's if it is skinned."""
         positions = self._attribute("POSITION", "VEC3")
         faces = self._faces(len(positions))
@@ -48,8 +55,8 @@ class Surface:
             )
         if morph_weights and self._primitive.targets:
             positions = self._morphed(positions, morph_weights, self._primitive.targets)
-        if joint_matrices is not None:
-            return self._skinned(positions, joint_matrices, faces)
+        if skinning is not None:
+            return self._skinned(positions, skinning, faces)
         return np.asarray(positions.take(faces, axis=0), np.float64)
 
     def _attribute(self, name: str, element_type: str) -> NDArray[Any]:
@@ -87,8 +94,6 @@ class Surface:
         self, positions: Floats, weights: Sequence[float], targets: list[dict[str, int]]
     ) -> Floats:
         if len(weights) != len(targets):
-            if not any(weights):
-                return positions
             raise InputError(f"it has {len(targets)} morph targets, and {len(weights)} weights")
         for number, (weight, target) in enumerate(zip(weights, targets, strict=True)):
             if weight and "POSITION" in target:
@@ -102,15 +107,16 @@ class Surface:
                 positions = positions + weight * shifts
         return positions
 
-    def _skinned(self, positions: Floats, joint_matrices: Floats, faces: NDArray[Any]) -> Floats:
+    def _skinned(self, positions: Floats, skinning: Skinning, faces: NDArray[Any]) -> Floats:
         """Triangles whose corners are each the weighted mean of where its joints take it."""
         # Primitives may share one long array of vertices, and each use a few.
         used, corners = np.unique(faces, return_inverse=True)
         points = positions[used]
+        joint_matrices, node_matrix = skinning
         moved = np.zeros(points.shape)
         totals = np.zeros((len(points), 1))
         number = 0
-        while number == 0 or f"JOINTS_{number}" in self._primitive.attributes:
+        while f"JOINTS_{number}" in self._primitive.attributes:
             joints = self._attribute(f"JOINTS_{number}", "VEC4")
             weights = self._attribute(f"WEIGHTS_{number}", "VEC4")
             if not len(joints) == len(weights) == len(positions) or joints.dtype.kind != "u":
@@ -125,8 +131,9 @@ class Surface:
                 moved[rows] += weight[rows, None] * places
                 totals[rows] += weight[rows, None]
             number += 1
-        if not totals.all():
-            raise InputError("damaged: it is skinned, and a vertex has no joint")
+        loose = totals[:, 0] == 0
+        moved[loose] = points[loose] @ node_matrix[:3, :3].T + node_matrix[:3, 3]
+        totals[loose] = 1
         return np.asarray((moved / totals)[corners.reshape(-1, 3)])
 
 
