@@ -125,7 +125,7 @@ def _print_measurement(found: "Measurement") -> None:
         for row, level in enumerate(found.levels_db)
     ]
     print()
-    print_table(["channel", "level dB", *(f"cov {n + 1}" for n in shown)], rows, left=0)
+    print_table(["channel", "level dB", *(f"cov {n + 1}" for n in shown)], rows)
 
 
 @with_backend

@@ -93,9 +93,25 @@ _TAGS = {
     203: "L R Rls Rrs Ls Rs C LFE Vhl Vhr Ltm Rtm Ltr Rtr",
 }
 _CODES = {
-    "L": 1, "R": 2, "C": 3, "LFE": 4, "Ls": 5, "Rs": 6, "Lc": 7, "Rc": 8, "Cs": 9,
-    "Vhl": 13, "Vhr": 15, "Rls": 33, "Rrs": 34, "Lw": 35, "Rw": 36,
-    "Ltm": 49, "Rtm": 51, "Ltr": 52, "Rtr": 54,
+    "L": 1,
+    "R": 2,
+    "C": 3,
+    "LFE": 4,
+    "Ls": 5,
+    "Rs": 6,
+    "Lc": 7,
+    "Rc": 8,
+    "Cs": 9,
+    "Vhl": 13,
+    "Vhr": 15,
+    "Rls": 33,
+    "Rrs": 34,
+    "Lw": 35,
+    "Rw": 36,
+    "Ltm": 49,
+    "Rtm": 51,
+    "Ltr": 52,
+    "Rtr": 54,
 }
 
 # A description's label. The first are the bits of the mask, counted from 1.

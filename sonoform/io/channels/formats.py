@@ -98,7 +98,7 @@ def identify(channels: int, stated: ChannelLayout = UNSTATED) -> Assignment:
         found = Assignment("ambix", ambisonic_labels("ambix", channels), _defects(stated))
     else:
         found = Assignment(NO_FORMAT, ("",) * channels, _defects(stated))
-    if channels <= _STEREO and not stated.ambisonics:
+    if _is_mono_or_stereo(stated, channels):
         return found
     if is_stated:
         taken = f"taken as {describe_layout(stated, channels)}, by {stated.evidence}"
@@ -113,8 +113,8 @@ def identify(channels: int, stated: ChannelLayout = UNSTATED) -> Assignment:
 
 def contradictions(stated: ChannelLayout, channels: int, format: str) -> tuple[str, ...]:
     """Notices for a file that is taken, in its stored order, as something other than loudspeakers."""
-    is_plain_stereo = channels <= _STEREO and not stated.ambisonics
-    if not stated.labels or stated.is_implied or is_plain_stereo or stated.ambisonics == format:
+    says_little = not stated.labels or stated.is_implied or _is_mono_or_stereo(stated, channels)
+    if says_little or stated.ambisonics == format:
         return _defects(stated)
     return _overruled(stated, channels, format)
 
@@ -204,6 +204,10 @@ def _loose_labels(stated: ChannelLayout, channels: int) -> tuple[str, ...]:
         surrounds = dict(zip(_SIDES + _BACKS, paired("M±110 M±110"), strict=True))
         return tuple(surrounds.get(label, label) for label in labels)
     return labels
+
+
+def _is_mono_or_stereo(stated: ChannelLayout, channels: int) -> bool:
+    return channels <= _STEREO and set(stated.labels) <= {*_FRONT_PAIR, "M+000"}
 
 
 def _defects(stated: ChannelLayout) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from sonoform.io.audio_list import AudioPath, FileList
 from sonoform.io.audio_reader import audio_info
 from sonoform.io.channels.core_audio import aiff_layout, caf_layout
 from sonoform.io.channels.flac import flac_layout, flac_start
-from sonoform.io.channels.masks import mask_layout
+from sonoform.io.channels.masks import mask_layout, ordered_mask
 from sonoform.io.channels.model import UNSTATED, ChannelLayout, ambisonic_layout
 from sonoform.io.channels.ogg import ogg_layout
 from sonoform.io.files import describe
@@ -20,13 +20,14 @@ _STEREO = 2
 def stated_layout(file: AudioPath) -> ChannelLayout:
     """Of a list, only the first file counts, since each of the others starts its layout afresh.
 
-    Nor does that one if it is mono or stereo: such files claim the front whatever they hold.
+    Nor does that one if it is mono, stereo or untagged FLAC: those say the same whatever they hold.
     """
-    path = file.paths[0] if isinstance(file, FileList) else file
-    channels = audio_info(path).channels
-    if isinstance(file, FileList) and channels <= _STEREO:
-        return UNSTATED
-    return read_layout(path, channels)
+    if not isinstance(file, FileList):
+        return read_layout(file, audio_info(file).channels)
+    channels = audio_info(file.paths[0]).channels
+    first = read_layout(file.paths[0], channels)
+    is_default_order = first.is_implied and ordered_mask(first.labels)
+    return UNSTATED if channels <= _STEREO or is_default_order else first
 
 
 def read_layout(path: Path, channels: int) -> ChannelLayout:
