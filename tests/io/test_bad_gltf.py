@@ -82,8 +82,6 @@ def test_the_undamaged_file_loads(saved):
         ("nodes.0.children", [9], 'nodes[0] ("rig"): there is no child nodes[9]'),
         ("nodes.1.mesh", 7, 'nodes[1] ("trees"): there is no meshes[7]'),
         ("nodes.1.mesh", -1, "nodes[1]: mesh: should be greater than or equal to 0"),
-        ("nodes.0.rotation", [0, 0, 0, 0], "its rotation is all zeros"),
-        ("nodes.0.matrix", [2] * 16, "its matrix contradicts"),
         ("nodes.0.scale", [1e300] * 3, "a vertex is NaN, infinite or beyond"),
         ("nodes.1.weights", [1, 1], "it has 1 morph targets, and 2 weights"),
         ("skins.0.joints", [0, 1], "skins[0]: damaged: it has fewer inverse bind matrices"),

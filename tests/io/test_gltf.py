@@ -277,3 +277,10 @@ def test_a_draco_stream_that_claims_a_billion_vertices_is_refused(file, read):
     add_draco(file, header + b"\2\x80\x80\x80\x80\4\1" + wide_corners + rest)
     with pytest.raises(InputError, match=r"meshes\[0\].primitives\[0\]: .*Draco data"):
         read()
+
+
+def test_forbidden_transforms_that_stored_scenes_may_name_still_open(file, read):
+    doubling = np.diag([2.0, 2, 2, 1]).ravel().tolist()
+    mesh = file.mesh(file.accessor(TRIANGLE))
+    file.node(mesh=mesh, rotation=[0, 0, 0, 0], translation=[1, 0, 0], matrix=doubling)
+    assert_allclose(read()[0], 2 * np.add(TRIANGLE, [1, 0, 0]))

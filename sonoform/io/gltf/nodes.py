@@ -14,6 +14,7 @@ Floats = NDArray[np.floating[Any]]
 
 _MOST_NODES = 250_000
 _MOST_SUFFIX_DIGITS = 9
+_UNTURNED = [0.0, 0.0, 0.0, 1.0]
 
 
 class Hierarchy:
@@ -84,27 +85,23 @@ class Hierarchy:
 
     @cached_property
     def local_matrices(self) -> Floats:
-        """(nodes, 4, 4): from each node's frame to its parent's."""
-        for index, node in enumerate(self.nodes):
-            if not any(node.rotation):
-                raise InputError(f"{self.place(index)}: its rotation is all zeros")
+        """(nodes, 4, 4): from each node's frame to its parent's.
+
+        Two things that glTF forbids are read, since stored scenes may name such files: a rotation
+        of zeros is none, and a matrix beside a translation, rotation or scale comes after those.
+        """
+        rotations = [node.rotation if any(node.rotation) else _UNTURNED for node in self.nodes]
         matrices = compose(
             np.reshape([node.translation for node in self.nodes], (-1, 3)),
-            np.reshape([node.rotation for node in self.nodes], (-1, 4)),
+            np.reshape(rotations, (-1, 4)),
             np.reshape([node.scale for node in self.nodes], (-1, 3)),
         )
-        identity = np.eye(4).ravel().tolist()
         for index, node in enumerate(self.nodes):
-            if node.matrix is None or node.matrix == identity:
+            if node.matrix is None:
                 continue
             matrix = np.reshape(node.matrix, (4, 4)).T
-            has_parts = matrices[index].ravel().tolist() != identity
-            if has_parts and not np.allclose(matrix, matrices[index]):
-                raise InputError(
-                    f"{self.place(index)}: its matrix contradicts its translation, rotation and"
-                    " scale; keep one or the other"
-                )
-            matrices[index] = matrix
+            is_repeated = np.allclose(matrix, matrices[index], rtol=1e-5, atol=1e-12)
+            matrices[index] = matrix if is_repeated else matrix @ matrices[index]
         return matrices
 
     @cached_property
