@@ -16,6 +16,8 @@ from sonoform.render.panning import adm_bed_of
 from sonoform.render.spatializers.base import Spatializer
 from sonoform.scene.assets import Asset
 
+_NO_SUBWOOFER = "the layout has no subwoofer, so a master's LFE is left out, as ITU-R BS.2127 says"
+
 
 class BedRenderer:
     """One bed. Channels are played as distant points; Ambisonics is turned, then decoded."""
@@ -32,6 +34,10 @@ class BedRenderer:
         self._turning = Glides(asset.channels)
         self._adm = adm_bed_of(asset)
         self._play_points = spatializer.bed_player(self._adm)
+        panner = spatializer.panner
+        drops_lfe = self._adm and self._adm.effects and not panner.subwoofers and panner.adm_rules()
+        if drops_lfe and _NO_SUBWOOFER not in panner.notices:
+            panner.notices.append(_NO_SUBWOOFER)
 
     def play(self, segments: Any, turns: Floats, read: Callable[[Any], Samples]) -> None:
         """`turns` are the quaternions of the segments' targets, and `read` gives their sound."""

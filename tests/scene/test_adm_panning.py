@@ -323,3 +323,10 @@ def test_a_loud_bed_is_exported_with_a_notice(run, saved, wav, tmp_path):
     bed = {"audio": {"file": wav(tones(count=6)), "format": "5.1"}, "gain_db": 26}
     status, _, stderr = run("export", saved("a.json", {"sources": [bed]}), "-o", tmp_path / "a.wav")
     assert (status, "stored 6 dB lower" in stderr) == (0, True)
+
+
+@pytest.mark.parametrize(("layout", "notes"), [("0+2+0", 1), ("0+5+0", 0)])
+def test_an_lfe_that_is_left_out_is_noted(wav, layout, notes):
+    bed = {"audio": {"file": wav(np.ones((9, 6))), "format": "5.1"}, "panning": {"adm": "polar"}}
+    renderer = Renderer(Scene(sources=[bed, bed]), Vbap(layout))
+    assert sum("LFE is left out" in notice for notice in renderer.notices) == notes

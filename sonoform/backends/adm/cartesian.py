@@ -1,4 +1,4 @@
-"""The allocentric panner of ITU-R BS.2127, section 7.3.10, for places in ADM's cube.
+"""The allocentric panner of ITU-R BS.2127, for places in ADM's cube.
 
 Loudspeakers stand in layers, a layer in rows from back to front, and a row from left to right.
 A sound is balanced at constant power between two layers, within each between two rows, and within

@@ -1,4 +1,4 @@
-"""The mapping rules of ITU-R BS.2127, section 8, for a bed in one of BS.2051's systems.
+"""The mapping rules of ITU-R BS.2127, for a bed in one of BS.2051's systems.
 
 A channel whose loudspeaker is missing takes the first choice whose loudspeakers are all there.
 """

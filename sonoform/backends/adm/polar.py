@@ -1,4 +1,4 @@
-"""The point source panner of ITU-R BS.2127, section 6.1.
+"""The point source panner of ITU-R BS.2127.
 
 It is VBAP with three changes. Where a layer is missing, virtual loudspeakers stand above and below
 the middle ones and fold down onto them, so that height does not smear a sound round the room.

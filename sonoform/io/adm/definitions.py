@@ -38,7 +38,7 @@ PACK_SYSTEMS = {
 }
 """The common packs that are systems of BS.2051, and so have downmix rules."""
 SYSTEMS = tuple(dict.fromkeys(PACK_SYSTEMS.values()))
-# The cube's floor plan (BS.2127 section 11.2): X and Y for the azimuths from ahead round the left.
+# The cube's floor plan in BS.2127: X and Y for the azimuths from ahead round the left.
 _FLOOR_PLAN = {
     0: (0, 1),
     30: (-1, 1),
