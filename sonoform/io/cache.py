@@ -3,8 +3,10 @@
 import hashlib
 import io
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,9 @@ from sonoform.io.files import replacing
 Arrays = dict[str, NDArray[Any]]
 
 _DIGEST = hashlib.sha256().digest_size
+_ROOT = Path(__file__).parents[2]
+# The module, and the names that are taken from it: in brackets, or on the rest of the line.
+_IMPORT = re.compile(rb"^ *(?:from|import) (sonoform[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 
 def cached(key: bytes, prepare: Callable[[], Arrays]) -> Arrays:
@@ -35,3 +40,29 @@ def cached(key: bytes, prepare: Callable[[], Arrays]) -> Arrays:
     with suppress(OutputError), replacing(path) as draft:
         draft.write_bytes(buffer.getvalue() + hashlib.sha256(buffer.getvalue()).digest())
     return arrays
+
+
+@cache
+def code_digest(module: str) -> bytes:
+    """For a key: of a module and all that it imports from any part of the package, however deep.
+
+    Nothing is imported, so a result that is found in the cache costs none of its libraries.
+    """
+    digest = hashlib.sha256()
+    modules = [module]
+    for known in modules:
+        source = _source_of(known)
+        digest.update(source)
+        for package, members in _IMPORT.findall(source):
+            names = [package, *(package + b"." + name for name in re.findall(rb"\w+", members))]
+            modules += [name for name in map(bytes.decode, names) if name not in modules]
+    return digest.digest()
+
+
+def _source_of(module: str) -> bytes:
+    """Nothing for a name within a module."""
+    path = _ROOT.joinpath(*module.split("."))
+    for file in (path.with_suffix(".py"), path / "__init__.py"):
+        with suppress(FileNotFoundError, NotADirectoryError):
+            return file.read_bytes()
+    return b""

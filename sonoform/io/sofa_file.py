@@ -15,6 +15,9 @@ Floats = NDArray[np.floating[Any]]
 
 _MOST_VALUES = 1 << 27
 _LARGEST_BYTES = 1 << 30
+_LARGEST_VALUE = 1e12  # Above any integer sample, and safe to square in single precision.
+_AUDIO_RATES = (1000, 768000)
+_WIDEST_DELAY_SECONDS = 1.0  # Between the shortest and the longest in `Data.Delay`.
 
 
 def require_sofa(path: Path) -> None:
@@ -51,30 +54,66 @@ def open_sofa(path: Path) -> Iterator[Any]:
         raise InputError(f"{path}: damaged, or not a SOFA file: {describe(error)}") from None
 
 
-def values_of(file: Any, name: str) -> Floats:
-    """A variable that must be there, and finite."""
+def values_with_gaps(file: Any, name: str) -> Floats:
+    """A variable that must be there, with NaN wherever a value is missing or absurd."""
     if name not in file.variables:
         raise InputError(f"not the kind of SOFA file that is needed: it has no {name}")
-    if file[name].size > _MOST_VALUES:
+    variable = file[name]
+    if variable.size > _MOST_VALUES:
         raise InputError(f"{name} holds more than {_MOST_VALUES:,} values")
-    values = np.ma.filled(np.ma.asarray(file[name][:], np.float64), np.nan)
-    if not np.isfinite(values).all():
+    if not variable.size:
+        raise InputError(f"{name} is empty")
+    # Some writers declare 0 as the mark of a missing value, and then store zeros as data.
+    if getattr(variable, "_FillValue", None) == 0:
+        variable.set_auto_mask(False)
+    values = np.ma.filled(np.ma.asarray(variable[:], np.float64), np.nan)
+    return np.where(np.abs(values) <= _LARGEST_VALUE, values, np.nan)
+
+
+def values_of(file: Any, name: str) -> Floats:
+    """A variable that must be there, and finite."""
+    values = values_with_gaps(file, name)
+    if np.isnan(values).any():
         raise InputError(f"{name} holds missing, NaN or infinite values")
-    return np.asarray(values)
+    return values
 
 
-def points_of(file: Any, name: str, default: tuple[float, float, float] | None = None) -> Floats:
-    """A variable's Cartesian points, (count, 3)."""
-    if default and name not in file.variables:
-        return np.array([default])
-    values = values_of(file, name)
-    values = values[..., 0] if values.ndim == 3 else values.reshape(-1, 3)
-    typed = "ListenerView" if name == "ListenerUp" and "ListenerView" in file.variables else name
-    if "spherical" not in str(getattr(file[typed], "Type", "cartesian")).lower():
-        return values
-    in_radians = str(getattr(file[typed], "Units", "")).lower().startswith("rad")
-    turn, lift = values[:, :2].T if in_radians else np.radians(values[:, :2].T)
-    level = np.cos(lift)
-    return np.asarray(
-        np.stack([level * np.cos(turn), level * np.sin(turn), np.sin(lift)], 1) * values[:, 2:]
-    )
+def convention_of(file: Any) -> str:
+    """Such as "SimpleFreeFieldHRIR", or nothing if the file does not say."""
+    return str(getattr(file, "SOFAConventions", ""))
+
+
+def sample_rate_of(file: Any) -> float:
+    """The one rate of all measurements."""
+    rates = values_of(file, "Data.SamplingRate")
+    if np.ptp(rates):
+        raise InputError("its measurements have different sample rates")
+    return audio_rate(float(rates.flat[0]))
+
+
+def audio_rate(rate: float) -> float:
+    """`rate`, if sound can be sampled at it."""
+    lowest, highest = _AUDIO_RATES
+    if not lowest <= rate <= highest:
+        raise InputError(f"its sample rate, {rate:g} Hz, is not an audio rate")
+    return rate
+
+
+def delays_of(file: Any, responses: Floats, rate: float) -> Floats:
+    """`Data.Delay`: (measurements, receivers), in frames to be added to the responses."""
+    shape = responses.shape[:2]
+    if "Data.Delay" not in file.variables:
+        return np.zeros(shape)
+    stored = values_of(file, "Data.Delay")
+    try:
+        delays = np.broadcast_to(stored[..., 0] if stored.ndim == 3 else stored, shape)
+    except ValueError:
+        raise InputError(
+            f"Data.Delay is shaped {stored.shape}, for {shape[0]} measurements"
+            f" by {shape[1]} receivers"
+        ) from None
+    if (seconds := np.ptp(delays) / rate) > _WIDEST_DELAY_SECONDS:
+        raise InputError(
+            f"Data.Delay varies by {seconds:.3g} s, and may vary by {_WIDEST_DELAY_SECONDS:g} s"
+        )
+    return delays

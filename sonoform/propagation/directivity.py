@@ -10,7 +10,7 @@ from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled.jit import helper, kernel
 from sonoform.dsp.compiled.memory import address_of, array_at
 from sonoform.dsp.filters.bands import BANDS, OCTAVES, octave_weights
-from sonoform.dsp.spatial.sphere import cube_cell, cube_nodes, even_directions, unit
+from sonoform.dsp.spatial.sphere import cube_cell, cube_nodes, even_directions
 from sonoform.dsp.spatial.triangulation import triangulate
 from sonoform.geometry.vectors import Vector, vector
 from sonoform.io.directivity import read_radiation
@@ -86,11 +86,10 @@ def _sample(directivity: Any) -> Floats:
 
 def _measured(file: Path, nodes: Floats) -> Floats:
     """Magnitudes with 1 straight ahead, since the source's audio is what is heard there."""
-    places, hertz, powers = read_radiation(file)
-    directions, rows = np.unique(unit(places).round(4) + 0.0, axis=0, return_index=True)
+    directions, hertz, powers = read_radiation(file)
     weights = octave_weights(hertz) + 1e-9 / (1 + np.log2((hertz[:, None] + 1) / OCTAVES) ** 8)
-    bands = powers[rows] @ weights
-    mesh = triangulate(unit(directions), 120, split_polygons=False)
+    bands = powers @ weights
+    mesh = triangulate(directions, 120, split_polygons=False)
     stand_ins = mesh.stand_ins(len(bands))
     bands = np.vstack([bands, stand_ins @ bands / stand_ins.sum(axis=1, keepdims=True)])
     corners, shares = mesh.locate(np.vstack([[1.0, 0.0, 0.0], nodes]))

@@ -17,6 +17,8 @@ Steering = Callable[[Ints, Floats], Spectra]
 
 ARRAYS = ("ambix", "fuma", "tetra", "em32")
 _SPEED = 343.0
+_FEWEST_DIRECTIONS = 16
+_LEVELLED_HERTZ = (300, 1500)
 _TETRA_METRES, _EM32_METRES = 0.02, 0.042
 # Front left up, front right down, back left down, back right up.
 _TETRA = unit(np.array([[1.0, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]))
@@ -89,14 +91,29 @@ def _rigid_sphere(hertz: Floats) -> Steering:
 
 def _measured(file: Path, hertz: Floats) -> tuple[Steering, int]:
     """The nearest measured direction, less the set's common delay, at unit mean power round 1 kHz."""
-    places, responses, rate = read_array_responses(file)
-    if len(places) < 16:
-        raise InputError(f"{file}: it has {len(places)} directions, too few to find sources with")
-    times = (np.arange(responses.shape[2]) - np.sum(responses**2, axis=(0, 1)).argmax()) / rate
+    positions, responses, delays, rate = read_array_responses(file)
+    measured = unit(positions)
+    count = len(np.unique(measured.round(3) + 0.0, axis=0))  # Adding 0 makes -0 equal to 0.
+    if count < _FEWEST_DIRECTIONS:
+        raise InputError(
+            f"{file}: SourcePosition and ListenerView give {count} of the"
+            f" {_FEWEST_DIRECTIONS} directions that are needed to find sources"
+        )
+    peak = np.sum(responses**2, axis=(0, 1)).argmax()
+    times = (np.arange(responses.shape[2]) - peak) / rate
     turns = np.exp(-2j * np.pi * np.outer(times, hertz)) * (hertz < rate / 2)
     spectra: Array = (responses.astype(np.float32) @ turns.astype(np.complex64)).T
-    spectra /= np.sqrt(np.mean(np.abs(spectra[(hertz > 300) & (hertz < 1500)]) ** 2))
-    measured = unit(places)
-    return lambda bins, directions: spectra[bins][
-        :, :, (directions @ measured.T).argmax(axis=1)
-    ], responses.shape[1]
+    if np.ptp(delays):
+        seconds = (delays - delays.mean()).T / rate
+        spectra *= np.exp(-2j * np.pi * hertz[:, None, None] * seconds)
+    lowest, highest = _LEVELLED_HERTZ
+    power = np.mean(np.abs(spectra[(hertz > lowest) & (hertz < highest)]) ** 2)
+    if not power:
+        raise InputError(f"{file}: its responses hold nothing from {lowest} to {highest} Hz")
+    spectra /= np.sqrt(power)
+
+    def steering(bins: Ints, directions: Floats) -> Spectra:
+        nearest = (directions @ measured.T).argmax(axis=1)
+        return np.asarray(spectra[bins][:, :, nearest])
+
+    return steering, responses.shape[1]

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import scipy
 
 from sonoform.dsp.arrays import Floats, Ints, Samples
 from sonoform.dsp.spatial.triangulation import Triangulation
 from sonoform.errors import InputError, located, suggestion
-from sonoform.io.cache import Arrays, cached
+from sonoform.io.cache import Arrays, cached, code_digest
 from sonoform.io.files import require_file
 from sonoform.io.sofa import read_hrirs
 from sonoform.render.backend import Backend, FilterPanner
@@ -80,9 +81,8 @@ def _head(path: Path, version: object, sample_rate: int, equalise: bool) -> _Hea
         with located(str(path)):
             return prepare_head(hrirs, sample_rate, equalise)
 
-    recipe = (
-        Path(__file__).with_name("hrtf.py").read_bytes() + repr((sample_rate, equalise)).encode()
-    )
+    settings = (sample_rate, equalise, np.__version__, scipy.__version__)
+    recipe = code_digest(__name__) + repr(settings).encode()
     arrays = cached(hashlib.sha256(path.read_bytes()).digest() + recipe, prepare)
     mesh = Triangulation(*(arrays[field] for field in Triangulation._fields))
     notices = [f"{path.name}: {text}" for text in arrays["notices"]]

@@ -1,7 +1,8 @@
 """Preparing measured head responses for rendering.
 
-Responses are resampled, split into an onset delay and an aligned filter, filled in to cover the
-sphere densely, equalised and shortened. Aligned filters can be averaged without comb filtering.
+Responses are repaired, resampled, split into an onset delay and an aligned filter, filled in to
+cover the sphere densely, equalised and shortened. Aligned filters can be averaged without comb
+filtering. Last, the delays between the ears are checked against those that were measured.
 """
 
 import math
@@ -11,6 +12,10 @@ import numpy as np
 import scipy.fft
 from scipy.spatial import KDTree
 
+from sonoform.backends.binaural.bass import restore_bass
+from sonoform.backends.binaural.cues import changed_delays, cue_spectra
+from sonoform.backends.binaural.onsets import onsets_of, smoothed
+from sonoform.backends.binaural.repairs import repair
 from sonoform.dsp.arrays import Floats, Ints, Samples, Spectra
 from sonoform.dsp.filters.spectra import fall, minimum_phase, smooth_octaves
 from sonoform.dsp.spatial.sphere import even_directions, unit
@@ -22,23 +27,19 @@ from sonoform.io.sofa import Hrirs
 _LEAD_SECONDS = 64 / 48000  # Before the mean onset: room for the nearer ear and for pre-ringing.
 _LENGTHS = (4, 6, 8, 12, 16, 24, 32)  # The filter lengths to try, in leads.
 _SHORTENING_DB = 0.12  # The RMS change of spectrum that a shorter filter may cause.
-_SAME_DIRECTION = math.radians(0.05)
-_SMOOTHING, _SMOOTHING_NEIGHBOURS = math.radians(5), 32
 _FILL_SPACING = math.radians(4)
 _CAP_DEGREES = 70  # An unmeasured cap wider than this gets the mean of its rim at its centre.
 _LARGEST_BOOST_DB = 20
-_BASS_HERTZ = (100, 800)  # Where a measurement's bass may give way to noise.
-_NOISY, _SOUND = 0.4, 0.6  # Shares of the bass power that all directions have in common.
 _EDGE = 0.9  # Of the Nyquist frequency: responses fade out from here.
 
 
 def prepare_head(hrirs: Hrirs, sample_rate: int, equalise: bool) -> Arrays:
     """The arrays of a filter panner and its triangulation, and notices for the user."""
-    chosen, notices = _one_per_direction(hrirs)
-    directions = unit(hrirs.positions[chosen])
+    hrirs, expected_seconds, notices = repair(hrirs)
+    directions = unit(hrirs.positions)
     lead = 16 * math.ceil(_LEAD_SECONDS * sample_rate / 16)
-    spectra, delays = _align(hrirs, chosen, sample_rate, lead)
-    if equalise and (hertz := _restore_bass(spectra, sample_rate, lead)):
+    spectra, delays = _align(hrirs, expected_seconds, sample_rate, lead)
+    if equalise and (hertz := restore_bass(spectra, sample_rate, lead)):
         notices.append(f"it holds only noise below {hertz:.0f} Hz, so its bass is modelled")
     spectra, delays, directions, widest = _fill(spectra, delays, directions)
     if widest > 130:
@@ -58,91 +59,31 @@ def prepare_head(hrirs: Hrirs, sample_rate: int, equalise: bool) -> Arrays:
         spectra *= _equaliser(np.tensordot(shares, np.abs(spectra) ** 2, 1).mean(axis=0), place)
     spectra *= fall((place - _EDGE) / (1 - _EDGE)).astype(np.float32)
     filters = _shorten(spectra, delays, lead, place * band * sample_rate / 2, place < 0.8)
+    measured = slice(len(hrirs.responses))  # The directions that were filled in come after them.
+    notices += changed_delays(
+        cue_spectra(hrirs.responses, hrirs.delays, hrirs.sample_rate),
+        cue_spectra(filters[measured], delays[measured], sample_rate),
+    )
     extras = {"lead": np.array(lead), "notices": np.array(notices, str)}
     return {"filters": filters, "delays": delays, **extras, **mesh._asdict()}
 
 
-def _one_per_direction(hrirs: Hrirs) -> tuple[Ints, list[str]]:
-    """Of measurements in one direction, the farthest."""
-    radii = np.linalg.norm(hrirs.positions, axis=1)
-    order = np.argsort(-radii.round(3), kind="stable")
-    pairs = KDTree(unit(hrirs.positions[order])).query_pairs(_SAME_DIRECTION, output_type="ndarray")
-    chosen = np.sort(np.delete(order, pairs[:, 1]))
-    several = len(pairs) and np.ptp(radii[order[pairs]], axis=1).max() > 0.01
-    return chosen, ["of its several distances, the farthest is used"] if several else []
-
-
-def _onsets(responses: Floats) -> Floats:
-    """The delay in frames at which each response best matches its minimum-phase twin."""
-    size = 2 * scipy.fft.next_fast_len(responses.shape[-1] + 32)
-    finer = 4
-    onsets = np.empty(responses.shape[:2])
-    for start in range(0, len(responses), 256):
-        spectra = scipy.fft.rfft(responses[start : start + 256], size)
-        sizes = np.abs(spectra)
-        twins = minimum_phase(np.maximum(sizes, 1e-3 * sizes.max(axis=-1, keepdims=True)))
-        # Low frequencies decide, since a shadowed ear's highs come by two paths.
-        match = scipy.fft.irfft(
-            spectra * twins.conj() / (1 + np.linspace(0, 8, size // 2 + 1) ** 2), finer * size
-        )
-        match *= np.sign(np.sum(match**3))
-        peak = match.argmax(axis=-1)[..., None]
-        low, top, high = (
-            np.take_along_axis(match, (peak + n) % (finer * size), -1) for n in (-1, 0, 1)
-        )
-        frames = (peak + 0.5 * (low - high) / (low - 2 * top + high - 1e-30))[..., 0] / finer
-        onsets[start : start + 256] = (frames + size / 4) % size - size / 4
-    return onsets
-
-
-def _smoothed(onsets: Floats, directions: Floats) -> Floats:
-    """Averaged over near directions, which a sparse set has none of.
-
-    A shadowed ear's onset leaps from one way round the head to the other. Its response does not,
-    so neighbours that were aligned by those onsets would cancel.
-    """
-    nearest = range(1, min(_SMOOTHING_NEIGHBOURS, len(directions)) + 1)
-    gaps, neighbours = KDTree(directions).query(directions, list(nearest))
-    weights = np.exp(-0.5 * (gaps / _SMOOTHING) ** 2)[..., None]
-    return np.asarray(np.sum(weights * onsets[neighbours], axis=1) / weights.sum(axis=1))
-
-
-def _align(hrirs: Hrirs, chosen: Ints, sample_rate: int, lead: int) -> tuple[Spectra, Floats]:
+def _align(
+    hrirs: Hrirs, expected_seconds: Floats, sample_rate: int, lead: int
+) -> tuple[Spectra, Floats]:
     """Spectra at the new rate with their onsets at `lead`, and the onsets in new frames."""
-    responses = hrirs.responses[chosen]
-    stated = hrirs.delays[chosen]
-    onsets = _smoothed(_onsets(responses) + stated, unit(hrirs.positions[chosen])) - stated
+    responses = hrirs.responses
+    stated = hrirs.delays
+    onsets = smoothed(onsets_of(hrirs, expected_seconds) + stated, unit(hrirs.positions)) - stated
     ratio = Fraction(sample_rate / hrirs.sample_rate).limit_denominator(1000)
     least = max(responses.shape[2] + 4 * lead / ratio, 12 * lead / ratio)
     size = 2 * ratio.denominator * math.ceil(least / (2 * ratio.denominator))
     new_size = int(size * ratio)
     bins = min(size, new_size) // 2
-    spectra = np.zeros((len(chosen), 2, new_size // 2 + 1), np.complex64)
+    spectra = np.zeros((len(responses), 2, new_size // 2 + 1), np.complex64)
     shifts = (lead - onsets * float(ratio))[..., None] * (-2j * np.pi * np.arange(bins) / new_size)
     spectra[..., :bins] = scipy.fft.rfft(responses, size)[..., :bins] * np.exp(shifts)
     return spectra, (onsets + stated) * float(ratio)
-
-
-def _restore_bass(spectra: Spectra, sample_rate: int, lead: int) -> float:
-    """Replace bass that a small loudspeaker could not measure, and return up to what frequency.
-
-    A head is small against these waves, so with onsets removed all directions must nearly agree.
-    """
-    hertz = np.linspace(0, sample_rate / 2, spectra.shape[2])
-    low = spectra[..., hertz <= 2 * _BASS_HERTZ[1]]
-    hertz = hertz[: low.shape[2]]
-    mean = low.mean(axis=(0, 1))
-    shared = np.abs(mean) ** 2 / (np.mean(np.abs(low) ** 2, axis=(0, 1)) + 1e-30)
-    judged = np.flatnonzero((hertz >= _BASS_HERTZ[0]) & (hertz <= _BASS_HERTZ[1]))
-    sound = judged[shared[judged] > _SOUND]
-    if shared[judged[0]] > _NOISY or not len(sound):
-        return 0.0
-    edge = sound[0]
-    delay = np.exp(-2j * np.pi * hertz * lead / sample_rate)
-    phase = np.angle(mean[edge] / delay[edge]) * np.minimum(hertz / hertz[edge], 1)
-    model = np.where(hertz < hertz[edge], np.abs(mean[edge]) * delay * np.exp(1j * phase), mean)
-    spectra[..., : len(hertz)] += (model - low) * fall(2 * (hertz / hertz[edge] - 1))
-    return float(hertz[edge])
 
 
 def _fill(
