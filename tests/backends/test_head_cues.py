@@ -96,11 +96,13 @@ def test_an_inverted_set_with_loud_rumble_for_bass(played):
 
 
 def test_a_real_head_with_weak_and_late_bass_keeps_its_delays(played):
-    """As in the ARI sets: a shadowed ear then matches its minimum-phase twin best a cycle off."""
+    """As in the ARI sets: a deeply shadowed ear matches its minimum-phase twin best far off."""
     with netCDF4.Dataset(default_head()) as file:
         positions, stored = (np.array(file[name][:]) for name in ("SourcePosition", "Data.IR"))
     rows = (np.abs(positions[:, 1]) < 0.01) | (np.arange(len(positions)) % 17 == 0)
     spectra = np.fft.rfft(np.pad(stored[rows], ((0, 0), (0, 0), (32, 96))))
+    farness = np.transpose(toward(*positions[rows].T[:2]))[:, 1:2, None] * [[-1], [1]]
+    spectra *= np.hypot(1, HERTZ / 1500) ** (-4 * np.maximum(farness, 0))
     turning = 1j * HERTZ / 1200
     loudspeaker = (1 - turning) / (1 + turning) * HERTZ**2 / (HERTZ**2 + 500**2)
     noise = np.random.default_rng(0).standard_normal(spectra.shape) * (HERTZ < 300)
