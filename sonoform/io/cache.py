@@ -36,7 +36,7 @@ def cached(key: bytes, prepare: Callable[[], Arrays]) -> Arrays:
             with np.load(io.BytesIO(data)) as archive:
                 return dict(archive)
     arrays, buffer = prepare(), io.BytesIO()
-    np.savez(buffer, allow_pickle=False, **arrays)
+    np.savez(buffer, **arrays)  # type: ignore[arg-type]  # numpy 2.0 has no allow_pickle.
     with suppress(OutputError), replacing(path) as draft:
         draft.write_bytes(buffer.getvalue() + hashlib.sha256(buffer.getvalue()).digest())
     return arrays
