@@ -74,7 +74,7 @@ def test_a_source_is_dragged_heard_saved_and_rendered(page, launch, saved, tmp_p
     studio = launch("studio", file, "--port", 0, *options)
     address, errors, requests = studio.line_with("http://127.0.0.1:"), [], []
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.on("pageerror", errors.append)
+    page.on("pageerror", lambda event: errors.append(event))
     page.on("request", lambda request: requests.append(request.url))
     page.goto(address)
     expect(fields(page, "Name")).to_have_value(MARKUP)
