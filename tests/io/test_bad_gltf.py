@@ -90,7 +90,7 @@ def test_the_undamaged_file_loads(saved):
         ("accessors.0.type", "VEC2", "POSITION: accessors[0]: should be VEC3, not VEC2"),
         ("accessors.0.bufferView", None, "accessors[0] holds no data"),
         ("accessors.1.count", 2, "its 2 corners are not whole triangles"),
-        ("accessors.1.componentType", 5122, "its indices are not unsigned"),
+        ("accessors.1.normalized", True, "its indices are not unsigned"),
         ("accessors.2.count", 1, "accessors[2]: sparse: damaged: it replaces element 1 of 1"),
         ("bufferViews.0.byteStride", 4, "has a byteStride of 4"),
         ("buffers.0.uri", "gone.bin", "gone.bin: file not found"),

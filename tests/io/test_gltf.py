@@ -284,3 +284,16 @@ def test_forbidden_transforms_that_stored_scenes_may_name_still_open(file, read)
     mesh = file.mesh(file.accessor(TRIANGLE))
     file.node(mesh=mesh, rotation=[0, 0, 0, 0], translation=[1, 0, 0], matrix=doubling)
     assert_allclose(read()[0], 2 * np.add(TRIANGLE, [1, 0, 0]))
+
+
+def test_harmless_habits_of_exporters_do_not_stop_a_file(file, read):
+    corners = file.accessor(np.arange(3, dtype="i2"))
+    file.node(mesh=file.mesh(indices=corners, material=-1), skin=-1)
+    file.tree["extensionsRequired"] = ["GOOGLE_texture_basis", "KHR_technique_webgl", "MSFT_lod"]
+    assert_allclose(read()[0], TRIANGLE)
+
+
+def test_a_negative_index_is_refused(file, read):
+    file.node(mesh=file.mesh(indices=file.accessor(np.array([0, 1, -1], "i2"))))
+    with pytest.raises(InputError, match="indices are not unsigned"):
+        read()

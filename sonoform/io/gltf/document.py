@@ -29,24 +29,26 @@ _SHAPE_EXTENSIONS = (
     "KHR_mesh_quantization",
     "KHR_meshopt_compression",
 )
-# How the names begin of extensions that leave every triangle where it is.
+# How the names go on, after any vendor's prefix, of extensions that leave every triangle where it is.
 _HARMLESS_EXTENSIONS = (
-    "EXT_lights_",
-    "EXT_materials_",
-    "EXT_texture_",
-    "KHR_animation_pointer",
-    "KHR_audio",
-    "KHR_interactivity",
-    "KHR_lights_",
-    "KHR_materials_",
-    "KHR_node_hoverability",
-    "KHR_node_selectability",
-    "KHR_node_visibility",
-    "KHR_techniques_webgl",
-    "KHR_texture_",
-    "KHR_xmp",
-    "MSFT_packing_",
-    "MSFT_texture_",
+    "animation_pointer",
+    "audio",
+    "blend",
+    "interactivity",
+    "lightmap",
+    "lights_",
+    "lod",
+    "materials_",
+    "mesh_features",
+    "mesh_manifold",
+    "node_hoverability",
+    "node_selectability",
+    "node_visibility",
+    "packing_",
+    "structural_metadata",
+    "technique",
+    "texture_",
+    "xmp",
 )
 
 
@@ -150,7 +152,8 @@ def _check_readable(root: Root) -> None:
     unknown = [
         name
         for name in root.extensions_required
-        if name not in _SHAPE_EXTENSIONS and not name.startswith(_HARMLESS_EXTENSIONS)
+        if name not in _SHAPE_EXTENSIONS
+        and not name.partition("_")[2].startswith(_HARMLESS_EXTENSIONS)
     ]
     if unknown:
         raise InputError(f"it requires {', '.join(unknown)}, which is not read; export it without")

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
 from sonoform.io.records import Number, Record
@@ -12,6 +12,8 @@ _LONGEST_STRIDE_BYTES = 256
 TRIANGLES, TRIANGLE_STRIP, TRIANGLE_FAN = 4, 5, 6  # Lower modes are points and lines.
 
 Whole = Annotated[int, Field(ge=0, le=_LARGEST_WHOLE)]
+# Some exporters write -1 for a reference to nothing.
+Reference = Annotated[Whole | None, BeforeValidator(lambda index: None if index == -1 else index)]
 Stride = Annotated[int, Field(ge=0, le=_LONGEST_STRIDE_BYTES)]
 Vector = tuple[Number, Number, Number]
 
@@ -135,7 +137,7 @@ class Primitive(Part):
 
     attributes: dict[str, Whole]
     indices: Whole | None = None
-    material: Whole | None = None
+    material: Reference = None
     mode: Annotated[int, Field(ge=0, le=TRIANGLE_FAN)] = TRIANGLES
     targets: list[dict[str, Whole]] | None = None
     extensions: PrimitiveExtensions | None = None
@@ -191,7 +193,7 @@ class Node(Entry):
     rotation: tuple[Number, Number, Number, Number] = (0.0, 0.0, 0.0, 1.0)
     scale: Vector = (1.0, 1.0, 1.0)
     mesh: Whole | None = None
-    skin: Whole | None = None
+    skin: Reference = None
     weights: list[Number] | None = None
     extensions: NodeExtensions | None = None
 

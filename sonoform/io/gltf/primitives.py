@@ -86,7 +86,8 @@ class Surface:
         if self._primitive.indices is None:
             return _assemble(np.arange(vertex_count), self._primitive.mode)
         indices = self._stored("indices", self._primitive.indices, "SCALAR")
-        if indices.dtype.kind != "u":
+        # glTF forbids signed types, but some exporters use them.
+        if indices.dtype.kind == "f" or indices.min(initial=0) < 0:
             raise InputError("damaged: its indices are not unsigned whole numbers")
         return _assemble(indices, self._primitive.mode)
 
