@@ -195,10 +195,36 @@ def ffmpeg_layouts():
 def test_what_ffmpeg_writes_is_read_in_its_order(saved, tmp_path, layout, mask):
     audio = tones(mask.bit_count())
     audio[:, 3] = RUMBLE
-    files = [tmp_path / f"a.{suffix}" for suffix in ("wav", "flac", "caf", "ogg", "opus")]
+    suffixes = ("wav", "w64", "flac", "caf", "aiff", "ogg", "opus")
+    files = [tmp_path / f"a.{suffix}" for suffix in suffixes]
     ffmpeg("-i", saved("source.wav", extensible(audio, mask)), *files)
     for file in files:
         assert origins(bed(file, layout).render()) == origins(audio), file.name
+        assert layout == "quad" or measure(file).format == layout, file.name
+
+
+def test_flac_as_release_1_wrote_it_keeps_its_order(tmp_path):
+    soundfile.write(file := tmp_path / "a.flac", tones(8), RATE, "PCM_24")
+    renderer = bed(file, "0+7+0")
+    assert origins(renderer.render()) == [1, 2, 3, 4, 5, 6, 7, 8]
+    assert "taken in the order of 0+7+0" in told(renderer)
+    assert not told(bed(file, "7.1"))
+
+
+def test_aiff_with_its_layout_after_the_common_chunk_is_believed(tmp_path):
+    soundfile.write(file := tmp_path / "a.aiff", tones(8), RATE)
+    head, mark, rest = file.read_bytes()[8:].partition(b"SSND")
+    body = head + struct.pack(">4s4I", b"CHAN", 12, 128 << 16 | 8, 0, 0) + mark + rest
+    file.write_bytes(b"FORM" + struct.pack(">I", len(body)) + body)
+    assert_plays(bed(file, "7.1"), "M+030 M-030 M+000 LFE1 M+090 M-090 M+135 M-135")
+
+
+@quick
+@given(size=st.integers(0, 80) | st.integers(0, 2**64 - 1), rest=st.binary(max_size=80))
+def test_a_damaged_wave64_header_does_no_harm(saved, size, rest):
+    for name in (b"fmt ", b"junk"):
+        data = b"riff" + bytes(36) + struct.pack("<4s12xQ", name, size) + rest
+        assert len(read_layout(saved("a.w64", data), 6).labels) <= 6
 
 
 def test_flac_holds_the_backs_before_the_sides(written, run, saved, tmp_path):

@@ -159,9 +159,12 @@ def caf_layout(file: BinaryIO, channels: int) -> ChannelLayout:
 
 def aiff_layout(file: BinaryIO, channels: int) -> ChannelLayout:
     """For a file that begins with "FORM"."""
+    is_ffmpegs = True  # It signs no AIFF file, but puts the layout ahead of the common chunk.
     for name, _, size in _chunks(file, _AIFF_START, _AIFF_CHUNK):
-        if name == b"CHAN":
-            return _layout(file.read(min(size, _MOST_BYTES)), channels, is_ffmpegs=False)
+        if name == b"COMM":
+            is_ffmpegs = False
+        elif name == b"CHAN":
+            return _layout(file.read(min(size, _MOST_BYTES)), channels, is_ffmpegs)
     return UNSTATED
 
 

@@ -13,6 +13,7 @@ _TAG = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK="
 _MASK = re.compile(rb"0x0*([0-9a-f]{1,8})", re.IGNORECASE)
 _COMMENT_BLOCK = 4
 _LAST_BLOCK = 0x80
+_SECOND_BLOCK = 42  # Bytes of the mark and the stream information.
 _MOST_BLOCKS = 1000
 _MOST_COMMENTS = 10_000
 _LONGEST_TAG = 100  # Bytes that are read of each comment, which may hold a whole picture.
@@ -78,7 +79,19 @@ def flac_layout(file: BinaryIO, channels: int) -> ChannelLayout:
                 return mask_layout(int(found[1], 16), channels, "its channel mask")
             defect = "its channel mask tag is not a hexadecimal number"
     default = mask_layout(_DEFAULT_MASKS.get(channels, 0), channels, "FLAC's channel order")
-    return default._replace(is_implied=True, defect=defect)
+    return default._replace(is_implied=True, defect=defect, is_as_given=_is_libsndfiles(file))
+
+
+def _is_libsndfiles(file: BinaryIO) -> bool:
+    """It writes libFLAC's name and no other metadata. The `flac` command adds a seek table."""
+    file.seek(_SECOND_BLOCK)
+    block = file.read(_LONGEST_TAG)
+    vendor_bytes = int.from_bytes(block[4:8], "little")
+    return (
+        block[:1] == bytes([_LAST_BLOCK | _COMMENT_BLOCK])
+        and block[8:].startswith(b"reference libFLAC")
+        and block[8 + vendor_bytes :].startswith(bytes(4))
+    )
 
 
 def write_mask(path: Path, mask: int) -> None:

@@ -71,6 +71,9 @@ def assign(
     left = iter(label for label in wanted if label not in placed)
     labels = tuple(label or next(left) for label in placed)
     notices = _defects(stated)
+    if labels != wanted and stated.is_as_given:  # As release 1 wrote 0+7+0 in FLAC.
+        kept = f"libsndfile wrote it with no mask, so it is taken in the order of {format}"
+        return Assignment(format, wanted, (*notices, f"{kept}, not in {stated.evidence}"))
     if labels != wanted:
         notices += (f"by {stated.evidence}, the channels are {' '.join(labels)}",)
     if unplaced := [channel for channel, label in enumerate(placed) if not label]:

@@ -10,10 +10,11 @@ from sonoform.io.channels.flac import flac_layout, flac_start
 from sonoform.io.channels.masks import mask_layout, ordered_mask
 from sonoform.io.channels.model import UNSTATED, ChannelLayout, ambisonic_layout
 from sonoform.io.channels.ogg import ogg_layout
+from sonoform.io.channels.wave64 import wave64_layout
 from sonoform.io.files import describe
 from sonoform.io.riff import is_wave, read_wave
 
-_READERS = {b"OggS": ogg_layout, b"caff": caf_layout, b"FORM": aiff_layout}
+_READERS = {b"OggS": ogg_layout, b"caff": caf_layout, b"FORM": aiff_layout, b"riff": wave64_layout}
 _STEREO = 2
 
 

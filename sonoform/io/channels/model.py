@@ -40,6 +40,8 @@ class ChannelLayout(NamedTuple):
     """It is only the container's order for so many channels, which any other content gets too."""
     defect: str = ""
     """What is wrong with the statement, for a notice."""
+    is_as_given: bool = False
+    """Its writer stores channels in the order that it gets them, whatever the container implies."""
 
 
 UNSTATED = ChannelLayout()
