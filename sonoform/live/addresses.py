@@ -9,7 +9,7 @@ from sonoform.geometry.motion.animation import ORIENTATION
 from sonoform.live.adm_osc import AdmOsc
 from sonoform.live.faders import Faders
 from sonoform.live.head import TRACKER_VERBS, Head
-from sonoform.live.messages import Reply, check_verb, counted, matching, named, one
+from sonoform.live.messages import Reply, check_verb, counted, for_each, matching, named, one
 from sonoform.live.player import Player
 from sonoform.live.poses import ANGLES, angles_of
 
@@ -39,8 +39,8 @@ class Addresses:
                 case ["listener"]:
                     self._listener(verb, numbers)
                 case ["source", _, *_]:
-                    for name in self._sources_named("/".join(route[1:])):
-                        self._source(name, verb, numbers)
+                    names = self._sources_named("/".join(route[1:]))
+                    yield from for_each(names, lambda name: self._source(name, verb, numbers))
                 case ["obstacle", _, *_]:
                     check_verb(verb, _POSE_VERBS)
                     self._player.set_obstacle("/".join(route[1:]), **_pose(verb, numbers))

@@ -12,7 +12,7 @@ from sonoform.errors import InputError
 from sonoform.geometry.motion.animation import ORIENTATION, POSITION
 from sonoform.live.faders import LOUDEST_DB, Faders, state_of
 from sonoform.live.head import Head
-from sonoform.live.messages import Reply, check_verb, counted, matching, named, one
+from sonoform.live.messages import Reply, check_verb, counted, for_each, matching, named, one
 from sonoform.live.player import Player
 from sonoform.live.poses import ANGLES, angles_of
 from sonoform.scene.axes import from_native
@@ -65,16 +65,16 @@ class AdmOsc:
         return []
 
     def objects(self, pattern: str, verb: str, numbers: list[float]) -> Iterator[Reply]:
-        """Act on `/adm/obj/PATTERN/VERB`. Each reply is made only when it is taken."""
+        """Act on `/adm/obj/PATTERN/VERB`. It acts, and makes each reply, only as it is iterated."""
         check_verb(verb.lower(), _VERBS if numbers else (*_VERBS, "name"))
         names = {str(n): name for n, name in enumerate(self._player.stream.commands.sources, 1)}
         if not (found := matching(pattern, names)):
             raise InputError(f"the objects are numbered from 1 to {len(names)}")
-        if not numbers:
-            return ((f"/adm/obj/{n}/{verb}", self._answer(names[n], verb.lower())) for n in found)
-        for number in found:
-            self._change(names[number], verb.lower(), numbers)
-        return iter(())
+        if numbers:
+            return for_each(found, lambda n: self._change(names[n], verb.lower(), numbers))
+        return for_each(
+            found, lambda n: (f"/adm/obj/{n}/{verb}", self._answer(names[n], verb.lower()))
+        )
 
     def _change(self, name: str, verb: str, numbers: list[float]) -> None:
         if verb == "gain":

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
 from itertools import product
 
@@ -25,6 +25,21 @@ def matching(pattern: str, names: Iterable[str]) -> list[str]:
     plain = {"".join(chosen) for chosen in product(*choices)}
     wild = [one for one in plain if _WILDCARDS.intersection(one)]
     return [name for name in names if name in plain or any(fnmatchcase(name, one) for one in wild)]
+
+
+def for_each(names: Iterable[str], act: Callable[[str], Reply | None]) -> Iterator[Reply]:
+    """The replies of `act`. A name that it refuses holds up no other, and raises at the end."""
+    refusal = None
+    for name in names:
+        try:
+            reply = act(name)
+        except InputError as error:
+            refusal = refusal or error
+        else:
+            if reply:
+                yield reply
+    if refusal:
+        raise refusal
 
 
 def check_verb(verb: str, verbs: Sequence[str]) -> None:

@@ -277,6 +277,15 @@ def test_adm_queries_are_answered(asking):
     assert answer("/adm/obj/1/aed") == pytest.approx([-90, 0, 0.5])
 
 
+@pytest.mark.parametrize("message", [("/adm/obj/*/w", 0.5), ("/source/*/width", 180.0)])
+def test_a_source_that_refuses_a_message_does_not_keep_it_from_the_others(asking, message):
+    server, ask = asking
+    ask(*message)
+    assert ask("/adm/obj/2/w") == {"/adm/obj/2/w": [0.5]}
+    assert server.dropped == 1
+    assert "is a point" in server.last_drop
+
+
 def test_replies_count_against_the_limit(asking, sender, until):
     server, _ = asking
     sender.sendto(bundle(*[packet("/adm/obj/*/mute")] * 100), server.address)
