@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,15 @@ _NUMBER = re.compile(
 )
 _CLOCK = re.compile(r"\A[\d\-T ]*\d:\d\d")
 _UNIT = re.compile(r"[\[(]?([mnuµ]?s|sec|[cm]?m|deg|rad|°|-)?[\])]?", re.IGNORECASE)
+_AXIS = re.compile(r"[xz](?![a-z])|yaw", re.IGNORECASE)
 _COMMENT = re.compile(r'[ \t"]*+(#(?!N/A|[A-Z/0]+[!?])|%|//)')  # But not a spreadsheet's "#REF!".
 _GAPS = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-")
 _MOST_ROWS, _MOST_CELLS = 1_000_000, 20_000_000
 _LONGEST_LINE, _MOST_TITLE_LINES = 100_000, 1000
+
+
+Line = Literal["header", "comment", "title"]
+"""A title lacks the rows' separator. Like a comment, it may be only prose."""
 
 
 class Table(NamedTuple):
@@ -28,7 +33,7 @@ class Table(NamedTuple):
     names: list[str] | None
     rows: list[list[str]]
     lines: list[int]
-    commented: bool = False  # The names come from a comment or a title, which may be only prose.
+    named_by: Line = "header"
 
     def filled_in(self, index: int) -> "Table":
         """Without the rows that have a gap in one column."""
@@ -113,7 +118,7 @@ def _is_data(cells: list[str]) -> bool:
 def parse_table(text: str) -> Table:
     """Skips comments, empty rows and a title. The header is the last line before the numbers."""
     lines = _filled_lines(text)
-    above: list[tuple[list[str], bool]] = []
+    above: list[tuple[list[str], Line]] = []
     rows: list[list[str]] = []
     numbers: list[int] = []
     try:
@@ -143,12 +148,13 @@ def parse_table(text: str) -> Table:
             raise InputError(
                 f"line {line_number}: {len(cells)} values, where other rows have {width}"
             )
-    names, commented = _header(above, width, min(map(len, rows)))
-    typed = next((cells for cells, comment in reversed(above) if not comment), [])
+    names, named_by = _header(above, width, min(map(len, rows)))
+    last = next((one for one in reversed(above) if one[1] != "comment"), None)
+    typed = last[0] if last and last[1] == "header" else []
     if not names and separator != " " and sum(map(bool, typed)) > 2 and not _numbers_in(typed):
         raise InputError(f"line {numbers[0]}: {width} values, where the header has {_width(typed)}")
     width = len(names) if names else width
-    return Table(names, [c if len(c) == width else c[:width] for c in rows], numbers, commented)
+    return Table(names, [c if len(c) == width else c[:width] for c in rows], numbers, named_by)
 
 
 def _width(cells: list[str]) -> int:
@@ -159,11 +165,13 @@ def _width(cells: list[str]) -> int:
     return width
 
 
-def _as_header(cells: list[str], separator: str, is_comment: bool) -> tuple[list[str], bool]:
-    """The names in a line above the numbers, and whether it may be only prose."""
+def _as_header(cells: list[str], separator: str, is_comment: bool) -> tuple[list[str], Line]:
+    """The names in a line above the numbers, and what kind of line it is."""
     if sum(map(bool, cells)) == 1:  # It need not use the rows' separator.
-        return _with_units(re.split(r"[\s,;]+", cells[0])), True
-    return (_with_units(cells) if separator == " " else cells), is_comment
+        return _with_units(re.split(r"[\s,;]+", cells[0])), "comment" if is_comment else "title"
+    return (
+        _with_units(cells) if separator == " " else cells
+    ), "comment" if is_comment else "header"
 
 
 def _with_units(words: list[str]) -> list[str]:
@@ -178,18 +186,23 @@ def _with_units(words: list[str]) -> list[str]:
 
 
 def _header(
-    above: list[tuple[list[str], bool]], least: int, most: int
-) -> tuple[list[str] | None, bool]:
+    above: list[tuple[list[str], Line]], least: int, most: int
+) -> tuple[list[str] | None, Line]:
     """The last line that names every column, joined to a line of units if one follows it."""
     found = [
-        (cells[: max(_width(cells), least)], comment)
-        for cells, comment in above
+        (cells[: max(_width(cells), least)], line)
+        for cells, line in above
         if least <= _width(cells) <= most and all(cells[1:least]) and not _numbers_in(cells)
     ]
-    found = [header for header in found if not header[1]] or found
+    likely = [
+        (cells, line)
+        for cells, line in found
+        if line != "title" or any(map(_AXIS.search, cells)) or all(map(_UNIT.fullmatch, cells))
+    ]
+    found = [header for header in found if header[1] == "header"] or likely or found
     if not found:
-        return None, False
-    names, comment = found[-1]
+        return None, "header"
+    names, line = found[-1]
     if len(found) > 1 and len(found[-2][0]) == len(names) and all(map(_UNIT.fullmatch, names)):
         names = [f"{n} [{unit.strip('[]()')}]" for n, unit in zip(found[-2][0], names, strict=True)]
-    return names, comment
+    return names, line

@@ -76,7 +76,7 @@ def find_columns(table: Table, notices: list[str]) -> Columns:
     """From the header, or else from the number of columns."""
     names = table.names or []
     columns = _from_header(names)
-    if len(columns) >= 2 or (names and not table.commented):
+    if names and _is_header(table, columns):
         if unused := [name for n, name in enumerate(names) if name and n not in columns.values()]:
             notices.append(f"not used: {', '.join(unused[:4])}{', ...' * (len(unused) > 4)}")
         return columns
@@ -91,6 +91,15 @@ def find_columns(table: Table, notices: list[str]) -> Columns:
     meaning, roles = _BY_WIDTH[width]
     notices.append(f'with no header it is read as {meaning}; "columns" says otherwise')
     return {role: index for index, role in enumerate(roles.split())}
+
+
+def _is_header(table: Table, columns: Columns) -> bool:
+    """Whether names that give these roles are more than prose, such as "Position x over time"."""
+    width = len(table.rows[0])
+    if table.named_by == "title" and width in _BY_WIDTH:
+        has_clock = bool(columns.keys() & {"time", "frame"})
+        return len(columns) >= (3 if has_clock else width)
+    return table.named_by == "header" or len(columns) >= 2
 
 
 def _from_header(names: list[str]) -> Columns:

@@ -132,6 +132,7 @@ def test_tables(saved, text):
         ),
         ("a.json", {"loudspeakers": [{"lfe": True}]}, "every loudspeaker is a subwoofer"),
         ("a.yaml", "speakers:\n  - {channel: 0, names: left}", "has no position"),
+        ("a.yaml", "speakers:\n  - {channel: 0, names: M+030, position: [9, 0, 1]}", "az, el"),
         ("a.yaml", "speakers: [", "not valid YAML"),
         ("a.spk", '<!DOCTYPE l [<!ENTITY a "1">]><layout><speaker az="&a;"/></layout>', "entities"),
         ("a.spk", '<layout><speaker az="nan"/></layout>', "not a finite number"),
@@ -167,6 +168,14 @@ def test_an_imaginary_loudspeaker_passes_on_as_much_as_its_gain_says(saved, gain
         assert powers_of(file, 0, -45) / whole == pytest.approx([0.5, 0, 0, 0], abs=1e-4)
         ball = {"type": "sphere", "radius": 0.1}
         assert powers_of(file, 0, -90, shape=ball).sum() / whole < 0.02
+
+
+@pytest.mark.parametrize("gain", [-1, None, 1000])
+def test_any_other_gain_leaves_an_imaginary_loudspeaker_its_whole_share(saved, gain):
+    ring = [{"Azimuth": 90 * n, "Elevation": 0, "Radius": 1, "Channel": n + 1} for n in range(4)]
+    below = {"Azimuth": 0, "Elevation": -90, "Radius": 1, "IsImaginary": True, "Gain": gain}
+    file = saved("iem.json", {"LoudspeakerLayout": {"Loudspeakers": [*ring, below]}})
+    assert open_layout(file).imaginary_trims == [1]
 
 
 def test_a_tascar_ring_runs_to_the_left_from_ahead(saved):

@@ -231,6 +231,16 @@ def test_a_header_with_spaces_may_stand_over_rows_with_commas(read):
     assert read(table("A walk round home", T, PLACES)).positions == pytest.approx(PLACES)
 
 
+@pytest.mark.parametrize("title", ["position x y z", "Position x over time", "a,b,c\nmy walk"])
+def test_a_title_is_not_taken_for_a_header(read, title):
+    assert read(table(title, T, PLACES)).positions == pytest.approx(PLACES)
+
+
+def test_a_title_does_not_hide_a_header_in_a_comment(read):
+    track = read(table("# time,z,y,x\nthis is my walk", T, PLACES[:, ::-1]))
+    assert track.positions == pytest.approx(PLACES)
+
+
 @pytest.mark.parametrize("times", [("", "1", "2", "3"), ("0:01", "", "0:02", "0:03")])
 def test_a_row_with_no_time_is_left_out_with_a_notice(saved, times):
     rows = [f"{time},{9 if time == '' else time[-1]},0,0" for time in times]

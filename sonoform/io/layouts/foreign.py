@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -55,8 +56,11 @@ def from_iem(data: dict[str, Any]) -> Speakers:
             "distance": entry.get("radius"),
             "imaginary": entry.get("isimaginary") in (True, "true"),
         }
-        speaker["gain_db"] = _decibels(entry.get("gain", 1), f"{place}.Gain")
-        if not speaker["imaginary"]:
+        if speaker["imaginary"]:
+            with suppress(InputError):  # Only a gain from 0 to 1 does anything here.
+                speaker["gain_db"] = min(_decibels(entry.get("gain", 1), place), 0.0)
+        else:
+            speaker["gain_db"] = _decibels(entry.get("gain", 1), f"{place}.Gain")
             speaker["channel"] = entry.get("channel")
         speakers.append(speaker)
     if (subwoofer := _part(data.get("Decoder"), "SubwooferChannel")) not in (None, -1, 0):
@@ -93,6 +97,8 @@ def from_ear(text: str, notices: list[str]) -> Speakers:
         name = name if isinstance(name, str) else None
         lfe = bool(name and name.startswith("LFE"))
         if not isinstance(position, dict) and not lfe:
+            if position is not None:
+                raise InputError(f"{place}.position: should be an object with az, el and r")
             position = _nominal_position(name, place, notices)
         if type(channel := as_whole(entry.get("channel"))) is not int:
             raise InputError(f"{place}.channel: should be a whole number, counted from 0")
