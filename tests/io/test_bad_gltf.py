@@ -83,7 +83,7 @@ def test_the_undamaged_file_loads(saved):
         ("nodes.1.mesh", 7, 'nodes[1] ("trees"): there is no meshes[7]'),
         ("nodes.1.mesh", -1, "nodes[1]: mesh: should be greater than or equal to 0"),
         ("nodes.0.scale", [1e300] * 3, "a vertex is NaN, infinite or beyond"),
-        ("nodes.1.weights", [1, 1], "it has 1 morph targets, and 2 weights"),
+        ("nodes.0.translation", [None, 0, 0], "a vertex is NaN, infinite or beyond"),
         ("skins.0.joints", [0, 1], "skins[0]: damaged: it has fewer inverse bind matrices"),
         ("accessors.0.count", 4, "accessors[0]: damaged: it ends at byte 48 of bufferViews[0]"),
         ("accessors.0.count", 2, "a face uses vertex 2, and there are 2"),

@@ -297,3 +297,21 @@ def test_a_negative_index_is_refused(file, read):
     file.node(mesh=file.mesh(indices=file.accessor(np.array([0, 1, -1], "i2"))))
     with pytest.raises(InputError, match="indices are not unsigned"):
         read()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda tree: tree.update(scene=-1),
+        lambda tree: tree.update(extensionsRequired=["VRM", "VRMC_springBone", "CESIUM_RTC"]),
+        lambda tree: tree["nodes"][0].update(extensions=[], skin=0),
+        lambda tree: tree["nodes"].append({"translation": [None, float("nan"), 0]}),
+        lambda tree: tree["meshes"][0].update(weights=[0, 1]),
+    ],
+    ids=["no scene", "extensions", "leftovers", "an unused node", "a spare weight"],
+)
+def test_flaws_that_move_no_triangle_are_passed_over(file, saved, change):
+    file.node(mesh=file.mesh(file.accessor(TRIANGLE), targets=[{"POSITION": file.accessor(UP)}]))
+    tree = file.json()
+    change(tree)
+    assert_array_equal(read_gltf(saved("a.gltf", tree), None).triangles, [TRIANGLE])

@@ -29,10 +29,12 @@ _SHAPE_EXTENSIONS = (
     "KHR_mesh_quantization",
     "KHR_meshopt_compression",
 )
+_HARMLESS_NAMES = ("VRM", "CESIUM_RTC")  # An avatar's rig; where on Earth the origin is.
 # How the names go on, after any vendor's prefix, of extensions that leave every triangle where it is.
 _HARMLESS_EXTENSIONS = (
     "animation_pointer",
     "audio",
+    "binary_glTF",
     "blend",
     "interactivity",
     "lightmap",
@@ -153,6 +155,7 @@ def _check_readable(root: Root) -> None:
         name
         for name in root.extensions_required
         if name not in _SHAPE_EXTENSIONS
+        and not name.startswith(_HARMLESS_NAMES)
         and not name.partition("_")[2].startswith(_HARMLESS_EXTENSIONS)
     ]
     if unknown:

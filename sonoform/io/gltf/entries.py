@@ -1,8 +1,9 @@
 """The objects in a glTF file's JSON, with the keys that bear on shape."""
 
+import math
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator
 from pydantic.alias_generators import to_camel
 
 from sonoform.io.records import Number, Record
@@ -15,13 +16,23 @@ Whole = Annotated[int, Field(ge=0, le=_LARGEST_WHOLE)]
 # Some exporters write -1 for a reference to nothing.
 Reference = Annotated[Whole | None, BeforeValidator(lambda index: None if index == -1 else index)]
 Stride = Annotated[int, Field(ge=0, le=_LONGEST_STRIDE_BYTES)]
-Vector = tuple[Number, Number, Number]
+# JavaScript writes NaN as null. In a node's transform it does harm only if triangles hang from it.
+Loose = Annotated[
+    float, Field(strict=True), BeforeValidator(lambda value: math.nan if value is None else value)
+]
+Vector = tuple[Loose, Loose, Loose]
 
 
 class Part(Record):
     """A JSON object. Keys that are not declared concern appearance, and are passed over."""
 
     model_config = ConfigDict(extra="ignore", alias_generator=to_camel)
+
+    @field_validator("extensions", mode="before", check_fields=False)
+    @classmethod
+    def _empty_is_none(cls, value: Any) -> Any:
+        """Some languages write an empty object as an empty list."""
+        return None if value == [] else value
 
 
 class Entry(Part):
@@ -43,7 +54,7 @@ class Root(Part):
 
     asset: Asset = Field(default_factory=Asset)
     extensions_required: list[str] = Field(default_factory=list)
-    scene: Whole = 0
+    scene: Reference = None
 
 
 class Buffer(Entry):
@@ -188,9 +199,9 @@ class Node(Entry):
 
     listed_in = "nodes"
     children: tuple[Whole, ...] = ()
-    matrix: Annotated[list[Number], Field(min_length=16, max_length=16)] | None = None
+    matrix: Annotated[list[Loose], Field(min_length=16, max_length=16)] | None = None
     translation: Vector = (0.0, 0.0, 0.0)
-    rotation: tuple[Number, Number, Number, Number] = (0.0, 0.0, 0.0, 1.0)
+    rotation: tuple[Loose, Loose, Loose, Loose] = (0.0, 0.0, 0.0, 1.0)
     scale: Vector = (1.0, 1.0, 1.0)
     mesh: Whole | None = None
     skin: Reference = None

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sonoform.errors import InputError, suggestion
 from sonoform.io.gltf.document import Document
-from sonoform.io.gltf.entries import Node, Scene
+from sonoform.io.gltf.entries import Node, Scene, Skin
 
 Floats = NDArray[np.floating[Any]]
 
@@ -25,6 +25,10 @@ class Hierarchy:
             raise InputError(f"it has more than {_MOST_NODES:,} nodes; join some of them")
         self._document = document
         self.nodes = [document.entry(Node, index) for index in range(document.count(Node))]
+        if not document.count(Skin):  # Some optimisers strip the skins, and leave their numbers.
+            for node in self.nodes:
+                if node.skin is not None:
+                    node.skin = None
         self.parents = self._find_parents()
         self.roots = [index for index in range(len(self.nodes)) if index not in self.parents]
         self._parents_first = self.descendants(self.roots)
@@ -50,7 +54,7 @@ class Hierarchy:
         """The nodes of the file's default scene, or all of them if it has no scenes."""
         if not self._document.count(Scene):
             return self._parents_first
-        number = self._document.root.scene
+        number = self._document.root.scene or 0
         tops = self._document.entry(Scene, number).nodes
         if missing := [index for index in tops if index >= len(self.nodes)]:
             raise InputError(f"scenes[{number}]: there is no nodes[{missing[0]}]")

@@ -94,9 +94,8 @@ class Surface:
     def _morphed(
         self, positions: Floats, weights: Sequence[float], targets: list[dict[str, int]]
     ) -> Floats:
-        if len(weights) != len(targets):
-            raise InputError(f"it has {len(targets)} morph targets, and {len(weights)} weights")
-        for number, (weight, target) in enumerate(zip(weights, targets, strict=True)):
+        """A target with no weight has none, and a weight with no target moves nothing."""
+        for number, (weight, target) in enumerate(zip(weights, targets, strict=False)):
             if weight and "POSITION" in target:
                 with located(f"targets[{number}]"):
                     shifts = self._accessors.read(target["POSITION"], "VEC3")
