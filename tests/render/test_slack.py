@@ -5,9 +5,10 @@ import time
 
 import numpy as np
 import pytest
+import soundfile
 
 from helpers import RATE, level, scene_of
-from sonoform import Binaural, Renderer
+from sonoform import Binaural, InputError, Renderer
 from sonoform.render import slack
 from sonoform.render.crew import Deputy
 
@@ -50,6 +51,40 @@ def test_filling_early_changes_no_bit(wav, monkeypatch, room):
         takes.append(np.concatenate(blocks))
     assert level(takes[0][-RATE // 4 :]) > -70
     np.testing.assert_array_equal(*takes)
+
+
+@pytest.mark.parametrize("jump", [45, 55, 65])
+def test_filling_early_does_not_decide_whether_a_jump_finds_an_ended_playing(monkeypatch, jump):
+    scene = scene_of(
+        {"name": "it", "audio": {"signal": "pink_noise"}, "position": [2, 0, 0]}, duration=2
+    )
+    takes = []
+    for spend in (eager, idle):
+        monkeypatch.setattr(slack.Slack, "spend", spend)
+        renderer, blocks = Renderer(scene, Binaural(), control_frames=256), []
+        for number in range(100):
+            if number == 30:
+                renderer.play("it")  # The first playing fades out.
+            if number == jump:
+                renderer.set_source("it", position=[100, 0, 0])
+            blocks.append(renderer.process(256))
+        takes.append(np.concatenate(blocks))
+    np.testing.assert_array_equal(*takes)
+
+
+def test_filling_early_does_not_bring_a_fault_in_a_file_forward(tmp_path, monkeypatch):
+    sound = np.full(400 * 8000, 0.1, np.float32)  # It is long enough to be streamed.
+    sound[30000] = np.nan
+    soundfile.write(tmp_path / "long.wav", sound, 8000, "FLOAT")
+    scene = scene_of({"audio": str(tmp_path / "long.wav"), "position": [1, 0, 0]}, duration=5)
+    played = []
+    for spend in (eager, idle):
+        monkeypatch.setattr(slack.Slack, "spend", spend)
+        renderer, blocks = Renderer(scene, Binaural(), control_frames=256), []
+        with pytest.raises(InputError, match="NaN"):
+            blocks.extend(renderer.process(256) for _ in range(900))
+        played.append(len(blocks))
+    assert played[0] == played[1] > 0
 
 
 def test_only_a_quick_block_works_ahead(monkeypatch):

@@ -115,7 +115,7 @@ class Voices:
         recipe = voice.recipe
         if recipe.asset.source.mute:
             return
-        self._expire(voice, now)
+        self._drop(voice, now - voice.holding.history)  # Their sound has all arrived.
         running = [one for one in voice.playings if one.release == FOREVER and one.end > now]
         most = 1 if recipe.is_live else recipe.asset.source.voices
         self._release(voice, running[: max(len(running) + 1 - most, 0)], now)
@@ -157,7 +157,10 @@ class Voices:
         for handle in due[:count].tolist() if count else ():
             if delays[handle] > self._due["delay"][handle]:
                 self._lengthen(handle, float(delays[handle]), now)
-            if self._expire(self._voices[handle], now):
+            voice = self._voices[handle]
+            # No sooner than falls due by itself: a jump may yet bring an ended playing back,
+            # and filling early changes when else a voice is looked at.
+            if self._drop(voice, until - voice.holding.ahead - voice.holding.history):
                 self._publish(handle)
             self._fill(handle, now, until)
 
@@ -171,7 +174,10 @@ class Voices:
         handle = min(self._filled, key=self._filled.__getitem__)
         until = self._filled[handle] + 1
         if has_room := until <= now + self._timing.most_steps * self._timing.step:
-            self._fill(handle, now, until)
+            try:
+                self._fill(handle, now, until)
+            except InputError:  # A fault in a file is met again when its chunk falls due.
+                del self._filled[handle]
         return has_room
 
     def _fill(self, handle: int, now: int, until: int) -> None:
@@ -189,11 +195,8 @@ class Voices:
         if not recipe.is_live:
             self._filled[handle] = filled
 
-    def _expire(self, voice: _Voice, now: int) -> bool:
-        """Drop the playings whose sound has all arrived. Returns whether there were any."""
-        return self._drop(voice, now - voice.holding.history)
-
     def _drop(self, voice: _Voice, before: int) -> bool:
+        """Forget the playings that are silent before a frame. Returns whether there were any."""
         over = [one for one in voice.playings if one.silent_from < before]
         for playing in over:
             voice.playings.remove(playing)

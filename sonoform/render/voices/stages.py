@@ -60,11 +60,12 @@ class RingFiller:
         goal += -goal % stage.grain
         if self._upstream:
             self._upstream.fill(goal)
-        self._produce = self._produce or stage.start(self._fed)
-        self._run(self._produce, self._fed, goal, FOREVER)
+        produce = self._produce or stage.start(self._fed)
+        self._produce = None  # If it fails, the next try begins at the same frame.
+        self._run(produce, self._fed, goal, FOREVER)
         self._fed = goal
-        if self.written == FOREVER:
-            self._produce = None  # Closes a file.
+        if self.written != FOREVER:  # Or else a file is closed.
+            self._produce = produce
 
     def lengthen(self, oldest: int, frames: int, furthest: int) -> None:
         """Hold more, and make again what is needed from `oldest` on and may have been overwritten.
