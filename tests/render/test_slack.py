@@ -9,8 +9,10 @@ import soundfile
 
 from helpers import RATE, level, scene_of
 from sonoform import Binaural, InputError, Renderer
+from sonoform.dsp.delays.tapes import TAPE
 from sonoform.render import slack
 from sonoform.render.crew import Deputy
+from sonoform.render.voices.stages import RingFiller, Stage
 
 ROOM = {"size": [9, 7, 4], "material": "brickwork"}
 
@@ -70,6 +72,28 @@ def test_filling_early_does_not_decide_whether_a_jump_finds_an_ended_playing(mon
             blocks.append(renderer.process(256))
         takes.append(np.concatenate(blocks))
     np.testing.assert_array_equal(*takes)
+
+
+def test_filling_early_does_not_decide_what_is_made_again_after_a_stop():
+    """A resampler that starts afresh does not give the same bits."""
+
+    def made_again(filled):
+        made = []
+
+        def produce(frame, frames):
+            made.append((frame, frames))
+            return np.zeros((1, frames), np.float32)
+
+        tapes = np.zeros(1, TAPE)
+        tapes["last"] = 10**6
+        filler = RingFiller(Stage(lambda _: produce, 1), tapes, None, 0, 16000)
+        filler.fill(filled)
+        filler.last = 60500
+        made.clear()
+        filler.lengthen(30000, 50000, 62000, 8192)
+        return made
+
+    assert made_again(64000) == made_again(68096) != []
 
 
 def test_filling_early_does_not_bring_a_fault_in_a_file_forward(tmp_path, monkeypatch):

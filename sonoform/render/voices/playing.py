@@ -122,7 +122,7 @@ class Playing:
         """Keep a longer history."""
         for filler in self._fillers:
             frames = self._frames(holding, filler is self._audio_filler)
-            filler.lengthen(now - holding.history, frames, now + holding.ahead)
+            filler.lengthen(now - holding.history, frames, now, holding.ahead)
 
     def _begin(self, now: int, holding: Holding) -> None:
         recipe, needs = self._recipe, self._recipe.needs

@@ -67,13 +67,15 @@ class RingFiller:
         if self.written != FOREVER:  # Or else a file is closed.
             self._produce = produce
 
-    def lengthen(self, oldest: int, frames: int, furthest: int) -> None:
+    def lengthen(self, oldest: int, frames: int, now: int, ahead: int) -> None:
         """Hold more, and make again what is needed from `oldest` on and may have been overwritten.
 
-        That goes by the `furthest` frame that may have been filled, so filling early changes nothing.
+        That goes by the furthest frame that may have been filled, so filling early changes nothing.
+        It lies `ahead` of `now`, or of a stop, and no more than a grain beyond the tapes' end.
         """
         written = self._fed - self._stage.latency
-        furthest = max(min(furthest, self.last), written)
+        end = int(self._tapes["last"][0]) + self._stage.grain - 1
+        furthest = max(min(min(now, self.last) + ahead, end), written)
         held_from = max(self._valid_from, furthest - self._rings.length)
         if self._length(frames) > self._rings.length:
             self._rings = self._rings.lengthened(self._length(frames), written)
