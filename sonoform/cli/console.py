@@ -100,7 +100,7 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
 
 def announce_compiling() -> None:
     """Say so, once, if kernels turn out to need compiling, and show how a large world comes on."""
-    from sonoform.dsp.compiled.jit import on_first_compile
+    from sonoform.dsp.compiled.caching import on_first_compile
     from sonoform.io.progress import show_progress_with
 
     show_progress_with(progress_bar)

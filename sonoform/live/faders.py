@@ -16,8 +16,8 @@ class Faders:
         self._muted: dict[str, float] = {}
 
     def is_muted(self, name: str) -> bool:
-        """Whether `mute` has silenced it."""
-        return name in self._muted
+        """Whether `mute` has silenced it, or the scene has."""
+        return name in self._muted or self._player.stream.commands.source(name).mute
 
     def gain_of(self, name: str) -> float:
         """In decibels, whether or not it is muted."""

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sonoform.dsp.arrays import Bools, Floats, Ints
-from sonoform.dsp.compiled.jit import digest_of, kernel
+from sonoform.dsp.compiled.caching import digest_of
+from sonoform.dsp.compiled.jit import kernel
 from sonoform.dsp.spatial.sphere import even_directions
 from sonoform.errors import InputError
 from sonoform.geometry.surfaces.casting import (

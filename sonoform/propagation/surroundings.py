@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Samples
-from sonoform.dsp.compiled.jit import digest_of
+from sonoform.dsp.compiled.caching import digest_of
 from sonoform.dsp.filters.air import attenuation
 from sonoform.dsp.filters.bands import BANDS, EVERY_OCTAVE, MIDDLE_OCTAVES, OCTAVES
 from sonoform.dsp.reverb.losses import NEPERS

@@ -114,10 +114,14 @@ class Deputy:
         """Return when the last job, if any, is done."""
         if not self._is_out:
             return
+        job = _take(self._waiting)
+        error = (
+            None if job else self._outcomes.get()
+        )  # If this is interrupted, the job is still out.
         self._is_out = False
-        if job := _take(self._waiting):
+        if job:
             job()
-        elif error := self._outcomes.get():
+        elif error:
             raise error
 
 

@@ -235,7 +235,9 @@ def test_any_pattern_matches_or_is_refused(pattern):
 def asking(sender):
     """Gives a server of three objects, and a function that sends a message and reads replies."""
     wide = {"name": "wide", "shape": {"type": "angular", "width": 90}, "position": [0, 0.5, 0]}
-    scene = scene_of(AHEAD | {"gain_db": -20}, AHEAD | wide, AHEAD | {"name": "3"}, duration=None)
+    scene = scene_of(
+        AHEAD | {"gain_db": -20}, AHEAD | wide, AHEAD | {"name": "3", "mute": True}, duration=None
+    )
     sender.settimeout(60)
     with Player(scene, Ambisonics(1), device="null") as player, OscServer(player, 0) as server:
 
@@ -257,6 +259,7 @@ def test_adm_queries_are_answered(asking):
     assert answer("/adm/obj/2/xyz") == pytest.approx([-0.5, 0, 0])
     assert answer("/adm/obj/2/w") == [0.25]
     assert answer("/adm/obj/2/name") == ["wide"]
+    assert [answer(f"/adm/obj/{number}/mute") for number in (2, 3)] == [[0], [1]]
     assert ask("/adm/obj/{1,3}/gain", replies=2) == {
         "/adm/obj/1/gain": [pytest.approx(0.1)],
         "/adm/obj/3/gain": [1],

@@ -8,7 +8,7 @@ import numpy as np
 
 from sonoform.dsp.arrays import Floats
 from sonoform.dsp.compiled import lanes
-from sonoform.dsp.compiled.jit import digest_of
+from sonoform.dsp.compiled.caching import digest_of
 from sonoform.dsp.compiled.memory import address_of
 from sonoform.dsp.filters.bands import BANDS
 from sonoform.dsp.reverb.losses import NEPERS
