@@ -87,7 +87,7 @@ class Crew(Generic[Result]):
 class Deputy:
     """Does one job at a time beside its caller, who takes back a job that it has not yet begun.
 
-    It is used in every live block, where an executor's futures would cost a third of what it saves.
+    It is used in every live block, where an executor's futures would cost much of what it saves.
     """
 
     def __init__(self, has_thread: bool) -> None:
@@ -115,9 +115,8 @@ class Deputy:
         if not self._is_out:
             return
         job = _take(self._waiting)
-        error = (
-            None if job else self._outcomes.get()
-        )  # If this is interrupted, the job is still out.
+        # If the wait is interrupted, the job is still out.
+        error = None if job else self._outcomes.get()
         self._is_out = False
         if job:
             job()

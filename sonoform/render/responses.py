@@ -180,10 +180,7 @@ def share_tables(old: Panner, new: Panner) -> None:
         new.derived = old.derived if same else new.derived
 
 
-def _as_arrays(
-    rows: Ints,
-    weights: Floats,
-) -> tuple[Ints, Floats]:
+def _as_arrays(rows: Ints, weights: Floats) -> tuple[Ints, Floats]:
     return np.ascontiguousarray(rows, np.int64), np.ascontiguousarray(weights, np.float64)
 
 

@@ -37,7 +37,10 @@ class _Tank:
         self._seconds_left = 0.0
         self._is_ringing = False  # Whether it was when the cycle began.
         self._glide = range(0)  # The steps of the cycle that a change of decay takes.
-        self.is_running = False
+
+    @property
+    def is_running(self) -> bool:
+        return self._was_fed or self._is_ringing
 
     def prepare(self) -> Reverberator:
         self._network = self._network or self._build()
@@ -49,15 +52,14 @@ class _Tank:
         if self._was_fed:
             self._seconds_left = _RINGING * max(*self._decay, *decay)
         self._was_fed = False
-        self.is_running = self._is_ringing = self._seconds_left > 0
+        self._is_ringing = self._seconds_left > 0
         if any(abs(new / old - 1) > _RETUNE for new, old in zip(decay, self._decay, strict=True)):
             self._decay, self._is_stale = decay, True
 
     def run(self, is_fed: bool, steps: range) -> Running:
         """For some `steps` of a cycle, and then for the rest of it."""
         self._was_fed |= is_fed
-        self.is_running = True
-        network, glide = self._network or self.prepare(), self._glide
+        network, glide = self.prepare(), self._glide
         if self._is_stale and not (self._is_ringing and glide.start >= steps.stop):
             wait = max(glide.start - steps.start, 0)
             network.retune(np.array(self._decay), wait, len(glide) * self._is_ringing)
@@ -126,8 +128,10 @@ class Reverberators:
             network = tank.run(which in fed, steps)
             networks = networks or [network] * REVERBERATORS
             networks[which] = network
-            columns[which] = len(members) if tails.is_directed[which] else _ALL_DIFFUSE
-            members += (which,) * tails.is_directed[which]
+            columns[which] = _ALL_DIFFUSE
+            if tails.is_directed[which]:
+                columns[which] = len(members)
+                members += (which,)
 
         diffuse = self._diffuse.shaped(count, step, LINES)
         self._out = out = _Outputs(self._lines, diffuse, *self._extents.begin(members, steps))
