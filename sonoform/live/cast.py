@@ -3,7 +3,7 @@
 from sonoform.render.commands import NewSource
 from sonoform.render.engine import Part
 from sonoform.render.stream import Stream
-from sonoform.scene.scene import LISTENER
+from sonoform.scene.scene import LISTENER, Scene, names_of
 from sonoform.scene.source import Source
 
 
@@ -32,14 +32,19 @@ class Cast:
         else:
             self._starts.pop(name, None)
 
-    def carry_over(self, old: dict[str, Source], new: dict[str, Source], same_time: bool) -> None:
-        """Leave to the new scene's sources, by name, whatever it has edited."""
+    def forget_playings(self) -> None:
+        """The scene's time has jumped, and left them behind."""
+        self._starts = {}
+
+    def carry_over(self, before: Scene, after: Scene) -> None:
+        """Leave to the new scene's sources whatever it has edited."""
+        old, new = _by_name(before), _by_name(after)
         self._removed = {name for name in self._removed & new.keys() if old.get(name) == new[name]}
         for name in self.added.keys() & new.keys() - self._removed:
             del self.added[name]  # The scene now has one of that name.
         for name in list(self._starts):
             unedited = name in old and name in new and old[name].start == new[name].start
-            if not (same_time and (unedited or name in self.added)):
+            if not (unedited or name in self.added):
                 self._starts.pop(name, None)
 
     def restore_sources(self, stream: Stream) -> list[Part]:
@@ -64,6 +69,10 @@ class Cast:
                 stream.stop(name)
                 for start in starts:
                     stream.play(name, start)
+
+
+def _by_name(scene: Scene) -> dict[str, Source]:
+    return dict(zip(names_of(scene), scene.sources, strict=True))
 
 
 def _remove_with_children(stream: Stream, name: str) -> None:

@@ -8,34 +8,24 @@ from typing import Any, Literal, NamedTuple
 
 from sonoform.errors import InputError
 from sonoform.live.cast import Cast
+from sonoform.live.edits import Edit, follow
+from sonoform.live.targets import ObstacleName, OpeningName, Target
 from sonoform.render.commands import Change, NewSource
 from sonoform.render.stream import Stream
-from sonoform.scene.scene import Scene, names_of
-from sonoform.scene.source import Source
 
 _TRIGGERS_PER_BLOCK = 8  # Changes never wait, unless behind these.
 _MOST_TRIGGERS = 1024
 
 
-@dataclass(frozen=True)
-class ObstacleName:
-    """Obstacles are named apart from sources."""
-
-    name: str
-
-
-@dataclass(frozen=True)
-class OpeningName:
-    """So are openings."""
-
-    name: str
-
-
-Target = str | ObstacleName | OpeningName | None
-"""A source's name, an obstacle's, an opening's, or None for the listener."""
-
 Held = dict[Target, dict[str, Any]]
 """The arguments of `set_source` and its like, as they were given."""
+
+
+class Restored(NamedTuple):
+    """What a new stream has been given."""
+
+    held: Held
+    edits: dict[Target, Edit]
 
 
 @dataclass
@@ -45,6 +35,7 @@ class _Steer:
     arguments: dict[str, Any] = field(default_factory=dict)
     parts: dict[int, tuple[tuple[float, ...], float]] = field(default_factory=dict)
     """By curve: the value, and the frame at which it was asked for."""
+    returns: bool = False  # Whether it first goes back to the scene's own curves.
 
 
 class _Trigger(NamedTuple):
@@ -75,6 +66,7 @@ class Controls:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._held: Held = {}
+        self._edits: dict[Target, Edit] = {}  # Of the scenes whose streams are yet to come.
         self._queue: deque[_Steer | _Trigger] = deque()
         self._waiting: dict[Target, _Steer] = {}
         self._triggers = 0
@@ -91,12 +83,25 @@ class Controls:
         """Note a checked change, which was asked for at the frame `made`."""
         with self._lock:
             self._held[target] = _merged(self._held.get(target, {}), arguments)
-            steer = self._waiting.get(target)
-            if steer is None or steer.stream is not stream:
-                steer = self._waiting[target] = _Steer(target, stream)
-                self._queue.append(steer)
+            steer = self._next_for(target)
+            if not steer.arguments:
+                steer.stream = stream
+            elif steer.stream is not stream:
+                steer.stream = None
             steer.arguments = _merged(steer.arguments, arguments)
             steer.parts |= {part: (value, made) for part, value in change.items()}
+
+    def _next_for(self, target: Target) -> _Steer:
+        """The one command that waits for a thing. The lock must be held."""
+        if target not in self._waiting:
+            self._waiting[target] = _Steer(target, None)
+            self._queue.append(self._waiting[target])
+        return self._waiting[target]
+
+    def all_held(self) -> Held:
+        """The changes so far to everything."""
+        with self._lock:
+            return dict(self._held)
 
     def held(self, target: Target) -> dict[str, Any]:
         """The changes so far to one thing."""
@@ -118,7 +123,8 @@ class Controls:
 
     def remove(self, stream: Stream, name: str) -> None:
         """Note that a source is to go."""
-        self.forget(name)
+        with self._lock:
+            self._forget(name)
         self.cast.note_removed(name)
         self._enqueue(_Trigger("remove", name, stream))
 
@@ -144,11 +150,17 @@ class Controls:
         for command in due:
             if isinstance(command, _Trigger):
                 self._fire(command, stream)
-            elif command.stream is stream:
-                for part, (value, made) in command.parts.items():
-                    _steer(stream, command.target, {part: value}, made)
             else:
-                _recheck(stream, command.target, command.arguments)
+                self._obey(command, stream)
+
+    def _obey(self, steer: _Steer, stream: Stream) -> None:
+        if steer.returns:
+            follow(stream, steer.target, self._edits.get(steer.target))
+        if steer.stream is stream:
+            for part, (value, made) in steer.parts.items():
+                _steer(stream, steer.target, {part: value}, made)
+        elif steer.arguments:
+            _recheck(stream, steer.target, steer.arguments)
 
     def _fire(self, trigger: _Trigger, stream: Stream) -> None:
         verb, name = trigger.verb, trigger.name
@@ -163,53 +175,62 @@ class Controls:
             stream.stop(name)
         self.cast.note_playings(name, stream)
 
-    def forget(self, target: Target) -> None:
-        """Leave one thing to the scene, in the streams to come."""
+    def release(self, target: Target) -> None:
+        """Give one thing back to the scene."""
         with self._lock:
-            self._held.pop(target, None)
-            if steer := self._waiting.pop(target, None):
-                steer.arguments = {}
-                steer.parts = {}
+            if target in self._held:
+                self._forget(target)
+                self._next_for(target).returns = True
 
-    def carry_over(self, old: Scene, new: Scene, same_time: bool) -> None:
-        """Forget the changes to whatever was edited."""
-        before, after = _by_target(old), _by_target(new)
-        for target, pose in before.items():
-            if pose != after.get(target) and not (
-                target in self.cast.added and target not in after
-            ):
-                self.forget(target)
-        self.cast.carry_over(_by_name(old), _by_name(new), same_time)
+    def _forget(self, target: Target) -> None:
+        self._held.pop(target, None)
+        if steer := self._waiting.get(target):
+            steer.arguments = {}
+            steer.parts = {}
 
-    def restore(self, stream: Stream) -> Held:
+    def anticipate(self, edits: Mapping[Target, Edit | None]) -> None:
+        """Forget the changes to what has been edited, and let it follow the edit where it can."""
+        with self._lock:
+            for target, edit in edits.items():
+                self._forget(target)
+                if edit:
+                    self._edits[target] = edit
+                else:
+                    self._edits.pop(target, None)
+                self._next_for(target).returns = True
+
+    def settle(self) -> None:
+        """The latest stream has all the edits in its own scene."""
+        with self._lock:
+            self._edits = {}
+
+    def restore(self, stream: Stream) -> Restored:
         """Make the changes so far in a new stream. Returns them, for `catch_up`."""
         with self._lock:
-            held = dict(self._held)
-        for target, arguments in held.items():
+            restored = Restored(dict(self._held), dict(self._edits))
+        for target, edit in restored.edits.items():
+            follow(stream, target, edit)
+        for target, arguments in restored.held.items():
             _recheck(stream, target, arguments)
-        return held
+        return restored
 
-    def catch_up(self, restored: Held) -> None:
+    def catch_up(self, restored: Restored) -> None:
         """Send again what has changed since `restore`."""
         with self._lock:
-            for target, arguments in self._held.items():
-                if arguments is not restored.get(target):
-                    self._waiting[target] = _Steer(target, None, arguments)
-                    self._queue.append(self._waiting[target])
+            for target in {*self._held, *self._edits, *restored.held, *restored.edits}:
+                held, given = self._held.get(target, {}), restored.held.get(target, {})
+                is_edited = self._edits.get(target) is not restored.edits.get(target)
+                if is_edited or (held is not given and (held or given)):
+                    steer = self._next_for(target)
+                    steer.returns |= is_edited or not _covers(held, given)
+                    steer.stream = None
+                    steer.arguments = held
 
 
-def _by_name(scene: Scene) -> dict[str, Source]:
-    return dict(zip(names_of(scene), scene.sources, strict=True))
-
-
-def _by_target(scene: Scene) -> dict[Target, Any]:
-    poses: dict[Target, Any] = {None: scene.listener}
-    poses.update(_by_name(scene).items())
-    for index, obstacle in enumerate(scene.obstacles):
-        poses[ObstacleName(obstacle.name or str(index))] = obstacle
-    for index, opening in enumerate(scene.openings):
-        poses[OpeningName(opening.name or str(index))] = opening
-    return poses
+def _covers(arguments: Mapping[str, Any], earlier: Mapping[str, Any]) -> bool:
+    """Whether they set all that the earlier ones did."""
+    dimensions = {*arguments.get("extent", ())}
+    return earlier.keys() <= arguments.keys() and dimensions.issuperset(earlier.get("extent", ()))
 
 
 def _merged(known: Mapping[str, Any], arguments: Mapping[str, Any]) -> dict[str, Any]:

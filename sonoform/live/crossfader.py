@@ -6,15 +6,17 @@ from sonoform.dsp.arrays import Samples
 from sonoform.render.stream import Stream
 
 _CROSSFADE_SECONDS = 0.05
+_SEAM_SECONDS = 0.01  # Of a loop, whose first sound is to keep its attack.
 
 
 class Crossfader:
     """Renders the stream that is heard, and for a moment the one before it. None is silence."""
 
     def __init__(self, sample_rate: int, block: int) -> None:
-        frames = max(round(_CROSSFADE_SECONDS * sample_rate / block), 1) * block
-        self._rise = np.sin(np.linspace(0, np.pi / 2, frames, dtype=np.float32))[:, None] ** 2
-        self._faded = frames
+        self._usual_rise = _rise_over(_CROSSFADE_SECONDS * sample_rate, block)
+        self._seam_rise = _rise_over(_SEAM_SECONDS * sample_rate, block)
+        self._rise = self._usual_rise
+        self._faded = len(self._rise)
         self.heard: Stream | None = None
         self._leaving: Stream | None = None
 
@@ -23,10 +25,11 @@ class Crossfader:
         """Whether the last switch is still under way."""
         return self._faded < len(self._rise)
 
-    def switch(self, stream: Stream | None, at_once: bool = False) -> None:
+    def switch(self, stream: Stream | None, at_once: bool = False, is_seam: bool = False) -> None:
         """Begin to fade to another stream."""
         self._leaving = self.heard
         self.heard = stream
+        self._rise = self._seam_rise if is_seam else self._usual_rise
         self._faded = len(self._rise) if at_once else 0
 
     def skip(self, frames: int) -> None:
@@ -48,6 +51,12 @@ class Crossfader:
                 sounding = True
         self.skip(len(out))
         return sounding
+
+
+def _rise_over(frames: float, block: int) -> Samples:
+    """Gains (frames, 1), for the nearest number of whole blocks."""
+    angles = np.linspace(0, np.pi / 2, max(round(frames / block), 1) * block, dtype=np.float32)
+    return np.asarray(np.sin(angles)[:, None] ** 2)
 
 
 def _advance(stream: Stream, captured: Samples) -> Samples:

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -77,9 +77,28 @@ def _find(wanted: str | int | None, kind: str, channels: int) -> Any:
     return found[0]
 
 
-def require_output() -> None:
-    """Raise if nothing at all can be heard on this machine."""
-    _find(None, "output", 1)
+def require_output(wanted: str | int | None = None, channels: int = 1) -> int:
+    """The number of a device with so many outputs, by default the system's. Raises if none fits."""
+    return int(_find(wanted, "output", channels)["index"])
+
+
+def require_input(wanted: str | int) -> None:
+    """Raise if there is no such device."""
+    _find(wanted, "input", 1)
+
+
+class Device(Protocol):
+    """What asks a player for its blocks."""
+
+    name: str
+    latency: float  # Seconds from asking for a block to its sound.
+
+    @property
+    def running(self) -> bool: ...
+
+    def start(self) -> None: ...
+
+    def close(self) -> None: ...
 
 
 class SoundCard:

@@ -34,6 +34,7 @@ class OscServer:
     ) -> None:
         self._parser = require("pythonosc.osc_message", "live")
         self._builder = require("pythonosc.osc_message_builder", "live")
+        self._invert = invert
         self._addresses = Addresses(player, invert)
         self._priority = player.priority
         self._socket = bind(host, port, socket.SOCK_DGRAM)
@@ -57,6 +58,10 @@ class OscServer:
         self._closing.set()
         self._thread.join()
         self._socket.close()
+
+    def turn_to(self, player: Player) -> None:
+        """Steer another player with the same `priority`. It is for the package's own parts."""
+        self._addresses = Addresses(player, self._invert)
 
     def _run(self) -> None:
         counts = Counter[Any]()

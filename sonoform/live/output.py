@@ -23,7 +23,8 @@ class Output:
         """How many samples lay beyond full scale."""
         self._rate = rate
         self._first = first
-        self._played = 0
+        self.played = 0
+        """Frames."""
         self._limit = math.inf if duration is None else round(duration * rate)
         self._pose_frames = max(round(_WALK_SECONDS * rate / block) * block, 1)
         clip(np.zeros((1, 1), np.float32))  # The first block is not to wait for the kernel.
@@ -31,7 +32,7 @@ class Output:
     @property
     def spent(self) -> bool:
         """Whether the duration is over."""
-        return self._played >= self._limit
+        return self.played >= self._limit
 
     @property
     def error(self) -> Exception | None:
@@ -41,16 +42,16 @@ class Output:
 
     def emit(self, block: Samples) -> None:
         """Take the next block, which is changed in place."""
-        frames = int(min(len(block), self._limit - self._played))
+        frames = int(min(len(block), self._limit - self.played))
         if frames < len(block):
             block[frames:] = 0
         self.clipped += clip(block)
         if self.sound:
             self.sound.add(block[:frames])
-        self._played += frames
+        self.played += frames
 
     def note_pose(self, stream: Stream) -> None:
         """Record the listener's pose before the next block, if one is due."""
-        due = not self._played % self._pose_frames
+        due = not self.played % self._pose_frames
         if self.walk and due and (head := stream.state_of(None)):
-            self.walk.add(((self._first + self._played) / self._rate, head.position, head.rotation))
+            self.walk.add(((self._first + self.played) / self._rate, head.position, head.rotation))

@@ -16,14 +16,16 @@ from sonoform.dsp.compiled import lanes
 from sonoform.errors import InputError, OutputError, located
 from sonoform.geometry.motion.animation import POSITION
 from sonoform.io.files import refuse_overwrite
-from sonoform.live.controls import ObstacleName, OpeningName, Target, check
-from sonoform.live.devices import NULL, Clock, Format, SoundCard
+from sonoform.live.controls import Restored, check
+from sonoform.live.devices import NULL, Clock, Device, Format, SoundCard
+from sonoform.live.edits import edits_between
 from sonoform.live.output import Output
 from sonoform.live.playout import Cue, Playout
-from sonoform.live.priority import SWITCH_SECONDS
+from sonoform.live.priority import SWITCH_SECONDS, Priority
 from sonoform.live.reading import ReadAhead
 from sonoform.live.recording import sound_recorder, walk_recorder
 from sonoform.live.rehearsal import Rehearsals
+from sonoform.live.targets import ObstacleName, OpeningName, Target
 from sonoform.propagation.budget import LIVE_REFLECTIONS
 from sonoform.render.backend import Backend
 from sonoform.render.engine import Options, Part
@@ -31,12 +33,13 @@ from sonoform.render.stream import Follow, Stream
 from sonoform.render.voices.pool import LIVE_HISTORY_SECONDS
 from sonoform.scene.audio import LiveInput
 from sonoform.scene.motion import LONGEST_SECONDS, Orientation
-from sonoform.scene.scene import Scene, files_of, label_of
+from sonoform.scene.scene import Scene, files_of, label_of, names_of
 from sonoform.scene.source import Source
 
 _BLOCK = 256  # Frames.
 _LEAST_BUFFER_SECONDS = 0.02
 _LEAST_LEAD_SECONDS = 0.1  # A new scene is made ready for a moment at least this far ahead.
+_LEAD_MARGIN = 1.5  # On the time that the last one took.
 _POLL_SECONDS = 0.01
 _WAIT_SECONDS = 0.05  # Each look takes the interpreter from the audio thread.
 
@@ -94,8 +97,8 @@ class Player:
         channels = len(stream.engine.panner.labels)
         self._format = Format(scene.sample_rate, block, channels, _inputs_of(stream), buffer)
         output = Output(scene.sample_rate, block, self._frame_at(start or 0), duration)
-        self._playout = Playout(stream, self._format, output)
-        self.priority = self._playout.priority
+        self.priority = self._new_priority()
+        self._playout = Playout(stream, self._format, output, self.priority)
         self.controls = self._playout.controls
         self._devices = (device, input_device)
         self._start = start
@@ -103,13 +106,24 @@ class Player:
         self._reader = ReadAhead(self.priority)
         self._rehearsals = Rehearsals(backend, follow, block)
         self._changing = threading.Lock()  # Held while the cast or the scene changes.
+        self._anticipated = self._scene  # The latest, whose stream may be yet to come.
+        self._anticipating = threading.Lock()
         self._lead = _LEAST_LEAD_SECONDS
-        self._device: Clock | SoundCard | None = None
+        self._device: Device | None = None
+
+    def _new_priority(self) -> Priority:
+        return Priority()
+
+    def _new_device(self) -> Device:
+        output, input = self._devices
+        if output == NULL:
+            return Clock(self._format, self._pull)
+        return SoundCard(output, input, self._format, self._pull)
 
     def __enter__(self) -> Self:
         if self._device:
             raise InputError("a Player runs once; make another")
-        (output, input), (record, walk) = self._devices, self._files
+        record, walk = self._files
         with ExitStack() as stack:
             self._reader.start()
             stack.callback(self._reader.close)
@@ -126,11 +140,7 @@ class Player:
                     Path(walk), self._scene.axes, self.priority
                 )
                 stack.callback(self._playout.output.walk.close)
-            device = (
-                Clock(self._format, self._pull)
-                if output == NULL
-                else SoundCard(output, input, self._format, self._pull)
-            )
+            device = self._new_device()
             stack.callback(device.close)
             self._rehearsals.of_scene(self._scene)
             if self._start is not None:
@@ -247,6 +257,7 @@ class Player:
                 self._rehearsals.of_source(self._scene, new)
                 self._make_ready(new.parts)
             stream.commands.admit(new)
+            self._playout.standby = None
             self.controls.add(stream, new, self.status.time)
 
     def remove_source(self, name: str) -> None:
@@ -254,6 +265,7 @@ class Player:
         with self._changing:
             self.controls.require_room()
             self.stream.commands.dismiss(name)
+            self._playout.standby = None
             self.controls.remove(self.stream, name)
 
     def play(self, name: str) -> None:
@@ -269,18 +281,30 @@ class Player:
 
         Live changes stay, except on a source or listener that the new scene describes otherwise.
         """
-        self._switch(scene.model_copy(deep=True), None)
+        scene = scene.model_copy(deep=True)
+        self.wait(0)
+        with self._changing, self.priority.giving_way():
+            stream = self._open(scene)
+            self._anticipate(scene)
+            self._replace(scene, stream)
 
     def seek(self, seconds: float) -> None:
         """Play on from this scene time."""
         _check_seconds("seconds", seconds)
-        self._switch(None, self._frame_at(seconds))
+        frame = self._frame_at(seconds)
+        self.wait(0)
+        with self._changing, self.priority.giving_way():
+            cue = self._playout.standby
+            self._playout.standby = None
+            if not self._waits_at(cue, frame) or cue is None:
+                cue = self._cue_at(frame, self._open(self._scene), self._scene)
+            self._hand_over(cue)
 
     def pause(self) -> None:
         """Fade out, until the next `seek`."""
         with self._changing:
             if self._playout.fader.heard:
-                self._hand_over(Cue(None, {}, False))
+                self._hand_over(Cue(None))
 
     def change(self, target: Target, **given: Any) -> None:
         """What the `set_` methods do, for the package's own parts."""
@@ -342,31 +366,69 @@ class Player:
             if _inputs_of(stream) > inputs:
                 raise InputError(f"only {inputs} input channels are open; start again")
 
-    def _switch(self, scene: Scene | None, frame: int | None) -> None:
-        """Make a stream ready on this thread, and wait until the audio thread has taken it."""
-        self.wait(0)
-        with self._changing, self.priority.giving_way():
-            scene = scene or self._scene
-            stream = self._open(scene)
-            self._rehearsals.of_scene(scene)
-            self.controls.carry_over(self._scene, scene, frame is None)
-            while self._is_running():
-                self._make_ready(self.controls.cast.restore_sources(stream))
-                self._check_inputs(stream, scene)
-                restored = self.controls.restore(stream)
-                self.controls.cast.restore_playings(stream)
-                began = time.monotonic()
-                if frame is None and not self._playout.fader.heard:
-                    self._playout.follow(stream)
-                    break
-                ahead = self.stream.position + self._frame_at(self._lead)
-                self._begin(stream, ahead if frame is None else frame)
-                self._lead = _LEAST_LEAD_SECONDS + 1.5 * (time.monotonic() - began)
-                self._hand_over(Cue(stream, restored, frame is None))
-                if self.stream is stream:
-                    break
-                stream = self._open(scene)  # It came too late.
-            self._scene = scene
+    def _anticipate(self, scene: Scene) -> None:
+        """Let the playing stream follow a scene as far as it can, until the scene's own is ready."""
+        with self._anticipating:
+            edits = edits_between(self._anticipated, scene)
+            for name in self.controls.cast.added.keys() - set(names_of(scene)):
+                edits.pop(name, None)  # It has been added live in the place of the scene's own.
+            self.controls.anticipate(edits)
+            self._anticipated = scene
+
+    def _replace(self, scene: Scene, stream: Stream) -> None:
+        """Make the stream of another scene ready, and wait until the audio thread has taken it."""
+        self._rehearsals.of_scene(scene)
+        self.controls.cast.carry_over(self._scene, scene)
+        while self._is_running() and not self._take_up(scene, stream):
+            stream = self._open(scene)  # It came too late.
+        self._scene = scene
+        with self._anticipating:
+            if self._anticipated is scene:
+                self.controls.settle()
+
+    def _take_up(self, scene: Scene, stream: Stream) -> bool:
+        """One try at that. Returns whether it was in time."""
+        playout, old = self._playout, self.stream
+        if not playout.fader.heard:
+            self._restore(stream, scene)
+            playout.standby = None
+            playout.follow(stream)
+            return True
+        loop = playout.loop
+        # The loop's next pass must be made anew, and there is no time for both.
+        if loop and old.position + self._frame_at(2 * self._lead) >= loop.stop:
+            self._hand_over(self._cue_at(loop.start, stream, scene, old, loop.stop))
+        else:
+            self._hand_over(self._cue_at(None, stream, scene, old))
+        return self.stream is stream
+
+    def _restore(self, stream: Stream, scene: Scene) -> Restored:
+        """Give a new stream the commands that still hold."""
+        self._make_ready(self.controls.cast.restore_sources(stream))
+        self._check_inputs(stream, scene)
+        self._playout.adjust(stream)
+        return self.controls.restore(stream)
+
+    def _cue_at(
+        self,
+        frame: int | None,
+        stream: Stream,
+        scene: Scene,
+        follows: Stream | None = None,
+        seam: int | None = None,
+    ) -> Cue:
+        """Begin a new stream at `frame`, or with None, where the playing one will be by then."""
+        restored = self._restore(stream, scene)
+        began = time.monotonic()
+        if frame is None:
+            self.controls.cast.restore_playings(stream)
+            frame = self.stream.position + self._frame_at(self._lead)
+        self._begin(stream, frame)
+        self._lead = _LEAST_LEAD_SECONDS + _LEAD_MARGIN * (time.monotonic() - began)
+        return Cue(stream, restored, follows, seam)
+
+    def _waits_at(self, cue: Cue | None, frame: int) -> bool:
+        return bool(cue and cue.stream and cue.stream.position == frame)
 
     def _hand_over(self, cue: Cue) -> None:
         self._playout.cue = cue

@@ -32,7 +32,7 @@ class PreparedScene:
         self.follow = follow
         self.surroundings = Surroundings(scene)
         self.sources = [self.prepare(asset) for asset in assets]
-        self._listener = body_curves(scene.listener)
+        self.listener = body_curves(scene.listener)
         self._solids = self.surroundings.curves
         if isinstance(scene.ground, Ground):
             self._check_above(scene.ground.height, *self.make_world()[:2])
@@ -45,7 +45,7 @@ class PreparedScene:
 
     def make_world(self) -> tuple[World, list[int], list[int]]:
         """A world of its own, with the handles of the sources and of the obstacles and openings."""
-        world = World(self._listener, self.follow)
+        world = World(self.listener, self.follow)
         handles = [
             world.add(source.curves, source.shape, source.curve_rows) for source in self.sources
         ]
@@ -58,7 +58,7 @@ class PreparedScene:
 
     def freeze(self, time: float) -> None:
         """Hold everything for ever as it is at `time`."""
-        self._listener = [curve.frozen(time) for curve in self._listener]
+        self.listener = [curve.frozen(time) for curve in self.listener]
         self._solids = [[curve.frozen(time) for curve in curves] for curves in self._solids]
         self.sources = [
             replace(

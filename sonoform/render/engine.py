@@ -18,7 +18,7 @@ from sonoform.dsp.seeds import derive
 from sonoform.dsp.spatial.bus import BUS_ORDER
 from sonoform.propagation.arrivals import EXTENT, Moments
 from sonoform.propagation.budget import USUAL_REFLECTIONS
-from sonoform.propagation.outlook import IN_TURN, MAY_BE_LATE, ON_A_THREAD
+from sonoform.propagation.outlook import IN_TURN, MAY_BE_LATE, ON_A_THREAD, Tails
 from sonoform.propagation.prepared import PreparedScene
 from sonoform.propagation.simulator import Simulator
 from sonoform.propagation.sources import PreparedSource
@@ -29,6 +29,7 @@ from sonoform.render.extent import estimate_window, kind_of
 from sonoform.render.mixer import Mixer
 from sonoform.render.reverberator import Reverberators
 from sonoform.render.sections import Batch, Section, Stem, sections_for
+from sonoform.render.solo import Solo
 from sonoform.render.spatializers import spatializer_for
 from sonoform.render.timing import Timing
 from sonoform.render.voices.clips import Clips
@@ -106,6 +107,9 @@ class Engine:
         self.frame = -self.input_latency - self._steps_for(early) * timing.step
         """The next frame to render. It starts before time 0, where filters already ring."""
 
+        self.solo = Solo()
+        self.tails_heard: Tails | None = None
+        """How the reverberators were heard in the last step."""
         shares = self._shares()
         count = max(shares, default=0) + 1
         self._sections = [self._new_section(is_alone=count == 1) for _ in range(count)]
@@ -150,7 +154,7 @@ class Engine:
         spatializer = self._spatializer if is_alone else spatializer_for(self.panner, self.timing)
         spatializer.share_designs(self._spatializer)
         mixer = Mixer(spatializer, self.voices, self.air)
-        return Section(self.simulator, self.voices, mixer, is_alone)
+        return Section(self.simulator, self.voices, mixer, self.solo, is_alone)
 
     def prepare(self, source: PreparedSource, joins: bool = False) -> Part:
         """Decode and design all that a source needs, also one that `joins`. Any thread may call this."""
@@ -214,6 +218,7 @@ class Engine:
         simulator, recipe = self.simulator, part.recipe
         lag = self.lag_of(recipe)
         self._part_of[handle] = part
+        self.solo.add(handle, part.source.asset.name)
         self.inputs.register(part.source.asset, lag)
         self.voices.add(handle, recipe, delay, simulator.echo_seconds(handle), lag)
         simulator.set_detail(handle, part.detail)
@@ -298,6 +303,11 @@ class Engine:
             self._feed_tails(batch, sends)
             return self._finish(batch, [section.mix() for section in self._sections])
 
+    @property
+    def arrivals(self) -> Any:
+        """The rows that a live engine has last rendered."""
+        return self._sections[0].arrivals.rows
+
     def fill_early(self) -> bool:
         """Make some of the sound that later steps will read. Returns whether there was any."""
         with self._routine:
@@ -320,6 +330,7 @@ class Engine:
     def _feed_tails(self, batch: Batch, sends: list[dict[int, Samples]]) -> None:
         if self._tails and (prospect := batch.setting.prospect) and prospect.tails:
             first = prospect.into_cycle
+            self.tails_heard = prospect.tails
             self._tails.feed(sends, prospect.tails, range(first, first + len(batch.moments.times)))
 
     def _finish(self, batch: Batch, stems: list[Stem]) -> Samples:

@@ -37,6 +37,8 @@ class Length:
         self.written = max(ends, default=max(round(seconds * rate), 1) if seconds > 0 else None)
         self.live = self._least = FOREVER if self.written is None else self.written
         self._stale = False
+        self.is_endless = False
+        """Whether the live stream is to play on past its end."""
 
     def required(self) -> int:
         """The length as written, which a whole render must have."""
@@ -85,7 +87,7 @@ class Length:
 
     def is_over(self, frame: int) -> bool:
         """Whether the live stream has ended by `frame`."""
-        if frame < self._least:
+        if frame < self._least or self.is_endless:
             return False
         if self._stale:
             self.live = max([self._least, *map(self._live_arrival, self._awaited)])

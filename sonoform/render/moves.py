@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from sonoform.geometry.motion.animation import GAIN, ORIENTATION, POSITION
 from sonoform.geometry.motion.curves import PLAIN, QUATERNION, Curve, constant
 from sonoform.geometry.motion.steering import Steered
@@ -11,11 +13,23 @@ _SPARE_SECONDS = 1.0  # Of a steered curve's past, beyond what any sound on its 
 _RECKONING_SECONDS = 0.1  # Between looks at how much that is.
 _LATELY_STEPS = 2.5  # Two commands that are sent together may reach a player in different blocks.
 _NEGLIGIBLE_DB = 0.1
+_INSTANT_SECONDS = 1e-6
+
+Curves = dict[int, Curve]
+"""Some of a body's, by their numbers."""
 
 
 def _constant_for(part: int, value: tuple[float, ...]) -> Curve:
     """One of a body's curves, which never changes."""
     return constant(value, QUATERNION if part == ORIENTATION else PLAIN)
+
+
+def _are_alike(one: Curve, other: Curve) -> bool:
+    columns = ("time", "mode", "value")
+    return one is other or (
+        one.kind == other.kind
+        and all(np.array_equal(one.keys[column], other.keys[column]) for column in columns)
+    )
 
 
 class Moves:
@@ -36,6 +50,23 @@ class Moves:
         """As if it had always been so."""
         self._steered.get(handle, {}).pop(part, None)
         self._steer(handle, part, _constant_for(part, value))
+
+    def lead(self, handle: int, curves: Curves, jumps: bool) -> list[int]:
+        """Put a body on written curves. Returns the parts that it was not on already.
+
+        If it `jumps` there, its sound crossfades, where it would else sweep within a step.
+        """
+        now = self._world.curves[handle]
+        changed = [part for part, curve in curves.items() if not _are_alike(curve, now[part])]
+        for part in changed:
+            curve = curves[part]
+            if jumps and part != GAIN:
+                keys = curve.keys.copy()
+                keys["jumped"] = np.maximum(keys["jumped"], self._now + _INSTANT_SECONDS)
+                curve = curve._replace(keys=keys, jumps=True)
+            self._steered.get(handle, {}).pop(part, None)
+            self._steer(handle, part, curve)
+        return changed
 
     def glide(
         self, handle: int, part: int, value: tuple[float, ...], made: float, fastest: float

@@ -9,6 +9,7 @@ from sonoform.dsp.arrays import Bools, Ints, Samples
 from sonoform.propagation.arrivals import Arrivals, Moments, handles_of
 from sonoform.propagation.simulator import Setting, Simulator
 from sonoform.render.mixer import Mixer
+from sonoform.render.solo import Solo
 from sonoform.render.voices.pool import Voices
 
 # Work is counted in point sources that are panned by gains.
@@ -50,7 +51,9 @@ def sections_for(shaped: Bools, reflections: Ints, points_are_costly: bool) -> l
 class Section:
     """Some sources, by handle."""
 
-    def __init__(self, simulator: Simulator, voices: Voices, mixer: Mixer, is_alone: bool) -> None:
+    def __init__(
+        self, simulator: Simulator, voices: Voices, mixer: Mixer, solo: Solo, is_alone: bool
+    ) -> None:
         """One that `is_alone` leaves its spatializer open, for the tail to be added."""
         self.mixer = mixer
         self._rows_of: dict[int, tuple[int, int]] = {}
@@ -60,7 +63,8 @@ class Section:
         self._simulator = simulator
         self._voices = voices
         self._is_alone = is_alone
-        self._arrivals = Arrivals()
+        self._solo = solo
+        self.arrivals = Arrivals()
         self._handles: Ints | None = None
 
     def add(self, handle: int) -> None:
@@ -85,10 +89,11 @@ class Section:
 
     def send(self, batch: Batch) -> dict[int, Samples]:
         """The first half of that: find the arrivals, fill the voices, and return the sends."""
-        simulator, arrivals, mixer = self._simulator, self._arrivals, self.mixer
+        simulator, arrivals, mixer = self._simulator, self.arrivals, self.mixer
         if self._handles is None:
             self._handles = handles_of(self._rows_of)
         simulator.find(self._handles, batch.moments, batch.setting, self._most_rows, arrivals)
+        self._solo.apply(arrivals.rows)
         self._voices.fill(self._handles, simulator.longest_delays, batch.frame, batch.until)
         mixer.send(arrivals, batch.frame, len(batch.moments.times))
         return mixer.sends

@@ -17,7 +17,7 @@ from sonoform.render.backend import Backend
 from sonoform.render.commands import Change, Commands, NewSource
 from sonoform.render.engine import Engine, Options
 from sonoform.render.length import Length
-from sonoform.render.moves import Moves
+from sonoform.render.moves import Curves, Moves
 from sonoform.render.panning import shaped_for
 from sonoform.render.parts import open_parts
 from sonoform.render.slack import Slack
@@ -247,6 +247,40 @@ class Stream:
         """It follows as fast as a door can."""
         now = self.engine.frame / self.sample_rate if self.position else None
         self._simulator.set_opening(self.commands.opening(name), change[GAIN][0], now)
+
+    def written_curves(self, name: str) -> Curves:
+        """A source's, before any live change. The size of a recording's parts is not its own."""
+        if not (handles := self._handles.get(name)):
+            raise InputError(f'no source is named "{name}"')
+        source = self._simulator.sources[handles[0]]
+        is_whole = len(handles) == 1 and not source.asset.surrounds
+        return dict(enumerate(source.curves if is_whole else source.curves[:SIZE]))
+
+    def lead_listener(self, curves: Curves) -> None:
+        """Put the listener on written curves, in the place of any live changes."""
+        self._moves.lead(LISTENER, {ORIENTATION: curves[ORIENTATION]}, jumps=False)
+        if self._moves.lead(LISTENER, {POSITION: curves[POSITION]}, jumps=self.position > 0):
+            self._simulator.note_listener_jumped()
+            self.length.reconsider()
+
+    def lead_source(self, name: str, curves: Curves) -> None:
+        """The same for a source."""
+        for handle in self._handles[name]:
+            if set(self._moves.lead(handle, curves, jumps=self.position > 0)) - {GAIN}:
+                self._simulator.note_moved(handle)
+                self.length.reconsider()
+
+    def lead_obstacle(self, name: str, curves: Curves) -> None:
+        """The same for an obstacle."""
+        self._lead_solid(self._simulator.obstacle_handles[self.commands.obstacle(name)], curves)
+
+    def lead_opening(self, name: str, curves: Curves) -> None:
+        """The same for an opening."""
+        self._lead_solid(self._simulator.opening_handles[self.commands.opening(name)], curves)
+
+    def _lead_solid(self, handle: int, curves: Curves) -> None:
+        if self._moves.lead(handle, curves, jumps=self.position > 0):
+            self._simulator.note_solids_steered()
 
 
 def _check_arguments(scene: Scene, backend: Backend, step: int, options: Options) -> None:
