@@ -2,14 +2,15 @@
 
 import sys
 from contextlib import ExitStack, suppress
-from typing import TYPE_CHECKING, Annotated, Any
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sonoform.cli import play
 from sonoform.cli.console import tell, tell_notices
-from sonoform.cli.options import SceneFile, with_backend
-from sonoform.errors import OutputError
+from sonoform.cli.options import with_backend
 
 if TYPE_CHECKING:
     from sonoform.render.backend import Backend
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
 @with_backend
 def studio(
     backend: "Backend",
-    scene_file: SceneFile,
+    scene_file: Annotated[
+        Path, typer.Argument(metavar="[SCENE]", help="A scene file, or a folder to work in.")
+    ] = Path(),
     host: Annotated[
         str,
         typer.Option(metavar="ADDRESS", help="0.0.0.0 lets other machines in, by a secret link."),
@@ -28,49 +31,45 @@ def studio(
     device: play.Device = None,
     input_device: play.InputDevice = None,
     block: play.Block = None,
-    buffer: play.Buffer = 80,
+    buffer: play.Buffer = None,
     record: play.Record = None,
     osc: play.OscPort = None,
     osc_host: play.OscHost = "127.0.0.1",
     osc_invert: play.OscInvert = "",
 ) -> None:
-    """See, edit and hear a scene in the browser."""
+    """Make, edit and hear a scene in the browser."""
     import webbrowser
 
-    from sonoform.live import Player
-    from sonoform.live.devices import NULL, require_output
+    from sonoform.live.extras import require
+
+    require("aiohttp", "studio")
     from sonoform.studio.document import Document
     from sonoform.studio.server import serving
-    from sonoform.studio.session import Session
+    from sonoform.studio.sound import Settings, Sound
+    from sonoform.studio.studio import Studio
 
-    document, silence, told = Document(scene_file), "", set[str]()
-    if device is None:
-        try:
-            require_output()
-        except OutputError as error:
-            device, silence = NULL, f"Silent: {error}"
-            tell(f"warning: the studio is silent: {error}")
-    options: dict[str, Any] = {"device": device, "input_device": input_device, "record": record}
-    player = Player(
-        document.scene, backend, block=block, buffer=buffer and buffer / 1000, start=None, **options
-    )
+    document = None if scene_file.is_dir() else Document(scene_file)
+    listen = partial(play.listen, port=osc, host=osc_host, invert=osc_invert)
+    seconds = buffer and buffer / 1000
+    sound = Sound(Settings(backend, device, input_device, block, seconds, record, listen))
     with ExitStack() as stack:
-        server, address = stack.enter_context(serving(host, port, scene_file.name))
-        tracker = play.listen(stack, player, osc, osc_host, osc_invert)
-        stack.enter_context(player)
-        session = Session(server, document, player)
-        stack.callback(session.close)
+        stack.callback(sound.close)
+        parts = Studio(scene_file.parent if document else scene_file, sound)
+        stack.callback(parts.close)
+        address = stack.enter_context(serving(parts, host, port))
+        if document:
+            parts.session.begin(document)
         print(address, flush=True)
         tell("the studio is open at that address; Ctrl-C closes it")
         if browser and sys.stdout.isatty():
             webbrowser.open(address)
-        with suppress(KeyboardInterrupt, SystemExit), player.priority.giving_way():
+        told = set[str]()
+        with suppress(KeyboardInterrupt, SystemExit), sound.giving_way():
             while True:
-                tell_notices(player.notices, told)
-                doing = play.health(player, tracker) if session.transport.playing else "paused"
-                session.step(silence or f"Output: {player.device}; {doing}")
-    if document.unsaved:
-        tell(f"warning: edits were not saved; they are in {document.rescue()}")
+                tell_notices(sound.notices, told)
+                parts.step()
+    for draft in parts.session.left_drafts:
+        tell(f"warning: edits were not saved; they are in {draft}")
 
 
 COMMANDS = [studio]

@@ -13,6 +13,7 @@ from sonoform.errors import InputError, OutputError
 
 _LFS_POINTER = b"version https://git-lfs"
 _LONGEST_STEM = 60
+_LONGEST_NAME = 200  # Bytes. The limit is 255, and drafts have longer names.
 _DEVICES = re.compile(r"(con|prn|aux|nul|(com|lpt)[\d¹²³])? *", re.IGNORECASE)  # Windows has these.
 # In JSON, the backslash and the letter of "sounds\rain.wav" read as one control character.
 _SEPARATORS = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
@@ -51,6 +52,13 @@ def portable_stem(name: str) -> str:
     """A name for a file, without its suffix, that any file system takes."""
     stem = re.sub(r"[^\w\- ]", "_", name)[:_LONGEST_STEM]
     return f"{stem}_" if _DEVICES.fullmatch(stem) else stem
+
+
+def is_portable(name: str) -> bool:
+    """Whether any file system takes this name for a file or a folder, as it is."""
+    if re.search(r'[<>:"/\\|?*\x00-\x1f\x7f\ud800-\udfff]', name) or name.endswith((" ", ".")):
+        return False
+    return len(name.encode()) <= _LONGEST_NAME and not _DEVICES.fullmatch(name.split(".")[0])
 
 
 def require_file(path: Path) -> int:

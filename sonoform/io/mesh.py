@@ -24,7 +24,7 @@ __all__ = ["Floats", "TriangleMesh", "read_mesh"]
 Floats = NDArray[np.floating[Any]]
 
 _GLTF_FORMATS = (".glb", ".gltf")
-_FORMATS = (".obj", ".stl", ".ply", *_GLTF_FORMATS)
+MESH_SUFFIXES = (".obj", ".stl", ".ply", *_GLTF_FORMATS)
 _MOST_CORNERS = 5000
 _LARGEST_BYTES = 1 << 30
 _FARTHEST = 1e12  # In the file's own unit.
@@ -46,8 +46,8 @@ def read_mesh(path: Path, up: str | None = None, node: str | None = None) -> Tri
     size = require_file(path)
     refuse_other_format(path, "mesh")
     with located(str(path)):
-        if path.suffix.lower() not in _FORMATS:
-            raise InputError(f"unknown mesh format; use {', '.join(_FORMATS)}")
+        if path.suffix.lower() not in MESH_SUFFIXES:
+            raise InputError(f"unknown mesh format; use {', '.join(MESH_SUFFIXES)}")
         if size > _LARGEST_BYTES:
             raise InputError(
                 f"a mesh file may hold at most {_LARGEST_BYTES >> 20} MiB; simplify it"

@@ -12,7 +12,7 @@ from sonoform.scene.bands import by_octave
 
 
 @cache
-def _table() -> dict[str, dict[int, float]]:
+def named_materials() -> dict[str, dict[int, float]]:
     """pyroomacoustics' materials. Reading its data file spares a second of importing it."""
     file = distribution("pyroomacoustics").locate_file("pyroomacoustics/data/materials.json")
     data = json.loads(Path(str(file)).read_bytes())
@@ -26,7 +26,9 @@ def _table() -> dict[str, dict[int, float]]:
 def absorption_of(material: Any) -> Floats:
     """The share of energy that a number, an object by band or a named material absorbs."""
     if isinstance(material, str):
-        if material not in _table():
-            raise InputError(f'unknown material "{material}"; {suggestion(material, _table())}')
-        material = _table()[material]
+        if material not in named_materials():
+            raise InputError(
+                f'unknown material "{material}"; {suggestion(material, named_materials())}'
+            )
+        material = named_materials()[material]
     return by_octave(material).clip(0, 1)

@@ -365,9 +365,14 @@ def names_in(named: str | list[str]) -> list[str]:
     return named if isinstance(named, list) else [named]
 
 
-def _named_files(scene: Scene) -> list[Path]:
+def typed_file_names(scene: Scene) -> list[str]:
+    """Every file name in a scene, as it is written."""
     values = (getattr(holder, key) for holder, key in _file_names(scene))
-    return [locate(scene, name) for value in values for name in names_in(value)]
+    return [name for value in values for name in names_in(value)]
+
+
+def _named_files(scene: Scene) -> list[Path]:
+    return [locate(scene, name) for name in typed_file_names(scene)]
 
 
 def files_of(scene: Scene) -> list[Path]:

@@ -1,88 +1,155 @@
-"""The viewer's web server, closed to every page but its own."""
+"""The web server: the page's files, its two sockets, uploads and finished renders."""
 
-import io
+import asyncio
 import ipaddress
+import json
 import secrets
 import socket
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, redirect_stdout
+import threading
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from http import HTTPStatus
-from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import quote
 
-from sonoform.errors import OutputError
-from sonoform.live.extras import require
+from aiohttp import WSMsgType, web
+
+from sonoform.errors import SonoformError
 from sonoform.live.sockets import bind
+from sonoform.studio.guard import HEADERS, Guard
+from sonoform.studio.page_files import page_files
+from sonoform.studio.pages import Page
+from sonoform.studio.studio import Studio
+from sonoform.studio.uploads import NameTakenError, TooLargeError, Upload
 
-# The viewer is one file, which unpacks its own code and pictures.
-_POLICY = (
-    "default-src data: blob: 'unsafe-inline' 'unsafe-eval'; connect-src 'self' data: blob:;"
-    " frame-ancestors 'none'; form-action 'none'; base-uri 'none'"
-)
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+_MOST_MESSAGE_BYTES = 64 << 20
+_CHUNK_BYTES = 1 << 20
+_HEARTBEAT_SECONDS = 20.0
+_CLOSING_SECONDS = 0.2  # That requests get to end by themselves.
 
 
-class _Gate:
-    """Sees each request before the viewer does, which would take a socket from any web page."""
+class _Routes:
+    def __init__(self, studio: Studio, prefix: str) -> None:
+        self._studio = studio
+        self._prefix = prefix
+        self._files = page_files()
 
-    def __init__(self, host: str, path: str) -> None:
-        self._names = {"localhost", host.lower()}
-        self._path = path
-        self.viewer: Any = None
+    def table(self) -> list[web.RouteDef]:
+        routes = [
+            web.get(f"{self._prefix}/socket", self._socket),
+            web.get(f"{self._prefix}/sound", self._sound),
+            web.put(f"{self._prefix}/files", self._upload),
+            web.get(f"{self._prefix}/renders/{{token}}/{{part:file|preview}}", self._render),
+            web.get(f"{self._prefix}/{{name:.*}}", self._page_file),
+        ]
+        return [*routes, web.get(self._prefix, self._add_slash)] if self._prefix else routes
 
-    def __call__(self, connection: Any, request: Any) -> Any:
-        hosts = request.headers.get_all("Host")
-        origins = request.headers.get_all("Origin")
-        upgrade = request.headers.get_all("Upgrade")
-        if len(hosts) != 1 or not self._is_ours(hosts[0]):
-            return connection.respond(HTTPStatus.FORBIDDEN, "Use the address that was printed.\n")
-        if (origins or upgrade) and origins != [f"http://{hosts[0]}"]:
-            return connection.respond(HTTPStatus.FORBIDDEN, "Only the studio's page may connect.\n")
-        # A query is refused too: it could send the page to another server for its contents.
-        if not secrets.compare_digest(ascii(request.path.rstrip("/")), ascii(self._path)):
-            return connection.respond(HTTPStatus.NOT_FOUND, "Use the address that was printed.\n")
-        request.path = "/"
-        if response := self.viewer(connection, request):
-            response.headers["Content-Security-Policy"] = _POLICY
-        return response
+    async def _add_slash(self, _: web.Request) -> web.StreamResponse:
+        raise web.HTTPFound(f"{self._prefix}/")
 
-    def _is_ours(self, host: str) -> bool:
-        """Another site's name may be made to lead here. A number cannot be another site's."""
+    async def _page_file(self, request: web.Request) -> web.StreamResponse:
+        if not (file := self._files.get(request.match_info["name"])):
+            raise web.HTTPNotFound
+        return web.FileResponse(file.path, headers={"Content-Type": file.type})
+
+    async def _socket(self, request: web.Request) -> web.StreamResponse:
+        connection = web.WebSocketResponse(
+            compress=False, heartbeat=_HEARTBEAT_SECONDS, max_msg_size=_MOST_MESSAGE_BYTES
+        )
+        await connection.prepare(request)
+        page = Page()
+        sending = asyncio.create_task(_send_all(page, connection))
+        self._studio.welcome(page)
         try:
-            name = urlsplit(f"//{host}").hostname or ""
-            return name in self._names or bool(ipaddress.ip_address(name))
-        except ValueError:
-            return False
+            async for message in connection:
+                if message.type == WSMsgType.TEXT:
+                    with suppress(ValueError, RecursionError):  # No page of ours sends such text.
+                        self._studio.calls.take(json.loads(message.data), page.send)
+        finally:
+            self._studio.dismiss(page)
+            sending.cancel()
+        return connection
+
+    async def _sound(self, request: web.Request) -> web.StreamResponse:
+        connection = web.WebSocketResponse(compress=False)
+        await connection.prepare(request)
+        await self._studio.sound.serve(connection)
+        return connection
+
+    async def _upload(self, request: web.Request) -> web.StreamResponse:
+        name, may_replace = request.query.get("name", ""), "replace" in request.query
+        try:
+            folder = self._studio.session.require_document().folder
+            with Upload(folder, name, request.content_length or 0, may_replace) as upload:
+                async for chunk in request.content.iter_chunked(_CHUNK_BYTES):
+                    await asyncio.to_thread(upload.write, chunk)
+                return web.json_response({"name": await asyncio.to_thread(upload.finish)})
+        except NameTakenError as error:
+            answer = {"error": str(error), "free": error.free}
+            return web.json_response(answer, status=HTTPStatus.CONFLICT)
+        except TooLargeError as error:
+            return web.json_response({"error": str(error)}, status=413)
+        except SonoformError as error:
+            return web.json_response({"error": str(error)}, status=HTTPStatus.BAD_REQUEST)
+
+    async def _render(self, request: web.Request) -> web.StreamResponse:
+        if not (render := self._studio.renders.finished.get(request.match_info["token"])):
+            raise web.HTTPNotFound
+        if request.match_info["part"] == "preview":
+            return web.FileResponse(render.preview)
+        disposition = f"attachment; filename*=UTF-8''{quote(render.path.name)}"
+        return web.FileResponse(render.path, headers={"Content-Disposition": disposition})
+
+
+async def _send_all(page: Page, connection: web.WebSocketResponse) -> None:
+    with suppress(ConnectionError):
+        while True:
+            await connection.send_str(await page.outbox.get())
+
+
+def _application(studio: Studio, guard: Guard, prefix: str) -> web.Application:
+    @web.middleware
+    async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
+        headers = request.headers
+        acts = request.method not in ("GET", "HEAD") or "Upgrade" in headers
+        hosts, origins = headers.getall("Host", []), headers.getall("Origin", [])
+        if refusal := guard.refusal(request.path, hosts, origins, acts):
+            return web.Response(status=refusal.status, text=f"{refusal.text}\n")
+        return await handler(request)
+
+    async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(HEADERS)
+
+    application = web.Application(middlewares=[guarded])
+    application.on_response_prepare.append(add_headers)
+    application.add_routes(_Routes(studio, prefix).table())
+    return application
 
 
 @contextmanager
-def serving(host: str, port: int, label: str) -> Iterator[tuple[Any, str]]:
-    """A viser server and its address. Beyond loopback the address holds a secret."""
-    viser = require("viser", "studio")
-    sockets = require("websockets.asyncio.server", "studio")
+def serving(studio: Studio, host: str, port: int) -> Iterator[str]:
+    """Serve on a thread, and give the address. Beyond loopback the address holds a secret."""
     with closing(bind(host, port, socket.SOCK_STREAM)) as listener:
         address, port = listener.getsockname()[:2]
         number = ipaddress.ip_address(address)
-        path = "" if number.is_loopback else f"/{secrets.token_urlsafe(16)}"
+        prefix = "" if number.is_loopback else f"/{secrets.token_urlsafe(16)}"
         name = socket.gethostname() if number.is_unspecified else host
-        gate = _Gate(name, path)
-        serve = sockets.serve
-
-        def gated(handler: Any, *_: Any, process_request: Any, **options: Any) -> Any:
-            gate.viewer = process_request
-            return serve(handler, sock=listener, process_request=gate, **options)
-
-        # viser has no setting for this, so its one call of `serve` is wrapped.
-        sockets.serve = gated
+        application = _application(studio, Guard(name, prefix), prefix)
+        runner = web.AppRunner(application, access_log=None, shutdown_timeout=_CLOSING_SECONDS)
+        loop = asyncio.new_event_loop()
+        thread = threading.Thread(target=loop.run_forever, name="sonoform server", daemon=True)
+        thread.start()
         try:
-            with redirect_stdout(io.StringIO()):
-                server = viser.ViserServer("127.0.0.1", 0, label, verbose=False)
+            asyncio.run_coroutine_threadsafe(_start(runner, listener), loop).result()
+            yield f"http://{f'[{name}]' if ':' in name else name}:{port}{prefix}"
         finally:
-            sockets.serve = serve
-        server.request_share_url = lambda *_: None  # No tunnel to the internet.
-        try:
-            if gate.viewer is None:
-                raise OutputError(f"viser {viser.__version__} cannot be guarded; install viser 1.1")
-            yield server, f"http://{f'[{name}]' if ':' in name else name}:{port}{path}"
-        finally:
-            with redirect_stdout(io.StringIO()):
-                server.stop()
+            asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
+            loop.call_soon_threadsafe(loop.stop)
+            thread.join()
+            loop.close()
+
+
+async def _start(runner: web.AppRunner, listener: socket.socket) -> None:
+    await runner.setup()
+    await web.SockSite(runner, listener).start()

@@ -6,7 +6,7 @@ import trimesh
 from PIL import Image, ImageColor
 
 from helpers import path, scene_of, write_obj
-from sonoform.analysis.scene_plot import COLOURS, Sketch, creases
+from sonoform.analysis.sketch import COLOURS, Sketch, creases
 
 
 def test_parents_shapes_and_rooms_are_drawn_where_the_scene_puts_them(tmp_path):

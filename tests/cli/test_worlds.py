@@ -8,7 +8,7 @@ import pytest
 
 from helpers import NOISE, db
 from sonoform import Scene
-from sonoform.analysis.scene_plot import Sketch
+from sonoform.analysis.sketch import Sketch
 from worlds import energy_db, late_measures, ms_along, response, two_rooms
 
 SOURCE, SEAT = [6, 4.7, 1.5], [8, 4.7, 1.5]

@@ -1,0 +1,59 @@
+// Between the scene's own axes, which are typed, and the native ones, in which the view is drawn.
+
+import { THREE } from "../libraries/three.js";
+import { state } from "./state.js";
+
+const DECIMALS = 4;
+const RADIANS = Math.PI / 180;
+
+export const vector = (x = 0, y = 0, z = 0) => new THREE.Vector3(x, y, z);
+export const UP = Object.freeze(vector(0, 0, 1));
+
+/** A number as a person would type it. */
+export const tidy = (number, decimals = DECIMALS) => Number(number.toFixed(decimals)) + 0;
+
+export const toMetres = (length) => length * state.document.frame.metres;
+export const fromMetres = (metres) => tidy(metres / state.document.frame.metres);
+
+export function toNative(typed) {
+  const { picks, signs, metres } = state.document.frame;
+  return vector(...picks.map((pick, axis) => typed[pick] * signs[axis] * metres));
+}
+
+export function toTyped(native) {
+  const { picks, signs } = state.document.frame;
+  return [0, 1, 2].map((pick) => {
+    const axis = picks.indexOf(pick);
+    return fromMetres(native.getComponent(axis) * signs[axis]);
+  });
+}
+
+export const sizeToNative = (typed) => vector(...toNative(typed).toArray().map(Math.abs));
+export const sizeToTyped = (native) => toTyped(native).map(Math.abs);
+
+/** A typed position after a native move. Parts that do not change keep all their digits. */
+export function shifted(typed, move) {
+  return toTyped(move).map((by, axis) => (by ? tidy(typed[axis] + by) : typed[axis]));
+}
+
+export function rotationOf({ yaw = 0, pitch = 0, roll = 0 }) {
+  const euler = new THREE.Euler(roll * RADIANS, -pitch * RADIANS, yaw * RADIANS, "ZYX");
+  return new THREE.Quaternion().setFromEuler(euler);
+}
+
+export function anglesOf(rotation) {
+  const { x, y, z } = new THREE.Euler().setFromQuaternion(rotation, "ZYX");
+  return { yaw: z / RADIANS, pitch: -y / RADIANS, roll: x / RADIANS };
+}
+
+/** From the server's order, which has w first. */
+export const rotationFrom = ([w, x, y, z]) => new THREE.Quaternion(x, y, z, w);
+
+/** Without the angles that are 0, but for the yaw. */
+export function typedAngles({ yaw, pitch, roll }) {
+  const others = Object.entries({ pitch, roll }).map(([name, angle]) => [name, tidy(angle, 2)]);
+  return { yaw: tidy(yaw, 2), ...Object.fromEntries(others.filter(([, angle]) => angle)) };
+}
+
+/** The same direction, within half a turn of `near`. */
+export const unwrapped = (degrees, near) => degrees + 360 * Math.round((near - degrees) / 360);

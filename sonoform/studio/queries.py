@@ -1,0 +1,61 @@
+"""What a page asks of the folder and of the schema."""
+
+from typing import Any
+
+from sonoform.errors import InputError
+from sonoform.scene.materials import named_materials
+from sonoform.scene.motion import Axes
+from sonoform.studio.calls import call
+from sonoform.studio.folder import SUFFIXES, kind_of
+from sonoform.studio.form import form_for
+from sonoform.studio.session import Session
+from sonoform.studio.uploads import describe_file
+from sonoform.studio.waveforms import waveform, waveform_key
+
+
+class Queries:
+    """They change nothing, and have a thread of their own."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+
+    @call
+    def files(self) -> dict[str, Any]:
+        """What the scene could name in its folder and those below."""
+        suffixes = [suffix for known in SUFFIXES.values() for suffix in known]
+        names, is_whole = self._session.require_document().folder.listing(suffixes)
+        return {"files": [{"name": n, "kind": kind_of(n)} for n in names], "isWhole": is_whole}
+
+    @call
+    def file(self, name: str) -> dict[str, Any]:
+        """What one of them is."""
+        file = self._session.require_document().folder.inside(name)
+        if not kind_of(name):
+            raise InputError(f'"{name}" is not audio, a mesh, a SOFA file or a table')
+        return describe_file(file)
+
+    @call
+    def library(self) -> dict[str, Any]:
+        """The scenes to open, and the examples."""
+        return self._session.library.contents()
+
+    @call
+    def form(self, axes: Axes) -> dict[str, Any]:
+        """The inspector's controls, and the materials' absorption by octave."""
+        return {"records": form_for(axes), "materials": named_materials()}
+
+
+class Outlines:
+    """So have the waveforms, which may take seconds to read."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+
+    @call
+    def waveform(self, key: str) -> dict[str, Any] | None:
+        """None if no source has that outline any more."""
+        sketch = self._session.require_document().sketch
+        for asset in sketch.assets[: len(sketch.scene.sources)]:
+            if waveform_key(asset, sketch) == key:
+                return waveform(asset, sketch)
+        return None
