@@ -19,6 +19,7 @@ from sonoform.io.files import refuse_overwrite
 from sonoform.live.controls import Restored, check
 from sonoform.live.devices import NULL, Clock, Device, Format, SoundCard
 from sonoform.live.edits import edits_between
+from sonoform.live.leads import Leads
 from sonoform.live.output import Output
 from sonoform.live.playout import Cue, Playout
 from sonoform.live.priority import SWITCH_SECONDS, Priority
@@ -38,8 +39,6 @@ from sonoform.scene.source import Source
 
 _BLOCK = 256  # Frames.
 _LEAST_BUFFER_SECONDS = 0.02
-_LEAST_LEAD_SECONDS = 0.1  # A new scene is made ready for a moment at least this far ahead.
-_LEAD_MARGIN = 1.5  # On the time that the last one took.
 _POLL_SECONDS = 0.01
 _WAIT_SECONDS = 0.05  # Each look takes the interpreter from the audio thread.
 
@@ -91,7 +90,9 @@ class Player:
             raise InputError(f"block: should be a multiple of {lanes.WIDTH} frames, not {block}")
         self.backend = backend
         self.follow = follow
-        self._options = Options(max_reflections, may_wait=False)
+        self._options = Options(
+            max_reflections, may_wait=False, may_thread=self._has_spare_core(), shares=True
+        )
         stream = Stream(scene, backend, follow, block, self._options)
         self._scene = scene.model_copy(deep=True)
         channels = len(stream.engine.panner.labels)
@@ -108,8 +109,11 @@ class Player:
         self._changing = threading.Lock()  # Held while the cast or the scene changes.
         self._anticipated = self._scene  # The latest, whose stream may be yet to come.
         self._anticipating = threading.Lock()
-        self._lead = _LEAST_LEAD_SECONDS
+        self._leads = Leads()
         self._device: Device | None = None
+
+    def _has_spare_core(self) -> bool:
+        return True
 
     def _new_priority(self) -> Priority:
         return Priority()
@@ -280,6 +284,7 @@ class Player:
         """Crossfade to another scene at the same time. If it is bad, the old one plays on.
 
         Live changes stay, except on a source or listener that the new scene describes otherwise.
+        A room's tail rings on.
         """
         scene = scene.model_copy(deep=True)
         self.wait(0)
@@ -337,15 +342,15 @@ class Player:
         if error := self._failure():
             raise error
 
-    def _make_ready(self, parts: list[Part]) -> None:
+    def _make_ready(self, parts: list[Part], joins: bool = False) -> None:
         """Do now what the audio thread would otherwise do when a source first needs it."""
         for recipe in (part.recipe for part in parts):
             for outputs in recipe.wet_batches(recipe.needs.wet):
                 recipe.wet(outputs)
-            self._reader.serve(recipe)
+            self._reader.serve(recipe, joins)
 
-    def _begin(self, stream: Stream, frame: int) -> None:
-        self._make_ready(stream.engine.parts)
+    def _begin(self, stream: Stream, frame: int, joins: bool = False) -> None:
+        self._make_ready(stream.engine.parts, joins)
         stream.engine.air.reach_to(LIVE_HISTORY_SECONDS * self._scene.speed_of_sound)
         stream.begin(frame)
         if stream is self.stream:
@@ -396,7 +401,7 @@ class Player:
             return True
         loop = playout.loop
         # The loop's next pass must be made anew, and there is no time for both.
-        if loop and old.position + self._frame_at(2 * self._lead) >= loop.stop:
+        if loop and old.position + self._frame_at(self._leads.edit + self._leads.seek) >= loop.stop:
             self._hand_over(self._cue_at(loop.start, stream, scene, old, loop.stop))
         else:
             self._hand_over(self._cue_at(None, stream, scene, old))
@@ -419,12 +424,14 @@ class Player:
     ) -> Cue:
         """Begin a new stream at `frame`, or with None, where the playing one will be by then."""
         restored = self._restore(stream, scene)
+        stream.engine.succeed(self.stream.engine)
+        is_edit = frame is None
         began = time.monotonic()
         if frame is None:
             self.controls.cast.restore_playings(stream)
-            frame = self.stream.position + self._frame_at(self._lead)
-        self._begin(stream, frame)
-        self._lead = _LEAST_LEAD_SECONDS + _LEAD_MARGIN * (time.monotonic() - began)
+            frame = self.stream.position + self._frame_at(self._leads.edit)
+        self._begin(stream, frame, joins=is_edit or not self._playout.fader.heard)
+        self._leads.note(time.monotonic() - began, is_edit)
         return Cue(stream, restored, follows, seam)
 
     def _waits_at(self, cue: Cue | None, frame: int) -> bool:

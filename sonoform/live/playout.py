@@ -122,6 +122,8 @@ class Playout:
 
     def _switch(self, cue: Cue) -> None:
         self.fader.switch(cue.stream, is_seam=cue.seam is not None)
+        if cue.stream and cue.follows:
+            cue.stream.engine.take_over_tails(cue.follows.engine)
         if cue.stream and cue.restored:
             self.follow(cue.stream)
             self.controls.catch_up(cue.restored)

@@ -12,12 +12,14 @@ from sonoform.render.commands import Change, NewSource
 from sonoform.render.engine import Options
 from sonoform.render.stream import Follow, Stream
 from sonoform.scene.arrays import AudioArray
-from sonoform.scene.scene import Scene
+from sonoform.scene.motion import Listener
+from sonoform.scene.scene import Scene, names_of, parents_of
 from sonoform.scene.source import Source
 
 _SECONDS = 0.1
-_EVERY_ROUTE = Options(max_reflections=1)  # So that the budget is rehearsed too.
-_AT_ONCE = {"start": 0.0, "end": None, "gain_db": 0.0}
+_EVERY_ROUTE = Options(max_reflections=1, shares=True)  # So that the budget is rehearsed too.
+_AT_ONCE: dict[str, Any] = {"start": 0.0, "end": None, "gain_db": 0.0}
+_NOBODY: dict[str, Any] = _AT_ONCE | {"name": None, "path": []}
 
 
 class Rehearsals:
@@ -27,19 +29,22 @@ class Rehearsals:
         self._backend = backend
         self._follow = follow
         self._block = block
-        self._outline = ""
+        self._outlines: set[tuple[str, str]] = set()  # Of a world, and of a source in it.
         self._kinds: set[Any] = set()
 
     def of_scene(self, scene: Scene) -> None:
-        """Once for scenes that differ only in their numbers. A plain new source is included."""
-        if (outline := re.sub(r"[-\d.]+", "", repr(scene))) == self._outline:
+        """Once for each kind of source in each kind of world. A plain new source is included."""
+        world = _outline_of(scene.model_copy(update={"sources": [], "listener": Listener()}))
+        outlines = [(world, _outline_of(one.model_copy(update=_NOBODY))) for one in scene.sources]
+        new = {one: index for index, one in enumerate(outlines) if one not in self._outlines}
+        if not new and (world, "") in self._outlines:
             return
-        stream = self._stream(scene, [one.model_copy(update=_AT_ONCE) for one in scene.sources])
+        stream = self._stream(scene, _cast_of(scene, set(new.values())))
         name = "".join(stream.commands.sources)[:64] + " and one more"
         plain = Source(name=name, audio=AudioArray(np.zeros(9), 48000), loop=True)
         self._kinds = {self._add(stream, plain)}
         self._run(stream)
-        self._outline = outline
+        self._outlines |= {*new, (world, "")}
 
     def of_source(self, scene: Scene, new: NewSource) -> None:
         """Once for each kind of source that joins a scene."""
@@ -75,6 +80,25 @@ class Rehearsals:
         for name in stream.commands.sources:
             stream.play(name)
         stream.process(self._block, {})
+
+
+def _outline_of(model: Scene | Source) -> str:
+    """What is left of it without its numbers."""
+    return re.sub(r"[-\d.]+", "", repr(model))
+
+
+def _cast_of(scene: Scene, indices: set[int]) -> list[Source]:
+    """Some sources and those that carry them, all sounding from the start."""
+    parents, names = parents_of(scene), names_of(scene)
+    chosen = list(indices)
+    for index in chosen:
+        parent = parents[index]
+        if parent is not None and parent >= 0 and parent not in chosen:
+            chosen.append(parent)
+    return [
+        scene.sources[index].model_copy(update=_AT_ONCE | {"name": names[index]})
+        for index in sorted(chosen)
+    ]
 
 
 def _kind_of(new: NewSource) -> Any:

@@ -83,7 +83,8 @@ def _efforts_for(surroundings: Surroundings) -> tuple[Effort, Effort]:
 class Lookout:
     """One thread uses it at a time. It skips what has not moved."""
 
-    def __init__(self, surroundings: Surroundings) -> None:
+    def __init__(self, surroundings: Surroundings, earlier: Late | None = None) -> None:
+        """The reverberators begin with the zones and decays that they had `earlier`, if they can."""
         self._surroundings = around = surroundings
         self._quick, self._careful = _efforts_for(around)
         self._effort = self._careful  # Of the last look.
@@ -101,6 +102,10 @@ class Lookout:
             self._tuner = Tuner(model, around.longest_send)
             zones = len(model.survey.zones)
             self._tenants = Tenants(0 if around.is_one_space else zones, zones)
+            self._first_tuning = self._tuner.first_tuning()
+            if earlier and len(earlier.fed) == len(self._tenants.fed):
+                self._tenants.resume(earlier.zones)
+                self._first_tuning = earlier.tuning
 
     def look(self, situation: Situation) -> Sight:
         """What follows from a situation."""
@@ -161,7 +166,7 @@ class Lookout:
             situation.space, field, senders, chains, 1 + len(senders) // _SENDERS_PER_STRIDE
         )
 
-        tuning = last.tuning if last else self._tuner.first_tuning()
+        tuning = last.tuning if last else self._first_tuning
         energies, tenants = np.empty(len(senders)), self._tenants
         energies_of(responses, energies)
         decays = self._model.rate_of(tuning.rates[:, MIDDLE_BAND])

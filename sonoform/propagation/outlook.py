@@ -92,6 +92,8 @@ class Outlook:
         self._step_seconds = step_seconds
         self._steps = steps_in(_CYCLE_SECONDS, step_seconds)
         self._manner = manner
+        self.earlier: Late | None = None
+        """That of a stream whose tails this one's are to take over. Set it before the first look."""
         self._lookout: Lookout | None = None
         self._worker: ThreadPoolExecutor | None = None
         self._answer: Callable[[], Sight] | None = None
@@ -104,6 +106,12 @@ class Outlook:
         self._has_jumped = False  # Whether the listener has, since the lookout was asked.
         self._is_urgent = False  # Whether its answer is to be taken as soon as it is ready.
         self._calm_until = -math.inf  # The step before which a jump has to wait.
+
+    @property
+    def late(self) -> Late | None:
+        """The late field as it was last found. Any thread may ask."""
+        sight = self._sight
+        return sight.late if sight else None
 
     def steps_left(self, number: int) -> int:
         """From this one on, for which one prospect holds."""
@@ -157,7 +165,8 @@ class Outlook:
         self, sources: Any, emitters: Any, now: float, number: int, handles: Any = None
     ) -> None:
         """Start afresh from the world as it is, with all the sources that matter or these `handles`."""
-        self._lookout, self._sight = Lookout(self._surroundings), None
+        self._lookout, self._sight = Lookout(self._surroundings, self.earlier), None
+        self.earlier = None
         self._ringing = self._surroundings.longest_decay
         sight = self._lookout.look(self._situation(sources, emitters, now, now, handles))
         self._take(sight, self._cycle_of(number), number)

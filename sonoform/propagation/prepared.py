@@ -12,6 +12,7 @@ from sonoform.geometry.motion.poses import LISTENER
 from sonoform.geometry.surfaces.shells import is_watertight
 from sonoform.geometry.world import World
 from sonoform.io.records import list_problems
+from sonoform.propagation.sharing import shared_surroundings
 from sonoform.propagation.sources import PreparedSource, emitters_of, prepare_source
 from sonoform.propagation.surroundings import Surroundings
 from sonoform.scene.assets import Asset
@@ -27,10 +28,13 @@ _SLIGHT_LEAK = 0.12  # A mesh that leaks more is meant to be open.
 class PreparedScene:
     """The sources and the surroundings. `scene` must have been validated."""
 
-    def __init__(self, scene: Scene, assets: list[Asset], follow: str = "pose") -> None:
+    def __init__(
+        self, scene: Scene, assets: list[Asset], follow: str = "pose", shares: bool = False
+    ) -> None:
+        """If it `shares`, it takes the surroundings of any other that does and has the same world."""
         self.scene = scene
         self.follow = follow
-        self.surroundings = Surroundings(scene)
+        self.surroundings = shared_surroundings(scene) if shares else Surroundings(scene)
         self.sources = [self.prepare(asset) for asset in assets]
         self.listener = body_curves(scene.listener)
         self._solids = self.surroundings.curves

@@ -20,6 +20,7 @@ from sonoform.propagation.direct import DirectSound
 from sonoform.propagation.exposure import new_edges
 from sonoform.propagation.late.senders import SENDER
 from sonoform.propagation.late.sends import MOST_SENDS, Sends
+from sonoform.propagation.lookout import Late
 from sonoform.propagation.obstruction import SolidMotion, Standing
 from sonoform.propagation.occlusion import Occlusion
 from sonoform.propagation.outlook import IN_TURN, Outlook, Prospect
@@ -148,6 +149,16 @@ class Simulator:
         if self._reflections:
             self._reflections.remove(handle)
         self.world.remove(handle)
+
+    @property
+    def late(self) -> Late | None:
+        """The late field as it was last found, if there is one. Any thread may ask."""
+        return self._outlook.late if self._outlook else None
+
+    def succeed(self, other: "Simulator") -> None:
+        """Before the first step: give the reverberators the zones that they have in `other`."""
+        if self._outlook:
+            self._outlook.earlier = other.late
 
     def set_span(self, handle: int, first: float, last: float) -> None:
         """Say between which times a source emits."""

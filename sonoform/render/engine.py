@@ -61,6 +61,8 @@ class Options(NamedTuple):
     max_reflections: int = USUAL_REFLECTIONS
     may_wait: bool = True  # Whether it may wait: to read a file again, or for the late field.
     solo: int | None = None  # The index of the only source to play.
+    may_thread: bool = True  # Whether a core is free for the reverberators of a live world.
+    shares: bool = False  # Whether it is one of a scene's edits, which share their surroundings.
 
 
 def _lasting_stem(section: Section, batch: Batch) -> Stem:
@@ -121,7 +123,20 @@ class Engine:
         self._take_on_scene(shares, options.solo)
         self._tails = None
         if around.late:
-            self._tails = Reverberators(around, self._spatializer, self._seed_of_seat())
+            seed = self._seed_of_seat()
+            self._tails = Reverberators(around, self._spatializer, seed, options.may_thread)
+
+    def succeed(self, other: "Engine") -> None:
+        """Before the first step: get ready to take over the tails of a live engine that runs on."""
+        if self._tails and other._tails:
+            self.simulator.succeed(other.simulator)
+            self._tails.succeed(other._tails)
+
+    def take_over_tails(self, other: "Engine") -> None:
+        """Between two steps of both: ring on with what is in its reverberators."""
+        late, their_late = self.simulator.late, other.simulator.late
+        if self._tails and other._tails and late and their_late:
+            self._tails.take_over(other._tails, late, their_late)
 
     def _seed_of_seat(self) -> int:
         """As in a real room, responses at different seats differ in their fine structure."""

@@ -1,5 +1,6 @@
 """The reverberators: destinations of the sources' sends, and sources round the listener."""
 
+import math
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any, NamedTuple
@@ -9,10 +10,13 @@ import numpy as np
 from sonoform.dsp.arrays import Floats, Samples
 from sonoform.dsp.compiled import lanes
 from sonoform.dsp.compiled.jit import inlined, steady_kernel
+from sonoform.dsp.filters.bands import MIDDLE_BAND
+from sonoform.dsp.reverb.losses import NEPERS
 from sonoform.dsp.reverb.network import INPUTS, LINES, Reverberator, Running, reverberate
 from sonoform.dsp.seeds import derive
 from sonoform.propagation.arrivals import REVERBERATORS
-from sonoform.propagation.late.fitting import BRIEF
+from sonoform.propagation.late.fitting import BRIEF, COMMON, FIRST_OWN
+from sonoform.propagation.lookout import Late
 from sonoform.propagation.outlook import Tails
 from sonoform.propagation.surroundings import Surroundings
 from sonoform.render.crew import Deputy
@@ -22,16 +26,30 @@ from sonoform.render.tail_extents import TailExtents
 _DIFFUSE, _FROM_FOOTPRINT = range(2)  # The two ways in which one is heard.
 _RETUNE = 0.03  # The share by which a decay must have changed.
 _RINGING = 2.0  # Times its decay, for which one runs on after it was last fed.
+_NEAR_DESIGN = 1.1  # Lines that were made for a decay serve one within this ratio as well.
 _IDLE, _ALL_DIFFUSE = -2, -1  # In place of a column.
+
+
+class _Design(NamedTuple):
+    """What a reverberator's lines were made for."""
+
+    decay: Floats
+    burst: float  # Seconds.
+    is_flat: bool
+
+    def suits(self, other: "_Design") -> bool:
+        is_near = np.abs(np.log(self.decay / other.decay)).max() < math.log(_NEAR_DESIGN)
+        return bool(is_near) and self[1:] == other[1:]
 
 
 class _Tank:
     """One reverberator. It runs only while it has something in it."""
 
-    def __init__(self, build: Callable[[], Reverberator], decay: Floats) -> None:
+    def __init__(self, build: Callable[[], Reverberator], design: _Design) -> None:
+        self.design = design
         self._build = build
         self._network: Reverberator | None = None
-        self._decay = decay.tolist()
+        self._decay = design.decay.tolist()
         self._is_stale = False  # Whether the network has yet to be told of that.
         self._was_fed = False  # In this cycle.
         self._seconds_left = 0.0
@@ -45,6 +63,26 @@ class _Tank:
     def prepare(self) -> Reverberator:
         self._network = self._network or self._build()
         return self._network
+
+    def copy_lines(self, other: "_Tank") -> None:
+        """Have the lines of `other`, in the place of its own."""
+        self.design = other.design
+        self._network = other.prepare().twin()
+        self._network.retune(np.array(self._decay), 0, 0)
+
+    def take_over(self, other: "_Tank", rate: int) -> None:
+        """Ring on with what is in `other`."""
+        self.prepare().take_over(other.prepare(), self._steepening(other) / rate)
+        self._was_fed = True
+
+    def pour(self, other: "_Tank", gain: float, rate: int) -> None:
+        """Ring on with that too."""
+        self.prepare().pour(other.prepare(), gain, self._steepening(other) / rate)
+        self._was_fed = True
+
+    def _steepening(self, other: "_Tank") -> float:
+        """The nepers per second by which it decays faster."""
+        return float(NEPERS / self._decay[MIDDLE_BAND] - NEPERS / other._decay[MIDDLE_BAND])
 
     def begin_cycle(self, decay: list[float], seconds: float, glide: range) -> None:
         self._glide = glide
@@ -77,7 +115,9 @@ class _Outputs(NamedTuple):
 class Reverberators:
     """All of a scene's. What is diffuse in them is played as one field."""
 
-    def __init__(self, surroundings: Surroundings, spatializer: Spatializer, seed: int) -> None:
+    def __init__(
+        self, surroundings: Surroundings, spatializer: Spatializer, seed: int, may_thread: bool
+    ) -> None:
         self._timing = timing = spatializer.timing
         self._seed = seed
         assert surroundings.late is not None
@@ -86,20 +126,54 @@ class Reverberators:
         self._play_diffuse = spatializer.diffuse_player(LINES, surroundings.coherence)
         self._extents = TailExtents(spatializer)
         self._tanks: list[_Tank] = []
+        self._model = surroundings.late
+        self._earlier: Reverberators | None = None
         self._lines = lanes.aligned_zeros((timing.step, LINES))
         self._diffuse, self._silence = lanes.Scratch(), lanes.Scratch()
         # One space has one reverberator as a rule, which is done sooner than handed over.
-        self._deputy = Deputy(has_thread=timing.live and not surroundings.is_one_space)
+        self._deputy = Deputy(
+            has_thread=may_thread and timing.live and not surroundings.is_one_space
+        )
 
     def _build(self, decays: Floats) -> None:
         """Their lines suit the decays that they begin with."""
         rate, step, live = self._timing
+        earlier, self._earlier = self._earlier, None
+        tanks = []
         for which, decay in enumerate(decays):
             seed, is_flat = derive(self._seed, which), self._is_flat or which == BRIEF
             build = partial(Reverberator, decay, rate, step, seed, self._burst, is_flat)
-            self._tanks.append(_Tank(build, decay))
+            tanks.append(tank := _Tank(build, _Design(decay, self._burst, is_flat)))
+            if earlier and which < len(earlier._tanks):
+                old = earlier._tanks[which]
+                if earlier._model is self._model or old.design.suits(tank.design):
+                    tank.copy_lines(old)
             if live:
-                self._tanks[-1].prepare()
+                tank.prepare()
+        self._tanks = tanks
+
+    def succeed(self, other: "Reverberators") -> None:
+        """Before the first step: have the lines of `other` where they suit, for `take_over`."""
+        self._earlier = other
+
+    def take_over(self, other: "Reverberators", late: Late, their_late: Late) -> None:
+        """Ring on with the tails of `other`, which is left as it is. Both must have run.
+
+        The tail of a zone that has no reverberator here joins the common one, as loud as it was.
+        """
+        rate = self._timing.rate
+        zones = late.zones[: len(self._tanks)].tolist()
+        has_same_zones = len(late.fed) == len(their_late.fed)
+        for which, old in enumerate(other._tanks):
+            zone = int(their_late.zones[which])
+            if not old.is_running:
+                continue
+            if which < FIRST_OWN:
+                self._tanks[which].take_over(old, rate)
+            elif has_same_zones and zone >= 0 and zone in zones:
+                self._tanks[zones.index(zone)].take_over(old, rate)
+            else:
+                self._tanks[COMMON].pour(old, float(their_late.tuning.levels[which]), rate)
 
     def _begin_cycle(self, tails: Tails) -> None:
         if not self._tanks:

@@ -53,7 +53,7 @@ class Stream:
         assets = open_parts(native)
         panner = backend.prepare(scene.sample_rate, scene.speed_of_sound)
         assets = [shaped_for(panner, asset) for asset in assets]
-        self.prepared = PreparedScene(native, assets, follow)
+        self.prepared = PreparedScene(native, assets, follow, options.shares)
         self.sample_rate = scene.sample_rate
         self.engine = Engine(
             self.prepared, panner, Timing(scene.sample_rate, int(step), True), options

@@ -67,7 +67,7 @@ class Page:
 
     def listen(self, seconds):
         """So many seconds, from a moment after now."""
-        first = len(self._blocks) + 12
+        first = len(self._blocks) + 20
         until(lambda: sum(map(len, self._blocks[first:])) >= seconds * RATE)
         return np.concatenate(self._blocks[first:])[: round(seconds * RATE)]
 

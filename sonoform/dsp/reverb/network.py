@@ -1,5 +1,6 @@
 """A feedback delay network (Jot and Chaigne 1991) with a sparse unitary matrix (Menzer 2010, A.3)."""
 
+import copy
 import math
 from functools import cache
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ _BLOCKS = LINES // _BLOCK
 _LONGEST_BURST_SECONDS = 0.024
 _GAP = 80  # Keeps the lines from competing for the same sets of the cache.
 _FLOOR = 1e-20  # Keeps the state clear of slow denormal numbers.
+_MOST_NEPERS = 4.0  # By which a sample is raised against the loss that awaits it.
 _FAMILIES = 64
 _GOLDEN = 0.6180339887
 _CHUNK = lanes.WIDTH  # Frames that go round together. No line is shorter.
@@ -167,6 +169,78 @@ class Reverberator:
         clock["wait"], clock["glide"] = wait, glide
         if not glide:
             self.running.tuning.whole[:] = self._goal.whole
+
+    def twin(self) -> "Reverberator":
+        """A silent one with the same lines, which has yet to be tuned. Any thread may ask."""
+        twin, own = copy.copy(self), self.running
+        twin._goal = _new_tuning(self._losses.shelves)
+        filters, frames, spectra = own.diffuser
+        plan, rows = own.room
+        twin.running = own._replace(
+            tuning=_new_tuning(self._losses.shelves),
+            goal=twin._goal.whole,
+            state=_State(
+                _silent_like(own.state.rings),
+                _silent_like(own.state.shelves),
+                np.zeros(LINES, np.int64),
+                _silent_like(own.state.scratch),
+            ),
+            diffuser=(filters, np.zeros_like(frames), np.zeros_like(spectra)),
+            clock=np.zeros(1, _CLOCK),
+            room=(plan, _silent_like(rows)),
+            diffused=_silent_like(own.diffused),
+        )
+        return twin
+
+    def take_over(self, other: "Reverberator", steepening: float) -> None:
+        """Ring on with what is in `other`, in the place of all that is here.
+
+        A twin goes on sample for sample. Any other goes on at the same level: see `pour`.
+        """
+        own, theirs = self.running, other.running
+        if own.network is not theirs.network:
+            own.state.rings[:LINES] = 0
+            own.state.shelves[:] = 0
+            self.pour(other, 1.0, steepening)
+            return
+        own.state.rings[:] = theirs.state.rings
+        own.state.shelves[:] = theirs.state.shelves
+        for past, their_past in zip(own.diffuser[1:], theirs.diffuser[1:], strict=True):
+            past[:] = their_past
+        own.clock["steps"] = theirs.clock["steps"]
+
+    def pour(self, other: "Reverberator", gain: float, steepening: float) -> None:
+        """Add what is in the lines of `other`, each sample at the age that it has there.
+
+        A tail is noise, so any lines will carry it on. A line's whole loss is taken as a sample
+        leaves it, so those on their way are scaled by the `steepening`: the nepers per frame by
+        which this one decays faster.
+        """
+        rings, their_rings = self.running.state.rings, other.running.state.rings
+        size, their_size = rings.shape[1] - _GAP, their_rings.shape[1] - _GAP
+        ages = np.arange(min(self.running.network.lengths.max(), their_size), 0, -1)
+        gains = (gain * np.exp(np.minimum(steepening * ages, _MOST_NEPERS))).astype(np.float32)
+        sound = their_rings[:LINES].take((other._frame - ages) % their_size, axis=1) * gains
+        # Longer lines than theirs are filled up with the sound of other lines.
+        for turn, end in enumerate(range(0, self.running.network.lengths.max(), len(ages))):
+            kept = np.roll(sound, turn, axis=0)[:, max(end + len(ages) - size, 0) :]
+            first = (self._frame - end - kept.shape[1]) % size
+            fits = min(kept.shape[1], size - first)
+            rings[:LINES, first : first + fits] += kept[:, :fits]
+            rings[:LINES, : kept.shape[1] - fits] += kept[:, fits:]
+        rings[:LINES, size : size + _CHUNK] = rings[:LINES, :_CHUNK]
+
+    @property
+    def _frame(self) -> int:
+        """The next to be written."""
+        return int(self.running.clock["steps"][0]) * self.running.diffused.shape[1]
+
+
+def _silent_like(samples: Samples) -> Samples:
+    """Its pages are touched now, so that a live block need not wait for them."""
+    silent = lanes.aligned_zeros(samples.shape)
+    silent.fill(0)
+    return silent
 
 
 def _new_tuning(shelves: int) -> _Tuning:

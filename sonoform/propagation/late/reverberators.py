@@ -43,6 +43,11 @@ class Tenants:
     def is_settled(self) -> bool:
         return not any(tenancy.is_leaving for tenancy in self._tenancies)
 
+    def resume(self, zones: Ints) -> None:
+        """Begin with the `zones` that other tenants have, whose tails are to ring on here."""
+        for tenancy, zone in zip(self._tenancies, zones[FIRST_OWN:].tolist(), strict=False):
+            tenancy.zone = zone
+
     def review(self, zones: Ints, powers: Floats, decays: Floats, now: float) -> None:
         """For senders in these `zones` with these `powers`. `decays` are seconds by reverberator."""
         if not self._tenancies:

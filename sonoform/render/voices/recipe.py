@@ -51,16 +51,16 @@ class Recipe:
         self.asset = asset
         self.needs = needs
         self.rate = rate
-        self._seed = derive(seed, asset.name)
+        self.seed = derive(seed, asset.name)
         self.is_live = isinstance(asset.audio, LiveInput)
         self.clip = None if asset.source.mute else clips.clip_of(asset)
-        self.opener: Opener = partial(open_reader, asset, rate, self._seed)
+        self.opener: Opener = partial(open_reader, asset, rate, self.seed)
         """For a source that is streamed. A player puts its own in the place of this."""
         self._wet: dict[range, Decorrelation] = {}
         self.emitters: Decorrelation | None = None
         if (count := len(needs.emitters)) > 1:
             settings = decorrelator_of(asset.source)
-            seed = derive(self._seed, "room")
+            seed = derive(self.seed, "room")
             decorrelator = make_decorrelator(settings, rate, seed, range(count - 1))
             self.emitters = Decorrelation(decorrelator, asset.channels, rate, tree=count)
 
@@ -101,7 +101,7 @@ class Recipe:
         if outputs not in self._wet:
             settings = decorrelator_of(self.asset.source)
             decorrelator = make_decorrelator(
-                settings, self.rate, self._seed, outputs, self.needs.for_ears
+                settings, self.rate, self.seed, outputs, self.needs.for_ears
             )
             self._wet[outputs] = Decorrelation(decorrelator, self.asset.channels, self.rate)
         return self._wet[outputs]

@@ -74,6 +74,8 @@ class Link:
     def __init__(self, buffer: float) -> None:
         """A page is to hold at least `buffer` seconds."""
         self.buffer = buffer
+        self.is_busy = False
+        """Whether other threads are at work that may hold up a block."""
         self.page: Page | None = None
         """The one that connected last."""
         self._rate: int | None = None

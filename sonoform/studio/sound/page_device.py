@@ -12,6 +12,7 @@ from sonoform.studio.sound.link import Link, Page
 
 PAGE = "page"
 _LOOK_SECONDS = 0.02  # The longest wait, since a report may bring a block's time forward.
+_SPARE_SECONDS = 0.08  # By which it renders further ahead while a stream is being made ready.
 
 
 class PageDevice:
@@ -56,14 +57,15 @@ class PageDevice:
             page = self._listening()
             pace = page and page.pace
             due = pace.due if pace else own_time
-            if (wait := due - time.monotonic()) > 0:
+            spare = _SPARE_SECONDS if pace and self._link.is_busy else 0.0
+            if (wait := due - spare - time.monotonic()) > 0:
                 time.sleep(min(wait, _LOOK_SECONDS))
                 continue
-            self.latency = pace.buffer if pace else 0.0
+            self.latency = max(due + pace.buffer - time.monotonic(), 0.0) if pace else 0.0
             sound = self._pull(silence, is_dry)
             if page:
                 page.play(self._downmix.process(sound), self._plays())
-            is_dry = time.monotonic() > due + max(self.latency, self._link.buffer)
+            is_dry = time.monotonic() > due + (pace.buffer if pace else self._link.buffer)
             own_time = (time.monotonic() if is_dry else due) + block / rate
 
     def _listening(self) -> Page | None:

@@ -1,5 +1,6 @@
 """A player with what an editor needs besides: a loop, solo, meters, and the page as its device."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ POSE = ("position", "orientation")
 _PAGE_BLOCK = 512  # Frames. It costs less than two of half the size, and leaves time for edits.
 _DEVICE_BUFFER_SECONDS = 0.08  # The studio's other threads hold the audio thread up at times.
 _SHORTEST_LOOP_SECONDS = 0.1
+_BUSY_CORES = 3  # The audio thread's, the browser's, and one for edits and the lookout.
 
 
 class StudioPlayer(Player):
@@ -63,6 +65,9 @@ class StudioPlayer(Player):
         self._downmix = None
         if route.device == PAGE:
             self._downmix = downmix_for(backend, head_for(settings.backend, route.hrtf), scene)
+
+    def _has_spare_core(self) -> bool:
+        return (os.cpu_count() or 1) > _BUSY_CORES
 
     def _new_priority(self) -> Priority:
         return self._shared_priority

@@ -159,11 +159,13 @@ class Transport:
                     self._changed.wait(_LOOK_SECONDS)
                 if self._is_closing or not job:
                     return
+            self._link.is_busy = True
             try:
                 with self._priority.giving_way():
                     job()
             except Exception as error:  # `Sound.tick` raises it on the session's thread.
                 self.errors.append(error)
+            self._link.is_busy = False
 
     def _next_job(self) -> Callable[[], None] | None:
         scene, player, cursor = self.scene, self.player, self.cursor

@@ -6,8 +6,10 @@
 const CAPACITY_SECONDS = 4;
 const REPORT_SECONDS = 0.04;
 const GROWTH = 1.5; // Of the buffer, after a gap.
+const NEAR_MISS = 0.3; // The share of the buffer that is too little to have left.
+const CAUTION = 1.25; // The growth after that.
 const LONGEST_BUFFER_SECONDS = 0.4; // That gaps can lead to.
-const CALM_SECONDS = 4; // Without a gap, after which the buffer shrinks by a step.
+const CALM_SECONDS = 4; // Without a gap or a near miss, after which the buffer shrinks by a step.
 const SHRINKAGE = 0.85;
 const FADE_SECONDS = 0.003; // Into a gap and out of it, so that it does not click.
 
@@ -39,6 +41,7 @@ export class Ring {
     this.played = 0;
     this.isWaiting = true;
     this.isDue = false;
+    this.isLow = false;
     this.calmFrames = 0;
     this.unreportedFrames = Infinity;
   }
@@ -60,6 +63,7 @@ export class Ring {
     const inHand = this.written - this.played;
     if (this.isWaiting) this.isWaiting = inHand < Math.max(this.buffer, frames);
     else if (inHand < frames) this.runDry();
+    else this.watch(inHand);
 
     if (this.isWaiting) this.fadeOut(left, right);
     else this.play(left, right);
@@ -97,10 +101,22 @@ export class Ring {
     this.isWaiting = true;
     this.unreportedFrames = Infinity;
     if (!this.isDue) return;
-    const longest = Math.max(LONGEST_BUFFER_SECONDS * this.rate, this.leastBuffer);
     this.gaps += 1;
+    this.grow(GROWTH);
+  }
+
+  // A stall that was survived warns of a longer one.
+  watch(inHand) {
+    if (inHand >= SHRINKAGE * this.buffer) this.isLow = false;
+    if (this.isLow || !this.isDue || inHand >= NEAR_MISS * this.buffer) return;
+    this.isLow = true;
+    this.grow(CAUTION);
+  }
+
+  grow(ratio) {
+    const longest = Math.max(LONGEST_BUFFER_SECONDS * this.rate, this.leastBuffer);
+    this.buffer = Math.round(Math.min(ratio * this.buffer, longest));
     this.calmFrames = 0;
-    this.buffer = Math.round(Math.min(GROWTH * this.buffer, longest));
   }
 
   report() {
