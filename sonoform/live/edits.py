@@ -4,7 +4,7 @@ That is whatever lies in a body's curves: its place, turn, gain and size, and ho
 """
 
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,22 +33,24 @@ class Edit(NamedTuple):
 
 def edits_between(old: Scene, new: Scene) -> dict[Target, Edit | None]:
     """For each thing that `new` describes otherwise. With None, it has to wait for its stream."""
-    after = by_target(new)
+    before, after = by_target(old), by_target(new)
+    has_newcomers = not after.keys() <= before.keys()
     edits: dict[Target, Edit | None] = {}
-    for target, model in by_target(old).items():
-        if model != after.get(target):
+    for target, model in before.items():
+        if target not in after:
+            # It may only have been renamed, or have moved up in a list of the nameless.
+            is_deleted = isinstance(model, Source) and model.name and not has_newcomers
+            edits[target] = Edit({GAIN: _SILENCE}) if is_deleted else None
+        elif model != after[target]:
             edits[target] = None
             with suppress(InputError):  # Opening the scene will say what is wrong.
-                edits[target] = _edit_of(new, model, after.get(target))
+                edits[target] = _edit_of(new, after[target])
     return edits
 
 
-def _edit_of(scene: Scene, before: Any, after: Any) -> Edit | None:
-    if after is None:
-        return Edit({GAIN: _SILENCE}) if isinstance(before, Source) else None
+def _edit_of(scene: Scene, after: Pose | Opening) -> Edit | None:
     if isinstance(after, Opening):
         return Edit({GAIN: written_curve(after)})
-    assert isinstance(after, Pose)
     if after.path and not isinstance(after.path, list):  # A tracker file takes time to read.
         return None
     native = resolved(scene, after, [])

@@ -108,7 +108,7 @@ class Player:
         self._rehearsals = Rehearsals(backend, follow, block)
         self._changing = threading.Lock()  # Held while the cast or the scene changes.
         self._anticipated = self._scene  # The latest, whose stream may be yet to come.
-        self._anticipating = threading.Lock()
+        self._anticipating = threading.RLock()
         self._leads = Leads()
         self._device: Device | None = None
 
@@ -301,7 +301,7 @@ class Player:
         with self._changing, self.priority.giving_way():
             cue = self._playout.standby
             self._playout.standby = None
-            if not self._waits_at(cue, frame) or cue is None:
+            if cue is None or not self._waits_at(cue, frame):
                 cue = self._cue_at(frame, self._open(self._scene), self._scene)
             self._hand_over(cue)
 
@@ -374,22 +374,28 @@ class Player:
     def _anticipate(self, scene: Scene) -> None:
         """Let the playing stream follow a scene as far as it can, until the scene's own is ready."""
         with self._anticipating:
+            if scene is self._anticipated:
+                return
             edits = edits_between(self._anticipated, scene)
             for name in self.controls.cast.added.keys() - set(names_of(scene)):
                 edits.pop(name, None)  # It has been added live in the place of the scene's own.
             self.controls.anticipate(edits)
             self._anticipated = scene
 
-    def _replace(self, scene: Scene, stream: Stream) -> None:
-        """Make the stream of another scene ready, and wait until the audio thread has taken it."""
-        self._rehearsals.of_scene(scene)
-        self.controls.cast.carry_over(self._scene, scene)
-        while self._is_running() and not self._take_up(scene, stream):
-            stream = self._open(scene)  # It came too late.
-        self._scene = scene
-        with self._anticipating:
-            if self._anticipated is scene:
-                self.controls.settle()
+    def _replace(self, scene: Scene, stream: Stream | None = None) -> None:
+        """Make the stream of an anticipated scene ready, and wait until the audio thread has taken it."""
+        try:
+            stream = stream or self._open(scene)
+            self._rehearsals.of_scene(scene)
+            self.controls.cast.carry_over(self._scene, scene)
+            while self._is_running() and not self._take_up(scene, stream):
+                stream = self._open(scene)  # It came too late.
+            self._scene = scene
+        finally:
+            with self._anticipating:
+                if self._anticipated is scene:
+                    self._anticipate(self._scene)  # If it has failed, its edits are taken back.
+                    self.controls.settle()
 
     def _take_up(self, scene: Scene, stream: Stream) -> bool:
         """One try at that. Returns whether it was in time."""

@@ -1,13 +1,11 @@
 """Editing a scene while it plays, judged by what is recorded."""
 
-import threading
-
 import numpy as np
 import pytest
 import soundfile
 
 from helpers import RATE, above, heading, level, part, scene_of, tone
-from sonoform import Ambisonics, Binaural, Renderer
+from sonoform import Ambisonics, Binaural, InputError, Renderer
 from sonoform.live import Player
 from sonoform.propagation.prepared import PreparedScene
 from sonoform.scene.scene import validated
@@ -27,7 +25,6 @@ class Stepped(Player):
     def __init__(self, *arguments, **keys):
         super().__init__(*arguments, device="null", **keys)
         self.limit = 0.0
-        self.is_loading = False
 
     def _pull(self, heard, ran_dry):
         is_free = (
@@ -51,6 +48,24 @@ def edited(tmp_path, until):
             player.limit = seconds
             until(lambda: player.wait(0) or player.status.time >= seconds)
         return part(soundfile.read(take)[0], 0, seconds)
+
+    return play
+
+
+@pytest.fixture
+def anticipated(tmp_path, until, monkeypatch):
+    """The same for an edit at 0.4 s whose own stream never comes."""
+
+    def play(before, after):
+        take = tmp_path / "take.wav"
+        monkeypatch.setattr(Stepped, "_replace", lambda *_: None)
+        with Stepped(before, Ambisonics(1), record=take) as player:
+            player.limit = 0.4
+            until(lambda: player.status.time >= 0.4)
+            player.load(after)
+            player.limit = 0.7
+            until(lambda: player.status.time >= 0.7)
+        return part(soundfile.read(take)[0], 0, 0.7)
 
     return play
 
@@ -87,8 +102,7 @@ def test_the_tail_of_a_deleted_source_rings_on_next_door(edited):
 @pytest.mark.parametrize(("old", "new"), [(3, 1.5), (1.5, 3)])
 def test_the_tail_goes_on_from_its_level_at_the_decay_of_an_edited_room(edited, old, new):
     before, after = (
-        scene_of(BURST, duration=2, room=HALL | {"reverb": {"rt60": decay}})
-        for decay in (old, new)
+        scene_of(BURST, duration=2, room=HALL | {"reverb": {"rt60": decay}}) for decay in (old, new)
     )
     audio = edited(before, after, 1.4)
     taken_over = EDIT_SECONDS + 0.1
@@ -116,23 +130,8 @@ BALL = AHEAD | {"shape": {"type": "sphere", "radius": 0.1}}
         (AHEAD, AHEAD | {"mute": True}, None, None),
     ],
 )
-def test_an_edit_is_heard_before_its_stream_is_ready(
-    tmp_path, until, monkeypatch, before, after, azimuth, decibels
-):
-    take, ready = tmp_path / "take.wav", threading.Event()
-    with Stepped(scene_of(before, duration=9), Ambisonics(1), record=take) as player:
-        player.limit = 0.4
-        until(lambda: player.status.time >= 0.4)
-        has_begun = threading.Event()
-        monkeypatch.setattr(player, "_replace", lambda *_: (has_begun.set(), ready.wait()))
-        loading = threading.Thread(target=player.load, args=(scene_of(after, duration=9),))
-        loading.start()
-        has_begun.wait()
-        player.limit = 0.6
-        until(lambda: player.status.time >= 0.6)
-        ready.set()
-        loading.join()
-    audio = part(soundfile.read(take)[0], 0, 0.6)
+def test_an_edit_is_heard_before_its_stream_is_ready(anticipated, before, after, azimuth, decibels):
+    audio = anticipated(scene_of(before), scene_of(after))
     soon = part(audio, 0.42, 0.46)
     assert above(audio) < -50
     if azimuth is None:
@@ -141,6 +140,42 @@ def test_an_edit_is_heard_before_its_stream_is_ready(
         change = level(soon[:, 0]) - level(part(audio, 0.3, 0.34)[:, 0])
         assert heading(soon)[0] == pytest.approx(azimuth, abs=1)
         assert change == pytest.approx(decibels, abs=0.3)
+
+
+def test_so_is_a_door_that_is_shut(anticipated):
+    dry = {"rooms": [room | {"reverb": False} for room in (HALL, NEXT_DOOR)]}
+    scenes = (
+        scene_of({"position": [12, 0, 0]}, openings=[DOOR | {"open": share}], **dry)
+        for share in (1, 0)
+    )
+    audio = anticipated(*scenes)
+    assert level(part(audio, 0.5, 0.7)) < level(part(audio, 0.2, 0.4)) - 20
+
+
+def test_so_is_a_shape_that_has_grown(anticipated):
+    before, after = (
+        scene_of({"position": [2, 0, 0], "shape": {"type": "angular", "width": width}})
+        for width in (1, 120)
+    )
+    sideways = part(anticipated(before, after), 0.5, 0.7)[:, 1]
+    wanted = part(Renderer(after, Ambisonics(1)).render(), 0.5, 0.7)[:, 1]
+    assert level(sideways) == pytest.approx(level(wanted), abs=1)
+
+
+def test_a_renamed_source_has_no_gap(edited):
+    before, after = (scene_of(AHEAD | {"name": name}, duration=2) for name in ("it", "that"))
+    audio = edited(before, after, 1.0, Ambisonics(1))
+    assert levels(audio[:, 0], 0.5, 1.0, 0.02) == pytest.approx([-26.02] * 25, abs=0.05)
+
+
+def test_an_edit_that_fails_is_taken_back(tmp_path, until, wav):
+    take, damaged = tmp_path / "take.wav", {"audio": wav([0.0, np.nan])}
+    with Stepped(scene_of(AHEAD, duration=9), Ambisonics(1), record=take) as player:
+        with pytest.raises(InputError, match="NaN"):
+            player.load(scene_of(AHEAD | {"position": [0, 2, 0]}, damaged, duration=9))
+        player.limit = 0.2
+        until(lambda: player.status.time >= 0.2)
+    assert heading(soundfile.read(take)[0])[0] == pytest.approx(0, abs=0.01)
 
 
 def test_a_signal_is_joined_at_the_exact_frame(edited):

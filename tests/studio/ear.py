@@ -19,7 +19,7 @@ registerProcessor("ear", class extends AudioWorkletProcessor {
       this.samples[this.count++] = right ? right[frame] : 0;
     }
     if (this.count === this.samples.length) {
-      this.port.postMessage(this.samples);
+      this.port.postMessage([this.samples, currentFrame + 128]);
       this.count = 0;
     }
     return true;
@@ -28,7 +28,7 @@ registerProcessor("ear", class extends AudioWorkletProcessor {
 """
 _SCRIPT = """
 (() => {
-  const ear = (window.ear = { blocks: [], frames: 0, rate: null });
+  const ear = (window.ear = { blocks: [], frames: 0, lead: 0, rate: null });
   const hear = (samples) => {
     ear.blocks.push(samples);
     ear.frames += samples.length / 2;
@@ -39,7 +39,10 @@ _SCRIPT = """
     const module = new Blob([TAP], { type: "text/javascript" });
     await node.context.audioWorklet.addModule(URL.createObjectURL(module));
     const tap = new AudioWorkletNode(node.context, "ear");
-    tap.port.onmessage = ({ data }) => hear(data);
+    tap.port.onmessage = ({ data: [samples, end] }) => {
+      hear(samples);
+      ear.lead = end - ear.frames;
+    };
     connect.call(node, tap);
     connect.call(tap, node.context.destination);
   }
@@ -62,6 +65,9 @@ _SCRIPT = """
     }
     return connect.call(this, target, ...rest);
   };
+
+  // The number, among all frames that are taken, of the one that is now being rendered.
+  ear.now = () => ear.context.currentTime * ear.rate - ear.lead;
 
   ear.take = () =>
     new Promise((resolve) => {

@@ -190,6 +190,22 @@ def test_a_loop_has_no_gap(sound_of, tmp_path):
     assert np.sum(np.diff(np.greater(azimuths, 60).astype(int)) < 0) >= 2
 
 
+def test_the_tail_rings_over_the_seam_of_a_loop(sound_of, tmp_path):
+    room = {"size": [12, 9, 5], "corner": [-4, -4, -1.5], "reverb": {"rt60": 3}}
+    scene = scene_of(LEFT | {"start": 0.3, "end": 0.4}, room=room, duration=0.8)
+    sound = sound_of(device="null", record=tmp_path / "take.wav")
+    sound.open(scene)
+    sound.set_loop((0, 0.8))
+    sound.go(0, True)
+    until(lambda: sound.status()["time"] > 0.5)
+    until(lambda: sound.status()["time"] < 0.5)
+    until(lambda: sound.status()["time"] > 0.2)
+    sound.close()
+    audio = soundfile.read(tmp_path / "take.wav")[0]
+    ringing = Renderer(scene.model_copy(update={"duration": 1.0}), Binaural()).render()
+    assert level(part(audio, 0.8, 0.95)) == pytest.approx(level(part(ringing, 0.8, 0.95)), abs=1)
+
+
 def test_a_drag_outlasts_an_earlier_load(sound_of):
     sound = sound_of()
     page = Page(sound)

@@ -135,7 +135,7 @@ class StudioPlayer(Player):
         """The slow half. Later scenes may have been anticipated meanwhile."""
         self.wait(0)
         with self._changing, self.priority.giving_way():
-            self._replace(scene, self._open(scene))
+            self._replace(scene)
 
     def stands_by(self, seconds: float) -> bool:
         """Whether a seek to this time, or a loop from it, would be immediate."""
