@@ -149,7 +149,7 @@ def test_so_is_a_door_that_is_shut(anticipated):
         for share in (1, 0)
     )
     audio = anticipated(*scenes)
-    assert level(part(audio, 0.5, 0.7)) < level(part(audio, 0.2, 0.4)) - 20
+    assert level(part(audio, 0.6, 0.7)) < level(part(audio, 0.2, 0.4)) - 60
 
 
 def test_so_is_a_shape_that_has_grown(anticipated):
