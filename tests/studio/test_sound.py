@@ -17,7 +17,7 @@ from helpers import RATE, heading, level, part, path, scene_of, tone
 from sonoform import Ambisonics, Binaural, InputError, OutputError, Renderer, Vbap
 from sonoform.cli.play import listen
 from sonoform.studio.sound import OUTPUTS, CancelledError, Export, Settings, Sound
-from sonoform.studio.sound.pace import Pace
+from sonoform.studio.sound.pace import Pace, Report
 
 PATIENCE_SECONDS = 200  # A first run compiles kernels.
 LEFT = {"name": "left", "position": [0, 2, 0]}
@@ -63,6 +63,7 @@ class Page:
             if rate := self.told and self.told[-1].get("rate"):
                 played = min(round((time.monotonic() - self._began) * rate), self._received)
                 report = {"rate": rate, "played": played, "buffer": rate // 20, "waiting": False}
+                report["milliseconds"] = round(1000 * time.time())
                 yield SimpleNamespace(type=WSMsgType.TEXT, data=json.dumps(report))
 
     def listen(self, seconds):
@@ -300,8 +301,18 @@ def test_the_pace_follows_the_pages_clock(drift):
         now = 0.04 * tick
         played = round(now * RATE * drift)
         pace.sent = max(pace.sent, played)
-        pace.note(now + lag, played, 2400, is_waiting=not tick)
+        pace.note(now + lag, Report(1e9 + now, played, 2400, is_waiting=not tick))
         while pace.due <= now + 0.04:
             pace.sent += 256
         in_hand.append(pace.sent - played - 0.04 * RATE)
     assert np.array(in_hand[25:]) == pytest.approx(2400 + 128, abs=220)
+
+
+def test_time_that_the_page_loses_does_not_become_lag():
+    pace = Pace(RATE)
+    pace.sent = 2 * RATE
+    for tick in range(25):
+        lost = 0.1 * (tick >= 22)
+        report = Report(0.04 * tick + lost, round(0.04 * tick * RATE), 2400, is_waiting=False)
+        pace.note(report.time, report)
+    assert pace.due == pytest.approx(2 + 0.1 - 0.05)

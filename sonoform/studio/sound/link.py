@@ -14,7 +14,7 @@ import numpy as np
 from aiohttp import WSMsgType, web
 
 from sonoform.dsp.arrays import Samples
-from sonoform.studio.sound.pace import Pace
+from sonoform.studio.sound.pace import Pace, Report
 
 _LONGEST_BUFFER_SECONDS = 2.5  # That a page may ask for.
 _MOST_WAITING = 2000  # Messages. Beyond them the page reads none, and blocks are not kept.
@@ -60,12 +60,15 @@ class Page:
     def note(self, text: str) -> None:
         """Take a report. One that makes no sense is ignored."""
         with suppress(ValueError, TypeError, KeyError, OverflowError, RecursionError):
-            report = json.loads(text)
+            said = json.loads(text)
             pace = self.pace
-            played, buffer = int(report["played"]), int(report["buffer"])
-            if pace and report["rate"] == pace.rate and played >= 0 and buffer > 0:
-                buffer = min(buffer, round(_LONGEST_BUFFER_SECONDS * pace.rate))
-                pace.note(time.monotonic(), played, buffer, bool(report["waiting"]))
+            if not pace or said["rate"] != pace.rate:
+                return
+            buffer = min(int(said["buffer"]), round(_LONGEST_BUFFER_SECONDS * pace.rate))
+            seconds = int(said["milliseconds"]) / 1000
+            report = Report(seconds, int(said["played"]), buffer, bool(said["waiting"]))
+            if report.played >= 0 and report.buffer > 0:
+                pace.note(time.monotonic(), report)
 
 
 class Link:

@@ -7,9 +7,21 @@ blocks are due one after another until the page has its fill again.
 
 import math
 from collections import deque
+from typing import NamedTuple
 
-_MEMORY_SECONDS = 1.0  # Of reports. The one that came soonest says most about the page's clock.
+_TIMED_REPORTS = 25  # The quickest of so many is taken to have spent no time on its way.
+_LONGEST_WAY_SECONDS = 0.1  # Beyond that, the page's time of day may have been set.
+_RECENT_REPORTS = 2  # A page plays in bursts, and the furthest ahead of these counts.
 _DEAF_SECONDS = 0.5  # Without a report, after which a page is sent nothing.
+
+
+class Report(NamedTuple):
+    """What a page says of its ring."""
+
+    time: float  # Seconds, by its own time of day.
+    played: int  # Frames.
+    buffer: int  # The frames that it wants in hand.
+    is_waiting: bool  # Whether it has stopped until it has them.
 
 
 class Pace:
@@ -21,20 +33,22 @@ class Pace:
         """Frames."""
         self.buffer = 0.0
         """The seconds that the page wants in hand."""
-        self._origins: deque[tuple[float, float]] = deque()  # Of each report: when, and its origin.
+        self._offsets: deque[float] = deque(maxlen=_TIMED_REPORTS)  # From its time to ours.
+        self._origins: deque[float] = deque(maxlen=_RECENT_REPORTS)
         self._origin = math.inf  # The time at which the page would have played frame 0.
         self._reported = -math.inf
 
-    def note(self, now: float, played: int, buffer: int, is_waiting: bool) -> None:
-        """Take a report in frames. A page that `is_waiting` has stopped to fill its buffer."""
-        origins = self._origins
-        while origins and (is_waiting or origins[0][0] < now - _MEMORY_SECONDS):
-            origins.popleft()
-        origin = now - min(played, self.sent) / self.rate
-        if not is_waiting:
-            origins.append((now, origin))
-        self._origin = min((earlier for _, earlier in origins), default=origin)
-        self.buffer = buffer / self.rate
+    def note(self, now: float, report: Report) -> None:
+        """Take one as it arrives."""
+        self._offsets.append(now - report.time)
+        way = min(self._offsets[-1] - min(self._offsets), _LONGEST_WAY_SECONDS)
+        self._origins.append(now - way - min(report.played, self.sent) / self.rate)
+        if report.is_waiting:
+            self._origin = self._origins.pop()
+            self._origins.clear()
+        else:
+            self._origin = min(self._origins)
+        self.buffer = report.buffer / self.rate
         self._reported = now
 
     def is_heard(self, now: float) -> bool:

@@ -120,8 +120,9 @@ export class Ring {
   }
 
   report() {
-    const { connection, rate, played, buffer, isWaiting, gaps } = this;
+    const { connection, rate, played, buffer, isWaiting: waiting, gaps } = this;
+    const milliseconds = Date.now();
     this.unreportedFrames = 0;
-    this.port.postMessage({ connection, rate, played, buffer, waiting: isWaiting, gaps });
+    this.port.postMessage({ connection, rate, milliseconds, played, buffer, waiting, gaps });
   }
 }
