@@ -2,14 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint bench
+.PHONY: demo test test-browser test-lowest lint bench
 
 demo: $(VENV)/.base
 	$(BIN)/sonoform render scenes/riverside.json -o out/riverside.wav
 	@echo "Put on headphones and play $(CURDIR)/out/riverside.wav"
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not browser"
+
+# The studio's page. It needs Chromium on the PATH.
+test-browser: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist loadfile -m browser tests/studio
 
 # The tests with the lowest declared versions, in an environment of their own.
 test-lowest: $(VENV)/.dev

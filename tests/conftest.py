@@ -122,10 +122,20 @@ class Command:
 @pytest.fixture
 def launch(tmp_path):
     """Starts a command, and sees to it that it ends."""
+    yield from _launching(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def launch_for_module(tmp_path_factory):
+    """The same for one that a module's tests share."""
+    yield from _launching(tmp_path_factory.mktemp("command"))
+
+
+def _launching(folder):
     commands = []
 
     def start(*words, **env):
-        commands.append(Command(tmp_path, words, env))
+        commands.append(Command(folder, words, env))
         return commands[-1]
 
     yield start

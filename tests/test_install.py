@@ -36,6 +36,7 @@ def test_a_wheel_from_a_git_url_renders_every_example_unclipped(tmp_path):
         tmp_path / "repo" / "sonoform",
         ignore=shutil.ignore_patterns("__pycache__"),
     )
+    shutil.copytree(ROOT / "scenes", tmp_path / "repo" / "scenes")
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path / "repo")
     for words in (
@@ -54,7 +55,8 @@ def test_a_wheel_from_a_git_url_renders_every_example_unclipped(tmp_path):
         cwd=tmp_path,
     )
     call(*pip, "install", *offline, "--target", "site", *tmp_path.glob("*.whl"), cwd=tmp_path)
-    shutil.copytree(ROOT / "scenes", tmp_path / "scenes")
+    shutil.copytree(tmp_path / "site" / "sonoform" / "example_scenes", tmp_path / "scenes")
+    assert (tmp_path / "site" / "sonoform" / "studio" / "page" / "index.html").exists()
     jobs = {
         f"render scenes/{scene.name} {options} -o {scene.stem}{channels}.wav": channels
         for scene in (ROOT / "scenes").glob("*.json")

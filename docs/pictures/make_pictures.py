@@ -67,8 +67,9 @@ def save_small(picture, name):
     )
 
 
-def photograph_studio(scene):
-    words = [*SONOFORM, "studio", scene, "--port", "0", "--device", "null"]
+def photograph_studio(scene, source, seconds):
+    """With a source selected, and the playhead at a time."""
+    words = [*SONOFORM, "studio", scene, "--port", "0"]
     with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, cwd=ROOT) as studio:
         try:
             address = studio.stdout.readline().strip()
@@ -76,13 +77,17 @@ def photograph_studio(scene):
                 browser = driver.chromium.launch(
                     executable_path=shutil.which("chromium"), args=FLAGS
                 )
-                page = browser.new_page(viewport={"width": 1500, "height": 820})
+                page = browser.new_page(viewport={"width": 1500, "height": 860})
+                page.set_default_timeout(300_000)  # A first run compiles kernels.
                 page.goto(address)
-                page.get_by_role("img", name="Footprints").wait_for()
-                page.wait_for_timeout(4000)
-                for notice in page.locator(".mantine-Notification-closeButton").all():
-                    notice.click()  # That this browser draws without a graphics card.
-                page.wait_for_timeout(1500)
+                page.get_by_role("option", name=source, exact=True).click(
+                    position={"x": 50, "y": 12}
+                )
+                page.get_by_label("Playhead").fill(str(seconds))
+                page.keyboard.press("Enter")
+                page.get_by_role("table", name="Paths").wait_for()
+                page.get_by_text("ready", exact=True).wait_for()
+                page.wait_for_timeout(3000)  # For the waveforms.
                 return io.BytesIO(page.screenshot())
         finally:
             studio.terminate()
@@ -101,7 +106,10 @@ def main():
         options = ["scenes/house.json", "--time", "12", "--view", "paths,level,decay"]
         subprocess.run([*SONOFORM, "plot", *options, "-o", plot], check=True, cwd=ROOT)
         save_small(plot, "house.png")
-        save_small(photograph_studio(scene), "studio.png")
+        save_small(photograph_studio("scenes/house.json", "piano", 17), "studio.png")
+        flat, tutorial = Path(folder, "flat.json"), (HERE.parent / "tutorial.md").read_text()
+        flat.write_text(tutorial.split("```json")[1].split("```")[0])
+        save_small(photograph_studio(flat, "radio", 3.5), "tutorial.png")
 
 
 if __name__ == "__main__":

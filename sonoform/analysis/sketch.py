@@ -79,8 +79,8 @@ class Sketch:
                 Figurine(obstacle.name or "", WALLS, _pieces(shape, triangles), True)
             )
         self.rooms = self._prepared.surroundings.rooms
-        triangles = [room.mesh.triangles for room in self.rooms]
-        self.walls = np.concatenate([np.zeros((0, 3, 3)), *triangles])
+        meshes = [room.mesh.triangles for room in self.rooms]
+        self.walls = np.concatenate([np.zeros((0, 3, 3)), *meshes])
         """The rooms' triangles."""
         shells = self._prepared.surroundings.solids.shells
         self.panes = [shell for shell in shells if shell.kind == PANE]

@@ -64,7 +64,7 @@ def studio(
         if browser and sys.stdout.isatty():
             webbrowser.open(address)
         told = set[str]()
-        with suppress(KeyboardInterrupt, SystemExit), sound.giving_way():
+        with suppress(KeyboardInterrupt, SystemExit):
             while True:
                 tell_notices(sound.notices, told)
                 parts.step()

@@ -35,9 +35,13 @@ class Quaternion(Record):
     """An orientation as a quaternion, which is normalised before use."""
 
     w: Number
+    """The cosine of half the turn."""
     x: Number
+    """The axis's x in the scene's axes, times the sine of half the turn."""
     y: Number
+    """The axis's y, times that sine."""
     z: Number
+    """The axis's z, times that sine."""
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:

@@ -87,7 +87,7 @@ class Folder:
 
     def listing(self, suffixes: Collection[str]) -> Listing:
         """The files with these suffixes, subfolders included. Hidden ones are left out."""
-        names = []
+        names: list[str] = []
         for seen, file in enumerate(self._walk()):
             if seen == _MOST_ENTRIES:
                 return Listing(sorted(names, key=str.casefold), is_whole=False)

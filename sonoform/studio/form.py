@@ -41,6 +41,7 @@ _TEXTS: dict[str, Control] = {
     "path": {"kind": "file", "of": ["table"]},
     "TrackerFile.file": {"kind": "file", "of": ["table"]},
     "DirectivityFile.file": {"kind": "file", "of": ["sofa"]},
+    "directivity": {"kind": "file", "of": ["sofa"]},
     "response": {"kind": "file", "of": ["audio", "sofa"]},
     "material": {"kind": "material"},
     "materials": {"kind": "material"},
@@ -81,7 +82,7 @@ _LABELS = {
     "Angular": "Angular range",
     "AudioFile": "Part of a file",
     "Signal": "Built-in signal",
-    "DirectivityFile": "SOFA file",
+    "DirectivityFile": "File, as an object",
     "TrackerFile": "File, with settings",
     "RoomMesh": "File, placed",
     "Occlusion": "Except",
@@ -249,7 +250,7 @@ class _Builder:
 
     def _shape_start(self, name: str) -> dict[str, Any]:
         """A metre or two across."""
-        corners = {
+        corners: dict[str, list[tuple[float, float]]] = {
             "Line": [(0, 2), (0, -2)],
             "Polygon": [(-1, -1), (1, -1), (1.5, 0), (1, 1), (-1, 1)],
         }

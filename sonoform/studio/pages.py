@@ -32,9 +32,6 @@ class Pages:
     def __init__(self) -> None:
         self._pages: set[Page] = set()
 
-    def __bool__(self) -> bool:
-        return bool(self._pages)
-
     def add(self, page: Page) -> None:
         """From now on it gets every broadcast."""
         self._pages.add(page)

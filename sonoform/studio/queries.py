@@ -1,13 +1,10 @@
-"""What a page asks of the folder and of the schema."""
+"""What a page asks about files."""
 
 from typing import Any
 
 from sonoform.errors import InputError
-from sonoform.scene.materials import named_materials
-from sonoform.scene.motion import Axes
 from sonoform.studio.calls import call
 from sonoform.studio.folder import SUFFIXES, kind_of
-from sonoform.studio.form import form_for
 from sonoform.studio.session import Session
 from sonoform.studio.uploads import describe_file
 from sonoform.studio.waveforms import waveform, waveform_key
@@ -38,11 +35,6 @@ class Queries:
     def library(self) -> dict[str, Any]:
         """The scenes to open, and the examples."""
         return self._session.library.contents()
-
-    @call
-    def form(self, axes: Axes) -> dict[str, Any]:
-        """The inspector's controls, and the materials' absorption by octave."""
-        return {"records": form_for(axes), "materials": named_materials()}
 
 
 class Outlines:

@@ -7,11 +7,14 @@ from typing import Any
 
 from sonoform.errors import InputError, OutputError
 from sonoform.live.watching import Watcher
+from sonoform.scene.materials import named_materials
+from sonoform.scene.motion import Axes
 from sonoform.scene.scene import files_of
 from sonoform.studio.calls import call
 from sonoform.studio.document import Document
 from sonoform.studio.drawing import Drawing
 from sonoform.studio.edits import Edit, Editor
+from sonoform.studio.form import form_for
 from sonoform.studio.library import Library
 from sonoform.studio.pages import Message, Pages
 from sonoform.studio.sound import Sound
@@ -35,6 +38,7 @@ class Session:
         self._taken: set[str] = set()  # The ids of edits, which a page may send again.
         self._recent: deque[str] = deque(maxlen=_RECENT_EDITS)
         self._drawing: Drawing | None = None
+        self._axes: Axes | None = None  # Those for which the pages have the form.
         self._own = Watcher([])  # The scene's file,
         self._named = Watcher([])  # and those that it names.
         self._earlier_draft: Path | None = None
@@ -87,7 +91,13 @@ class Session:
             "document": shown,
             "taken": list(self._recent),
             "blobs": self._drawing.blobs if blobs is None else blobs,
+            "form": self._form() if blobs is None or self._axes != document.scene.axes else None,
         }
+
+    def _form(self) -> dict[str, Any]:
+        """The inspector's controls, and the materials' absorption by octave."""
+        axes = self.require_document().scene.axes
+        return {"records": form_for(axes), "materials": named_materials()}
 
     def _show(self, is_new: bool = False) -> None:
         """Draw and play the document as it is now."""
@@ -106,6 +116,7 @@ class Session:
         except OutputError as error:
             self._pages.broadcast({"type": "problem", "text": str(error)})
         self._pages.broadcast(self.message(blobs))
+        self._axes = self.require_document().scene.axes
 
     def watch(self) -> None:
         """Follow what other programs have saved."""

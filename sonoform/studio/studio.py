@@ -4,7 +4,7 @@ import queue
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 from sonoform.errors import SonoformError
@@ -34,6 +34,7 @@ class Studio:
         self._jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
         self._threads: list[ThreadPoolExecutor] = []
         self._status: Message = {}
+        self._is_playing = False
         self.calls = Calls()
         for owner in (self.session, Transport(self.session, sound), self.renders):
             self.calls.offer(owner, self._jobs.put)
@@ -46,10 +47,14 @@ class Studio:
         self._threads.append(thread := ThreadPoolExecutor(1, "sonoform studio"))
 
         def run(job: Job) -> None:
-            with self.sound.giving_way():
+            with self._giving_way():
                 job()
 
         return lambda job: thread.submit(run, job)
+
+    def _giving_way(self) -> AbstractContextManager[None]:
+        """That slows a thread down by half or more, so it is done only while the scene plays."""
+        return self.sound.giving_way() if self._is_playing else nullcontext()
 
     def welcome(self, page: Page) -> None:
         """Any thread may call this, and the next."""
@@ -67,24 +72,31 @@ class Studio:
 
     def step(self) -> None:
         """Do what has come in during one tick, and bring the pages up to date."""
+        with self._giving_way():
+            self._do_jobs()
+            self._do_chores()
+            self._tell_status()
+
+    def _do_jobs(self) -> None:
         until = time.monotonic() + _TICK_SECONDS
         with suppress(queue.Empty):
             while (left := until - time.monotonic()) > 0:
                 self._jobs.get(timeout=left)()
+
+    def _do_chores(self) -> None:
         for chore in (self.sound.tick, self.session.watch, self.renders.tick):
             try:
                 chore()
             except SonoformError as error:
                 self._pages.broadcast({"type": "problem", "text": str(error)})
-        if self._pages:
-            self._tell_status()
 
     def _tell_status(self) -> None:
         sound = self.sound.status() | {"notices": self.sound.notices}
         status = {"type": "status", "sound": sound, "renders": self.renders.status()}
+        self._is_playing = bool(sound["playing"])
         if status != self._status:
             self._status = status
-            self._pages.broadcast(status, may_skip=sound["playing"])
+            self._pages.broadcast(status, may_skip=self._is_playing)
 
     def close(self) -> None:
         """End the work in the background."""

@@ -8,31 +8,42 @@ from pathlib import Path
 import jsonschema
 import numpy as np
 import soundfile
+from scipy.signal import butter, sosfilt
 
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 
 
-def test_the_tutorial_leads_to_a_walk_on_headphones_and_loudspeakers(run, tmp_path, monkeypatch):
+def test_the_tutorial_leads_to_a_door_that_shuts_on_headphones_and_loudspeakers(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for kind, text in re.findall(r"```(sh|json)\n(.*?)```", TUTORIAL.read_text(), re.DOTALL):
         if kind == "json":
-            scene = json.loads(Path("garden.json").read_text())
-            scene["sources"].append(json.loads(text))
-            Path("garden.json").write_text(json.dumps(scene))
+            Path("flat.json").write_text(text)
             continue
-        for program, *words in map(shlex.split, text.splitlines()):
+        for program, *words in (shlex.split(line, comments=True) for line in text.splitlines()):
             assert program == "sonoform"
             if words[0] == "play":
                 words += ["--device", "null", "--duration", "0.2"]
-            if words[0] == "studio":  # It runs until it is closed, and has its own test.
-                assert Path(words[1]).exists()
+            if words[0] == "studio":  # It runs until it is closed, and tests/studio follows its steps.
                 words += ["--help"]
             status, _, said = run(*words)
             assert status == 0, said
+    ears, rate = soundfile.read("flat.wav")
+    speakers = soundfile.read("flat-714.wav")[0]
+    assert (ears.shape, speakers.shape) == ((8 * rate, 2), (8 * rate, 12))
+    assert 0.05 < np.abs(ears).max() < 1
+    treble = sosfilt(butter(4, 2000, "high", fs=rate, output="sos"), ears, axis=0)
+    left, right = np.square(treble[: 3 * rate]).sum(axis=0)
+    assert left > 1.5 * right  # The door is on the left. Low notes form standing waves.
+    assert np.square(treble[5 * rate :]).sum() < (left + right) / 100
+
+
+def test_a_new_scene_fits_its_schema_and_is_a_walk_past_a_fountain(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run("new", "garden")[0] == run("render", "garden.json", "-o", "garden.wav")[0] == 0
+    scene = json.loads(Path("garden.json").read_text())
     jsonschema.validate(scene, json.loads(Path(scene["$schema"]).read_text()))
     ears, rate = soundfile.read("garden.wav")
-    speakers = soundfile.read("garden-714.wav")[0]
-    assert (ears.shape, speakers.shape) == ((12 * rate, 2), (12 * rate, 12))
+    assert ears.shape == (12 * rate, 2)
     assert 0.05 < np.abs(ears).max() < 1
     left, right = np.square(ears[5 * rate : 6 * rate]).sum(axis=0)
     assert left > 1.5 * right  # The fountain goes by on the left.

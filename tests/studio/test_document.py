@@ -1,15 +1,15 @@
-"""The studio's edits, and what saving them leaves of the file."""
+"""What saving leaves of a scene's file, and what is kept of edits that are not saved."""
 
 import json
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as some
 
-from sonoform import InputError, OutputError
+from sonoform import InputError, OutputError, Scene
 from sonoform.io.text import parse_json
-from sonoform.studio import edits
 from sonoform.studio.document import Document
 from sonoform.studio.rewriting import rewrite
 
@@ -54,43 +54,49 @@ def test_any_data_can_be_rewritten_as_any_other(old, new, indent, comments, trai
 def test_saving_changes_only_what_was_edited(saved, encoding, newline):
     file = saved("scene.json", TEXT.replace("\n", newline).encode(encoding))
     document = Document(file)
-    document.edit(lambda data: edits.move(data["sources"][0], (0, 0, 3)))
-    document.edit(lambda data: edits.move(data["sources"][1], (0.5, 0, 0)))
-    document.edit(lambda data: edits.set_value(data["sources"][1], "gain_db", -6.0))
-    document.edit(lambda data: edits.add(data, {"audio": {"signal": "rain"}}, "new"))
+
+    def change(data):
+        first, second, _ = data["sources"]
+        first["position"][2] = 3
+        second["path"][0]["position"][0] = 0.5
+        second["path"].insert(1, {"time": 0.5, "position": [2, 0, 1]})
+        second["gain_db"] = -6
+        data["sources"].append({"name": "new 1", "audio": {"signal": "rain"}})
+
+    document.edit(change)
     document.save()
     wanted = (
         TEXT.replace("2e0, 0]", "2e0, 3]")
         .replace("[0, 0, 1.2", "[0.5, 0, 1.2")
-        .replace("[4, 0, 2]}]", '[4.5, 0, 2]}],\n      "gain_db": -6')
+        .replace('{"time": 1,', '{"time": 0.5, "position": [2, 0, 1]}, {"time": 1,')
+        .replace("[4, 0, 2]}]", '[4, 0, 2]}],\n      "gain_db": -6')
         .replace("} // last", '}, // last\n    {"name": "new 1", "audio": {"signal": "rain"}}')
     )
     assert file.read_bytes() == wanted.replace("\n", newline).encode(encoding)
 
 
-def test_children_keep_their_parent_and_undo_restores_every_byte(saved):
+def test_undo_restores_every_byte(saved):
     document = Document(file := saved("scene.json", TEXT))
-    with pytest.raises(InputError, match="parent of"):
-        document.edit(lambda data: edits.remove(data, 1))
-    document.edit(lambda data: edits.remove(data, 0))
-    assert document.scene.sources[1].parent == "0"
-    document.edit(lambda data: edits.rename(data, 0, "cloud"))
+    document.edit(lambda data: data["sources"].pop(2))
+    document.edit(lambda data: data["sources"][0].update(name="cloud"))
     document.save()
-    assert '"parent": "cloud"} // last' in file.read_text()
+    assert '{"name": "cloud", "audio"' in file.read_text()
     for step in (document.undo, document.undo, document.redo, document.undo, document.save):
         step()
     assert file.read_text() == TEXT
 
 
-@pytest.mark.parametrize("kind", edits.SHAPES[1:])
-def test_every_shape_can_be_given_and_resized(saved, kind):
-    document = Document(saved("scene.json", TEXT))
-    document.edit(lambda data: edits.reshape(data["sources"][0], kind, "native"))
-    before = document.sketch.footprint(1, 0)[0].std(axis=0).sum()
-    for key, value in edits.dimensions(document.data["sources"][0]).items():
-        half = [side / 2 for side in value] if isinstance(value, list) else value / 2
-        document.edit(lambda data, key=key, half=half: edits.resize(data["sources"][0], key, half))
-    assert 0.3 < document.sketch.footprint(1, 0)[0].std(axis=0).sum() / before < 0.7
+def test_a_comment_stays_with_its_item_when_one_is_put_before_it():
+    text = "[\n  [1], // one\n  [3] // three\n]"
+    assert rewrite(text, [[1], [2], [3]]) == "[\n  [1], // one\n  [2],\n  [3] // three\n]"
+
+
+def test_a_long_new_value_takes_several_lines():
+    path = [{"time": time, "position": [time, 0, 1.7]} for time in range(9)]
+    for text in ('{\n  "listener": {}\n}\n', '{\n\t"listener": {} // Nobody yet.\n}'):
+        written = rewrite(text, {"listener": {"path": path}})
+        assert max(map(len, written.splitlines())) < 60
+        assert parse_json(written, Path()) == {"listener": {"path": path}}
 
 
 def test_a_bad_edit_is_refused(saved):
@@ -111,5 +117,20 @@ def test_a_newer_edit_on_disk_is_never_overwritten(saved, tmp_path):
     document.reload()
     assert (document.scene.duration, document.scene.seed) == (2.5, 0)
     document.undo()
-    assert '"seed": 7' in document.rescue().read_text()
+    document.keep_draft()
+    assert '"seed": 7' in (tmp_path / "scene.unsaved1.json").read_text()
     assert file.read_text() == theirs
+
+
+def test_a_draft_outlasts_a_crash_and_goes_once_its_edits_are_saved(saved, tmp_path):
+    crashed = Document(file := saved("scene.json", TEXT))
+    os.utime(file, (1, 1))
+    for seed in (7, 8):
+        crashed.edit(lambda data, seed=seed: data.update(seed=seed))
+        crashed.keep_draft()
+    document = Document(file)
+    assert document.earlier_draft() == tmp_path / "scene.unsaved1.json"
+    document.restore(document.earlier_draft())
+    document.save()
+    document.keep_draft()
+    assert (Scene.load(file).seed, list(tmp_path.iterdir())) == (8, [file])

@@ -1,6 +1,6 @@
 // Every key of the selected thing, in groups, with the help of the one under the pointer.
 
-import { h, reactive, ref } from "../libraries/vue.js";
+import { h, reactive, ref, watch } from "../libraries/vue.js";
 import { addObstacle, addOpening, addRoom, addSource } from "../model/commands.js";
 import { deleteThings, duplicateSelection, isRemovable } from "../model/commands.js";
 import { tell } from "../model/link.js";
@@ -119,6 +119,10 @@ function Help() {
 export const Inspector = {
   setup() {
     const search = ref("");
+    watch(
+      () => activeThing.value.id,
+      () => (explained.value = null),
+    );
     function section([group, fields], thing, others) {
       const isOpen = !folded.has(group) || search.value !== "";
       const onClick = () => folded.delete(group) || folded.add(group);

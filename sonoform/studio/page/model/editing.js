@@ -12,30 +12,34 @@ let onItsWay = null;
 let wasConnected = false;
 
 export function followDocument() {
-  on("document", ({ document, taken = [], blobs = {} }) => {
-    if (!wasConnected) adoptStored();
-    wasConnected = true;
-    taken.forEach(forget);
-    takeBlobs(blobs, document?.things ?? {});
-    if (document?.file !== state.document?.file) state.draft = null;
-    state.document = document;
-    refresh();
-    sendNext();
-  });
+  on("document", takeDocument);
   on("problem", ({ text }) => say("error", text));
   watch(
     () => state.link,
     (link) => (wasConnected &&= link === "open"),
     { flush: "sync" },
   );
-  watch(
-    () => state.link === "open" && state.document && (state.document.data.axes ?? "native"),
-    async (axes) => {
-      if (axes) state.form = await ask("form", { axes }).catch(() => state.form);
-    },
-  );
   // Leaving a field is what takes its text.
   addEventListener("pagehide", () => document.activeElement?.dispatchEvent(new Event("change")));
+}
+
+function takeDocument({ document, taken = [], blobs = {}, form }) {
+  const before = state.document;
+  const isSameScene = document?.file === before?.file;
+  if (!wasConnected) adoptStored();
+  taken.forEach(forget);
+  takeBlobs(blobs, document?.things ?? {});
+  state.form = form ?? state.form;
+  state.draft = isSameScene ? state.draft : null;
+  state.document = document;
+  refresh();
+  // The command has been started again, and this tab's edits go on from the draft that it left.
+  const goesOn = state.waiting > 0 || (isSameScene && before?.unsaved);
+  if (!wasConnected && goesOn && document.earlierDraft && !document.unsaved) {
+    tell("restore", { wanted: true });
+  }
+  wasConnected = true;
+  sendNext();
 }
 
 /** Call `listener` when an edit is refused or a drag is given up. */

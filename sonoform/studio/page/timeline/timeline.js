@@ -146,7 +146,7 @@ export const Timeline = {
       return h("section", { class: "panel timeline", "aria-label": "Timeline", onWheel }, [
         h(Corner),
         h(Ruler),
-        h(Rows, { items: lanes.value, rowHeight: ROW_PIXELS, row: lane, shown }),
+        h(Rows, { key: state.search, items: lanes.value, rowHeight: ROW_PIXELS, row: lane, shown }),
         h("div", { class: "over", ref: span }, [h(Shades), h(Playhead)]),
       ]);
     };

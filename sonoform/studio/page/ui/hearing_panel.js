@@ -1,14 +1,17 @@
 // What the listener gets: the footprints on a flat map, the decay, and the selected source's paths.
 
-import { h } from "../libraries/vue.js";
+import { h, ref } from "../libraries/vue.js";
 import { activeThing, isSelected, select } from "../model/selection.js";
 import { state } from "../model/state.js";
 import { things } from "../model/things.js";
 import { counted } from "../widgets/basics.js";
+import { icon } from "../widgets/icons.js";
 
 const KINDS = { direct: "direct", round: "round an edge", reflected: "reflected" };
 const SIDES = { "-160": "behind", "-90": "left", 0: "ahead", 90: "right", 160: "behind" };
 const DEGREES = 180 / Math.PI;
+
+const isOpen = ref(true);
 
 function footprint([id, rays]) {
   const source = things.value.get(id);
@@ -66,16 +69,28 @@ function paths() {
 export function HearingPanel() {
   const decay = state.acoustics?.decay;
   const explanation = "How long a clap at the listener takes to fall by 60 dB, at 1 kHz";
-  return h("section", { class: "panel hearing", "aria-label": "At the listener" }, [
-    h("header", [
-      h("h2", "At the listener"),
-      h(
-        "output",
-        { "aria-label": "Decay time", title: explanation },
-        decay ? ["decay ", h("b", `${decay.toFixed(2)} s`)] : state.acoustics && "no tail",
-      ),
-    ]),
-    h(Footprints),
-    h("div", { class: "paths" }, [paths()]),
-  ]);
+  return h(
+    "section",
+    { class: ["panel hearing", { open: isOpen.value }], "aria-label": "At the listener" },
+    [
+      h("header", [
+        h(
+          "button",
+          {
+            class: "fold",
+            "aria-expanded": isOpen.value,
+            onClick: () => (isOpen.value = !isOpen.value),
+          },
+          [icon(isOpen.value ? "down" : "right"), h("h2", "At the listener")],
+        ),
+        h(
+          "output",
+          { "aria-label": "Decay time", title: explanation },
+          decay ? ["decay ", h("b", `${decay.toFixed(2)} s`)] : state.acoustics && "no tail",
+        ),
+      ]),
+      isOpen.value && h(Footprints),
+      isOpen.value && h("div", { class: "paths" }, [paths()]),
+    ],
+  );
 }

@@ -112,6 +112,13 @@ export function Outliner() {
       searchBox("Find", state.search, (text) => (state.search = text)),
       button([icon("plus"), "Add"], addMenu, { "aria-haspopup": "menu" }),
     ]),
-    h(Rows, { items: entries.value, rowHeight: ROW_PIXELS, row, shown, ...list }),
+    h(Rows, {
+      key: state.search,
+      items: entries.value,
+      rowHeight: ROW_PIXELS,
+      row,
+      shown,
+      ...list,
+    }),
   ];
 }

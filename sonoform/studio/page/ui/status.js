@@ -1,6 +1,6 @@
 // What the user should know: banners, passing messages, and the line at the foot.
 
-import { h } from "../libraries/vue.js";
+import { h, ref, watch } from "../libraries/vue.js";
 import { tellAfterEdits } from "../model/editing.js";
 import { tell } from "../model/link.js";
 import { dismiss, state } from "../model/state.js";
@@ -82,12 +82,26 @@ const NoticeList = () =>
   );
 NoticeList.props = ["answer"];
 
+const SLOW_MS = 6000;
+const COMPILING = "preparing the sound; the first run compiles, which takes minutes";
+
+const isSlow = ref(false);
+
+watch(
+  () => Boolean(state.sound?.preparing),
+  (isPreparing, _, onCleanup) => {
+    const timer = setTimeout(() => (isSlow.value = isPreparing), SLOW_MS);
+    isSlow.value = false;
+    onCleanup(() => clearTimeout(timer));
+  },
+);
+
 function Health() {
   const { preparing, dropouts, clipped, osc, hrtf, device } = state.sound ?? {};
   const isInPage = device === "page" && state.speaker.state === "on";
   const parts = [
     state.waiting > 0 && `${counted(state.waiting, "edit")} on the way`,
-    preparing && "preparing the sound",
+    preparing && (isSlow.value ? COMPILING : "preparing the sound"),
     hrtf && `head ${hrtf}`,
     osc && `OSC accepted ${osc.accepted}, dropped ${osc.dropped}`,
     clipped > 0 && counted(clipped, "clipped sample"),
