@@ -5,8 +5,8 @@
 All is measured on the samples that the page hands to its audio output, so the sound card's own
 delay comes on top.
 
-turns: from a key press to half of the head's turn, for a tone alone and for one in scenes/house.json.
-gaps: the silences in scenes/house.json, played on a loop.
+turns: from a key press to half of the head's turn, in first person: a tone, alone and in the house.
+gaps: the silences in scenes/house.json, played on a loop with hands off, and then in first person.
 edits: from an edit in the page to half of its change, for the tone in the house.
 """
 
@@ -140,6 +140,7 @@ def spread(delays):
 def turns(flags, _):
     for name, scene in (("alone", tone_alone()), ("in the house", tone_in_the_house())):
         with playing(scene, flags) as studio:
+            studio.page.get_by_role("button", name="First person").click()
             studio.after(SETTLING_MS)
             delays = []
             for key in "jl" * (TURNS // 2):
@@ -150,14 +151,21 @@ def turns(flags, _):
 
 
 def gaps(flags, seconds):
+    for view in ("3D", "First person"):
+        _gaps_in(view, flags, seconds)
+
+
+def _gaps_in(view, flags, seconds):
     with playing(house(), flags, loops=True) as studio:
+        studio.page.get_by_role("button", name=view).click()
         first = studio.after(0).any(axis=1).argmax()
-        while len(audio := studio.after(5000)[first:]) < seconds * RATE:
+        studio.after(1000 * seconds)  # Taking the samples is work for the page.
+        while len(audio := studio.after(1000)[first:]) < seconds * RATE:
             pass
         is_silent = ~audio[: round(seconds * RATE)].any(axis=1)
         edges = np.flatnonzero(np.diff(is_silent, prepend=False, append=False)).reshape(-1, 2)
         found = [(start, end) for start, end in edges if end - start >= SHORTEST_GAP]
-        print(f"gaps in {seconds:g} s of the house: {len(found)}; {studio.health()}")
+        print(f"gaps in {seconds:g} s of the house, in {view}: {len(found)}; {studio.health()}")
         for start, end in found:
             print(f"  at {start / RATE:.2f} s, for {1000 * (end - start) / RATE:.0f} ms")
 
@@ -172,6 +180,8 @@ def edits(flags, _):
         for name, (keys, values, milliseconds) in changes.items():
             delays = []
             for value in values * (EDITS // 2):
+                studio.page.keyboard.press("Shift")  # A hand is on the page.
+                studio.after(500)
                 studio.page.evaluate(EDIT, [["sources", 0, *keys], value])
                 left = np.abs(studio.since_mark(milliseconds)[:, 0])
                 delays.append(half_way(np.where(left != 0, left, np.nan)))

@@ -58,7 +58,7 @@ class Sketch:
     def __init__(self, scene: Scene, follow: str = "pose") -> None:
         self.scene = scene = validated(scene)
         self.assets = open_parts(scene)
-        self._prepared = PreparedScene(scene, self.assets, follow)
+        self._prepared = PreparedScene(scene, self.assets, follow, shares=True)
         self._simulator = simulator = Prober(self._prepared)
         sources = self.assets[: len(scene.sources)]
         self.poses: list[Pose] = [scene.listener, *scene.sources, *scene.obstacles]
@@ -166,13 +166,13 @@ class Sketch:
         return paths_of(self._simulator, arrivals, time)
 
     def decay(self, time: float) -> float | None:
-        """Seconds at 1 kHz for which a clap just ahead of the listener rings, if it does."""
+        """T20 at 1 kHz of a clap just ahead of the listener, if it has a tail."""
         if not self._prepared.surroundings.reverberates:
             return None
         place, turn = self.pose(LISTENER, time)
         clap = place + turn[:, 0] * _CLAP_METRES
         seats = place + np.vstack([np.eye(3), -np.eye(3), np.zeros(3)]) * _CLAP_METRES / 2
-        decays = self._simulator.heard_at(time, clap, seats).decays
+        decays = self._simulator.heard_at(time, clap, seats).first_decays
         known = decays[np.isfinite(decays)]
         return float(np.median(known)) if len(known) else None
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sonoform.dsp.arrays import Floats, Samples
+from sonoform.dsp.arrays import Floats, Ints, Samples
 from sonoform.dsp.compiled.jit import kernel
 from sonoform.dsp.filters.bands import BANDS, MIDDLE_BAND
 from sonoform.geometry.surfaces.casting import new_ray
@@ -32,6 +32,8 @@ from sonoform.propagation.ways import BEND, MOST_BENDS
 _SOURCE_RAYS, _SEAT_RAYS = 4096, 256
 _SEATS_AT_ONCE = 512
 _NEAREST_METRES = 0.5
+_T20_SHARES = (10**-0.5, 10**-2.5)  # Of the energy that is still to come.
+_LENGTHENING = 4  # Times the traced length, to which a response is continued.
 
 
 class Heard(NamedTuple):
@@ -39,7 +41,8 @@ class Heard(NamedTuple):
 
     direct: Floats  # With the ways round.
     reflected: Floats
-    decays: Floats  # Seconds, or NaN where there is no tail.
+    decays: Floats  # Seconds, by the slope at its end, or NaN where there is no tail.
+    first_decays: Floats  # The same by T20. They are shorter where a livelier room is next door.
 
 
 def bounces_of(
@@ -62,7 +65,7 @@ def heard_at(
     around: Surroundings, space: Space, means: Diffractor, source: Floats, seats: Floats
 ) -> Heard:
     """From a point source. By reciprocity, it takes the listener's place in the late field."""
-    out = Heard(np.zeros(len(seats)), np.zeros(len(seats)), np.full(len(seats), np.nan))
+    out = Heard(*np.zeros((2, len(seats))), *np.full((2, len(seats)), np.nan))
     means.ray["ignored_count"] = 0
     known = (
         np.zeros(1, PURSUIT),
@@ -90,8 +93,26 @@ def heard_at(
         is_given = (model.rooms[zones] == model.rooms[field.zone]) & (given > 0)
         rates = np.where(is_given, given, rates[:, MIDDLE_BAND])
         out.reflected[some] = energies[:, :, MIDDLE_BAND].sum(axis=1) * powers[:, MIDDLE_BAND]
-        out.decays[some] = model.rate_of(np.where((rates > 0) & (rates < np.inf), rates, np.nan))
+        rates = np.where((rates > 0) & (rates < np.inf), rates, np.nan)
+        out.decays[some] = model.rate_of(rates)
+        bin_metres = model.transport.bin_metres
+        falls = _first_rates(energies[:, :, MIDDLE_BAND], bins, rates * bin_metres) / bin_metres
+        out.first_decays[some] = model.rate_of(np.where(is_given | ~(falls > 0), rates, falls))
     return out
+
+
+def _first_rates(responses: Samples, bins: Ints, final_rates: Floats) -> Floats:
+    """Nepers per bin over the range of T20. After its complete `bins`, each goes on at its final rate."""
+    indices = np.arange(_LENGTHENING * responses.shape[1])
+    last = np.maximum(bins[:, None] - 1, 0)
+    fading = np.exp(-np.nan_to_num(final_rates)[:, None] * np.maximum(indices - last, 0))
+    energies = np.take_along_axis(responses, np.minimum(indices, last), axis=1) * fading
+    to_come = np.cumsum(energies[:, ::-1], axis=1)[:, ::-1] + 1e-300
+    levels = np.log(to_come / to_come[:, :1])
+    in_range = (levels < np.log(_T20_SHARES[0])) & (levels > np.log(_T20_SHARES[1]))
+    centres = (indices * in_range).sum(axis=1) / np.maximum(in_range.sum(axis=1), 1)
+    offsets = (indices - centres[:, None]) * in_range
+    return np.asarray(-(offsets * levels).sum(axis=1) / np.maximum((offsets**2).sum(axis=1), 1e-9))
 
 
 @kernel

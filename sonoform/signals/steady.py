@@ -1,5 +1,7 @@
 """Noise and tones, at unit RMS."""
 
+from functools import cache
+
 import numpy as np
 
 from sonoform.dsp.arrays import Floats, Samples
@@ -49,19 +51,25 @@ class PinkNoise:
     def __init__(self, seed: int, sample_rate: int, skip: int) -> None:
         run_up = min(skip, round(_PINK_MEMORY_SECONDS * sample_rate))
         self._white = WhiteNoise(seed, skip - run_up)
-        corners = _PINK_FROM_HERTZ * 2.0 ** np.arange(16)
-        roots = np.exp(-2 * np.pi * corners / sample_rate).reshape(-1, 2)
-        self._sections = np.ascontiguousarray(roots[roots[:, 0] > 0.01])
+        self._sections, self._gain = _pink_filter(sample_rate)
         self._state = np.zeros(len(self._sections))
-        delay = np.exp(-1j * np.pi * (np.arange(1 << 15) + 0.5) / (1 << 15))[:, None]
-        response = (1 - self._sections[:, 1] * delay) / (1 - self._sections[:, 0] * delay)
-        self._gain = float(np.mean(np.abs(response.prod(axis=1)) ** 2) ** -0.5)
         self(run_up)
 
     def __call__(self, frames: int) -> Samples:
         samples = self._white(frames)
         _tilt(samples, self._sections, self._gain, self._state)
         return samples
+
+
+@cache
+def _pink_filter(sample_rate: int) -> tuple[Floats, float]:
+    """Each section's pole and zero, and the gain that keeps the power."""
+    corners = _PINK_FROM_HERTZ * 2.0 ** np.arange(16)
+    roots = np.exp(-2 * np.pi * corners / sample_rate).reshape(-1, 2)
+    sections = np.ascontiguousarray(roots[roots[:, 0] > 0.01])
+    delay = np.exp(-1j * np.pi * (np.arange(1 << 15) + 0.5) / (1 << 15))[:, None]
+    response = (1 - sections[:, 1] * delay) / (1 - sections[:, 0] * delay)
+    return sections, float(np.mean(np.abs(response.prod(axis=1)) ** 2) ** -0.5)
 
 
 @kernel

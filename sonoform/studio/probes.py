@@ -13,7 +13,7 @@ from sonoform.studio.calls import call
 from sonoform.studio.drawing import body_ids, packed
 from sonoform.studio.session import Session
 
-_MOST_RAYS = 2400  # That are drawn, over all sources.
+_MOST_RAYS = 1200  # That are drawn, over all sources.
 _MOST_PATHS = 40  # The strongest.
 
 

@@ -18,7 +18,7 @@ from sonoform.studio.session import Session
 from sonoform.studio.sound import Sound
 from sonoform.studio.transport import Steering, Transport
 
-_TICK_SECONDS = 0.06
+_TICK_SECONDS = 0.08
 
 Job = Callable[[], None]
 

@@ -10,7 +10,7 @@ from tab import Tab
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 FLAGS = ["--enable-unsafe-swiftshader", "--disable-background-networking", "--disable-quic"]
-PATIENCE_MS = int(os.environ.get("PATIENCE", 200_000))  # A first run compiles kernels.
+PATIENCE_MS = int(os.environ.get("PATIENCE_MS", 200_000))  # A first run compiles kernels.
 VIEWPORT = {"width": 1366, "height": 768}
 
 
@@ -39,10 +39,6 @@ def new_tab(browser):
 
     yield open_one
     for context in contexts:
-        if os.environ.get("PATIENCE") and context.pages:
-            context.pages[0].screenshot(
-                path=f"/tmp/lead/t_{os.environ['PYTEST_CURRENT_TEST'].split('::')[1][5:25]}.png"
-            )
         context.close()
 
 

@@ -10,7 +10,7 @@ _TAP = """
 registerProcessor("ear", class extends AudioWorkletProcessor {
   constructor() {
     super();
-    this.samples = new Float32Array(2 * 256);
+    this.samples = new Float32Array(2 * 2048);
     this.count = 0;
   }
   process([[left, right]]) {

@@ -9,9 +9,12 @@ import numpy as np
 from sonoform.live.devices import Format, Pull
 from sonoform.studio.sound.headphones import Downmix
 from sonoform.studio.sound.link import Link, Page
+from sonoform.studio.sound.pace import Pace
 
 PAGE = "page"
 _LOOK_SECONDS = 0.02  # The longest wait, since a report may bring a block's time forward.
+_SHARE_TOGETHER = 0.2  # Of what the page buffers beyond the least,
+_MOST_TOGETHER_SECONDS = 0.06  # and at most this, is sent at once.
 _SPARE_SECONDS = 0.08  # By which it renders further ahead while a stream is being made ready.
 
 
@@ -58,15 +61,27 @@ class PageDevice:
             pace = page and page.pace
             due = pace.due if pace else own_time
             spare = _SPARE_SECONDS if pace and self._link.is_busy else 0.0
-            if (wait := due - spare - time.monotonic()) > 0:
+            count = self._blocks_together(pace)
+            if (wait := due + (count - 1) * block / rate - spare - time.monotonic()) > 0:
                 time.sleep(min(wait, _LOOK_SECONDS))
                 continue
-            self.latency = max(due + pace.buffer - time.monotonic(), 0.0) if pace else 0.0
-            sound = self._pull(silence, is_dry)
+            sounds = []
+            for index in range(count):
+                heard = due + pace.buffer + index * block / rate if pace else 0.0
+                self.latency = max(heard - time.monotonic(), 0.0)
+                sound = self._pull(silence, is_dry and not index)
+                if page:
+                    sounds.append(self._downmix.process(sound).copy())
             if page:
-                page.play(self._downmix.process(sound), self._plays())
+                page.play(np.concatenate(sounds), self._plays())
             is_dry = time.monotonic() > due + (pace.buffer if pace else self._link.buffer)
-            own_time = (time.monotonic() if is_dry else due) + block / rate
+            own_time = (time.monotonic() if is_dry else due) + count * block / rate
+
+    def _blocks_together(self, pace: Pace | None) -> int:
+        """A long buffer is filled in fewer messages, which costs both ends much less."""
+        beyond = max(pace.buffer - self._link.buffer, 0.0) if pace else 0.0
+        seconds = min(beyond * _SHARE_TOGETHER, _MOST_TOGETHER_SECONDS)
+        return 1 + int(seconds * self._format.rate / self._format.block)
 
     def _listening(self) -> Page | None:
         page = self._link.page

@@ -13,4 +13,4 @@ function rendererName() {
 export const HAS_GRAPHICS_CARD = !SOFTWARE.test(rendererName());
 
 /** Between the pictures of a scene that plays. */
-export const FRAME_MS = HAS_GRAPHICS_CARD ? 1000 / 60 : 1000 / 8;
+export const FRAME_MS = HAS_GRAPHICS_CARD ? 1000 / 60 : 1000 / 6;

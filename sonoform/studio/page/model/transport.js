@@ -1,6 +1,6 @@
 // Playing: the playhead, the loop, solo, and this page's loudspeaker.
 
-import { watch } from "../libraries/vue.js";
+import { ref, watch, watchEffect } from "../libraries/vue.js";
 import { Speaker } from "../sound/speaker.js";
 import { on, tell } from "./link.js";
 import { FRAME_MS } from "./pace.js";
@@ -9,6 +9,7 @@ import { report, say, state } from "./state.js";
 import { isSame } from "./steps.js";
 
 const MOST_AHEAD_SECONDS = 0.25; // Of the last status, which is as far as the playhead guesses.
+const HANDS_OFF_MS = 2000;
 const JITTER_SECONDS = 0.15; // The playhead waits rather than go back by less than this.
 
 const speaker = new Speaker((status) => {
@@ -27,6 +28,7 @@ export const sceneSeconds = () => state.data.duration ?? state.document.seconds;
 export function followSound() {
   on("status", takeStatus);
   setInterval(advance, FRAME_MS);
+  followHands();
   watch(
     () => [state.sound?.device, state.sound?.rate].join(),
     () => {
@@ -41,6 +43,22 @@ export function followSound() {
   watch(
     () => state.link,
     (link) => (state.playing &&= link === "open"),
+  );
+}
+
+/** The sound hurries while the user may move something, and in first person or with OSC always. */
+function followHands() {
+  const areOn = ref(false);
+  let timer = null;
+  function noteInput() {
+    areOn.value = true;
+    clearTimeout(timer);
+    timer = setTimeout(() => (areOn.value = false), HANDS_OFF_MS);
+  }
+  for (const type of ["pointermove", "pointerdown", "keydown"])
+    addEventListener(type, noteInput, true);
+  watchEffect(() =>
+    speaker.hurry(areOn.value || state.camera === "eyes" || Boolean(state.sound?.osc)),
   );
 }
 

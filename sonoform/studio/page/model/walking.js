@@ -53,13 +53,7 @@ let samples = [];
 const listener = () => things.value.get("listener");
 
 export function followWalks() {
-  let before = performance.now();
-  setInterval(() => {
-    const seconds = Math.min((performance.now() - before) / 1000, LONGEST_STRIDE_SECONDS);
-    before = performance.now();
-    stride(seconds);
-    if (state.isRecording) noteSample();
-  }, STRIDE_MS);
+  watch(() => state.camera === "eyes" || state.isRecording, keepStriding);
   addEventListener("blur", () => keysDown.clear());
   watch(
     () => state.playing,
@@ -82,6 +76,18 @@ export function followWalks() {
     }
     isFirst = false;
   });
+}
+
+function keepStriding(isWalking, _, onCleanup) {
+  if (!isWalking) return;
+  let before = performance.now();
+  const timer = setInterval(() => {
+    const seconds = Math.min((performance.now() - before) / 1000, LONGEST_STRIDE_SECONDS);
+    before = performance.now();
+    stride(seconds);
+    if (state.isRecording) noteSample();
+  }, STRIDE_MS);
+  onCleanup(() => clearInterval(timer));
 }
 
 function stride(seconds) {

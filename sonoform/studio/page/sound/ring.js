@@ -11,6 +11,7 @@ const CAUTION = 1.25; // The growth after that.
 const LONGEST_BUFFER_SECONDS = 0.4; // That gaps can lead to.
 const CALM_SECONDS = 4; // Without a gap or a near miss, after which the buffer shrinks by a step.
 const SHRINKAGE = 0.85;
+const UNHURRIED_SECONDS = 0.3; // In hand while nobody would notice the lag.
 const FADE_SECONDS = 0.003; // Into a gap and out of it, so that it does not click.
 
 export class Ring {
@@ -25,9 +26,11 @@ export class Ring {
     this.lastLeft = 0;
     this.lastRight = 0;
     this.gaps = 0;
+    this.isHurried = true;
     this.begin({ connection: 0, bufferSeconds: LONGEST_BUFFER_SECONDS });
     port.onmessage = ({ data }) => {
       if (data instanceof ArrayBuffer) this.write(new Float32Array(data));
+      else if ("isHurried" in data) this.hurry(data.isHurried);
       else this.begin(data);
     };
   }
@@ -44,6 +47,16 @@ export class Ring {
     this.isLow = false;
     this.calmFrames = 0;
     this.unreportedFrames = Infinity;
+  }
+
+  hurry(isHurried) {
+    this.isHurried = isHurried;
+    this.unreportedFrames = Infinity;
+  }
+
+  // The frames to have in hand.
+  get wanted() {
+    return Math.max(this.buffer, this.isHurried ? 0 : Math.round(UNHURRIED_SECONDS * this.rate));
   }
 
   // The first number says whether the scene is playing. Pairs of left and right follow.
@@ -69,7 +82,8 @@ export class Ring {
     else this.play(left, right);
 
     this.unreportedFrames += frames;
-    if (this.unreportedFrames >= REPORT_SECONDS * this.rate) this.report();
+    const between = Math.max(REPORT_SECONDS * this.rate, this.isWaiting ? 0 : this.wanted / 4);
+    if (this.unreportedFrames >= between) this.report();
   }
 
   play(left, right) {
@@ -120,7 +134,7 @@ export class Ring {
   }
 
   report() {
-    const { connection, rate, played, buffer, isWaiting: waiting, gaps } = this;
+    const { connection, rate, played, wanted: buffer, isWaiting: waiting, gaps } = this;
     const milliseconds = Date.now();
     this.unreportedFrames = 0;
     this.port.postMessage({ connection, rate, milliseconds, played, buffer, waiting, gaps });

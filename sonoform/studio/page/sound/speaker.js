@@ -17,6 +17,7 @@ export class Speaker {
   #worker = null;
   #node = null;
   #starting = null;
+  #isHurried = true;
 
   // `onChange` gets {state, gaps, bufferMs, fallback}. The state is "off", "on", "lost" while it
   // tries to reconnect, or "elsewhere" once another page has taken the sound.
@@ -30,6 +31,12 @@ export class Speaker {
     if (!this.#context) this.#starting = this.#open(sampleRate);
     else if (this.#context.state === "suspended") this.#context.resume();
     await this.#starting;
+  }
+
+  // A short buffer answers a turn of the head sooner, and a long one outlasts a busy machine.
+  hurry(isHurried) {
+    this.#isHurried = isHurried;
+    this.#worker?.postMessage({ isHurried });
   }
 
   stop() {
@@ -63,6 +70,7 @@ export class Speaker {
     const earlierGaps = this.#status.gaps;
     this.#worker = new Worker(new URL("worker.js", import.meta.url));
     this.#worker.postMessage({ address: address.href, port, rate, leastBufferSeconds }, [port]);
+    this.hurry(this.#isHurried);
     this.#worker.onmessage = ({ data }) => {
       if (data.rate) return this.#follow(data.rate);
       if (data.state === "elsewhere") this.#close();

@@ -8,6 +8,7 @@ let socket = null;
 let connection = 0; // Counts them, so that a report about an earlier one is not sent.
 
 onmessage = ({ data }) => {
+  if (settings) return settings.port.postMessage(data); // Whether to hurry.
   settings = data;
   settings.port.onmessage = ({ data: report }) => pass(report);
   connect();

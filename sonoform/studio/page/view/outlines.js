@@ -21,7 +21,7 @@ const PIECES_PER_CURVE = 10;
 /** Points along a thing's way. One that stands still has none. */
 export function wayOf(thing) {
   const track = isTracked(thing) && blob(factsOf(thing).track);
-  const local = track ? trackPoints(track) : keyedPoints(curvesOf(thing.item).positions);
+  const local = track ? trackPoints(track) : keyedPoints(curvesOf(thing.item));
   if (!local.length) return [];
   const parent = parentPose(thing);
   return local.map((point) => inWorld(parent, point));
@@ -38,13 +38,20 @@ function trackPoints({ positions }) {
   return indices.map((index) => vector().fromArray(positions, 3 * index));
 }
 
-function keyedPoints(keys) {
+const ways = new WeakMap();
+
+function keyedPoints({ positions: keys }) {
+  if (!ways.has(keys)) ways.set(keys, typedPoints(keys));
+  return ways.get(keys).map(toNative);
+}
+
+function typedPoints(keys) {
   const times = someOf(keys, MOST_PATH_POINTS).flatMap((key, index, some) => {
     const pieces = index && key.interpolation === "smooth" ? PIECES_PER_CURVE : 1;
     const span = key.time - (some[index - 1] ?? key).time;
     return Array.from({ length: pieces }, (_, n) => key.time - (span * (pieces - 1 - n)) / pieces);
   });
-  return times.map((time) => toNative(numbersAt(keys, time)));
+  return times.map((time) => numbersAt(keys, time));
 }
 
 /** Of a line or a polygon, whose first point comes again at the end. Other shapes have none. */

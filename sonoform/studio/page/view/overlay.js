@@ -106,7 +106,7 @@ function drawGlobe(pen) {
     const points = Array.from({ length: rays.length / 3 }, (_, n) =>
       onGlobe(vector().fromArray(rays, 3 * n)),
     );
-    pen.dots(points, source.colour, points.length > 1 ? 1.3 : 2.5, { alpha: 0.8 });
+    pen.dots(points, source.colour, points.length > 1 ? 1.1 : 2.5, { alpha: 0.8 });
   }
 }
 

@@ -2,6 +2,7 @@
 
 const FONT = '11px system-ui, "Segoe UI", sans-serif';
 const HALO = "#1b1e24";
+const ROUND_PIXELS = 1.5; // A smaller dot is a square, which is much quicker to fill.
 const LABEL_PIXELS = 14;
 
 export class Pen {
@@ -58,7 +59,8 @@ export class Pen {
     ink.beginPath();
     for (const { x, y } of points.map((point) => this.lens.pixel(point)).filter(Boolean)) {
       ink.moveTo(x + radius, y);
-      ink.arc(x, y, radius, 0, 2 * Math.PI);
+      if (radius < ROUND_PIXELS) ink.rect(x - radius, y - radius, 2 * radius, 2 * radius);
+      else ink.arc(x, y, radius, 0, 2 * Math.PI);
     }
     Object.assign(ink, {
       fillStyle: colour,

@@ -34,20 +34,21 @@ const DEGREES_PER_PIXEL = 0.2;
 /** Runs `draw` when what it reads has changed, and while the scene plays, no more than once a frame. */
 function redrawn(draw) {
   let isDue = false;
+  let isStopped = false;
   let drawnAt = 0;
-  const runner = effect(() => state.data && draw(), {
-    scheduler() {
-      if (!isDue) requestAnimationFrame(whenDue);
-      isDue = true;
-    },
-  });
-  function whenDue(now) {
-    if (state.playing && now < drawnAt + 0.8 * FRAME_MS) return requestAnimationFrame(whenDue);
-    drawnAt = now;
+  function scheduler() {
+    if (isDue) return;
+    isDue = true;
+    const wait = state.playing ? drawnAt + 0.8 * FRAME_MS - performance.now() : 0;
+    if (wait > 0) setTimeout(() => requestAnimationFrame(drawNow), wait);
+    else requestAnimationFrame(drawNow);
+  }
+  function drawNow() {
+    drawnAt = performance.now();
     isDue = false;
     if (!isStopped) runner();
   }
-  let isStopped = false;
+  const runner = effect(() => state.data && draw(), { scheduler });
   return () => {
     isStopped = true;
     stop(runner);
