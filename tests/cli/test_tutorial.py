@@ -8,7 +8,6 @@ from pathlib import Path
 import jsonschema
 import numpy as np
 import soundfile
-from scipy.signal import butter, sosfilt
 
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 
@@ -31,10 +30,10 @@ def test_the_tutorial_leads_to_a_door_that_shuts_on_headphones_and_loudspeakers(
     speakers = soundfile.read("flat-714.wav")[0]
     assert (ears.shape, speakers.shape) == ((8 * rate, 2), (8 * rate, 12))
     assert 0.05 < np.abs(ears).max() < 1
-    treble = sosfilt(butter(4, 2000, "high", fs=rate, output="sos"), ears, axis=0)
-    left, right = np.square(treble[: 3 * rate]).sum(axis=0)
-    assert left > 1.5 * right  # The door is on the left. Low notes form standing waves.
-    assert np.square(treble[5 * rate :]).sum() < (left + right) / 100
+    arrival = round(4 / 343 * rate)
+    left, right = np.square(ears[arrival:][: rate // 200]).sum(axis=0)  # Before any reflection.
+    assert left > 1.5 * right  # The door is on the left.
+    assert np.square(ears[5 * rate :]).sum() < np.square(ears[: 3 * rate]).sum() / 100
 
 
 def test_a_new_scene_fits_its_schema_and_is_a_walk_past_a_fountain(run, tmp_path, monkeypatch):
