@@ -7,8 +7,13 @@ import { icon } from "../widgets/icons.js";
 import { namesFor } from "./forms.js";
 import { NumberInput, TextInput } from "./inputs.js";
 import { materialName, pickMaterial, swatch } from "./materials.js";
-import { partOf, write } from "./slots.js";
+import { isMixed, partOf, withPeers, write } from "./slots.js";
 
+const MIXED = Symbol("mixed");
+const ON_OR_OFF = [
+  [true, "On"],
+  [false, "Off"],
+];
 const PARTS = { 2: ["W", "H"], 3: ["X", "Y", "Z"] };
 const PART_NAMES = { W: "width", H: "height" };
 
@@ -20,6 +25,9 @@ async function writePicked(slot, picking) {
 function among(options, slot, { empty, field }) {
   const none = empty && field.default == null ? [[null, "–"]] : [];
   const choose = (value) => (value === null ? empty() : write(slot, value));
+  if (isMixed(slot)) {
+    return choice(slot.name, [[MIXED, "Mixed"], ...none, ...options], MIXED, choose);
+  }
   return choice(slot.name, [...none, ...options], slot.value ?? null, choose);
 }
 
@@ -39,7 +47,8 @@ export const INLINE = {
     h(NumberInput, { slot, control, empty, unit: field.unit, placeholder: "–" }),
 
   vector(control, slot, { field }) {
-    const whole = slot.value ? slot : { ...slot, value: control.start, isPlain: false };
+    const given = withPeers(slot, (peer) => peer.value);
+    const whole = slot.value ? given : { ...given, value: control.start, isPlain: false };
     const inputs = control.start.map((_, index) => {
       const prefix = PARTS[control.size]?.[index] ?? `${index + 1}`;
       const part = partOf(whole, index, PART_NAMES[prefix] ?? prefix);
@@ -58,18 +67,10 @@ export const INLINE = {
   text: (_, slot, { empty }) => h(TextInput, { slot, empty }),
 
   flag(_, slot, context) {
-    if (context.empty && context.field.default === null) {
-      return among(
-        [
-          [true, "On"],
-          [false, "Off"],
-        ],
-        slot,
-        context,
-      );
-    }
+    if (context.empty && context.field.default === null) return among(ON_OR_OFF, slot, context);
+    const shown = { checked: slot.value, indeterminate: isMixed(slot) };
     const onChange = () => write(slot, !slot.value);
-    return h("input", { type: "checkbox", "aria-label": slot.name, checked: slot.value, onChange });
+    return h("input", { type: "checkbox", "aria-label": slot.name, ...shown, onChange });
   },
 
   choice: (control, slot, context) =>

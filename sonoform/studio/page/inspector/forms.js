@@ -1,7 +1,9 @@
 // A key may take several forms: a number or keyframes, a file or a signal. This tells which form a
 // value has, and what it becomes in another.
 
-import { tidy, toTyped, vector } from "../model/axes.js";
+import { anglesOf, rotationOf, tidy, toTyped, typedAngles, vector } from "../model/axes.js";
+import { quaternionToNative, quaternionToTyped } from "../model/axes.js";
+import { isAngles, writtenAngles } from "../model/poses.js";
 import { state } from "../model/state.js";
 import { isKeyed, isRecord } from "../model/steps.js";
 import { factsOf, idAt, things } from "../model/things.js";
@@ -51,6 +53,31 @@ export function fits(form, value) {
 /** The form that a value has. With no value, that is "nothing", or else the first. */
 export const formOf = (forms, value) => forms.find((form) => fits(form, value)) ?? forms[0];
 
+const formsOf = (control) => control.forms ?? [control];
+
+/** The form of a value's own keyframes, to which its diamond switches. A path has none. */
+export function keyframesForm(control) {
+  return formsOf(control).find(
+    ({ kind, item }) => kind === "keyframes" && item.name !== "Keyframe",
+  );
+}
+
+/** The other forms. Euler angles are an editor's, and so need the scene to be in its axes. */
+export function offeredForms(control, value) {
+  const keyed = keyframesForm(control);
+  const isNative = (state.data.axes ?? "native") === "native";
+  const isBarred = (form) => form.name === "Euler" && isNative && !fits(form, value);
+  return formsOf(control).filter((form) => form !== keyed && !isBarred(form));
+}
+
+/** An orientation in native axes. Of Euler angles, only a thing's own are known here. */
+function rotationIn({ value, address }) {
+  if (isAngles(value)) return rotationOf(value ?? {});
+  if ("w" in value) return quaternionToNative(value);
+  const thing = things.value.get(idAt(address));
+  return rotationOf(address.length === thing.address.length + 1 ? writtenAngles(thing) : {});
+}
+
 /** What of the old value the new form can keep: a file's name, a material, a number. */
 function carried(form, old) {
   if (old == null) return undefined;
@@ -66,6 +93,13 @@ function carried(form, old) {
   return inner !== undefined && fits(form, inner) ? inner : undefined;
 }
 
+/** A directivity such as "cardioid", which is not to be taken for a file's name. */
+function isNamedPattern({ address, value }) {
+  if (address.at(-1) !== "directivity") return false;
+  const { control } = fieldsOf("Source").find(({ key }) => key === "directivity");
+  return formOf(control.forms, value).kind === "choice";
+}
+
 /** One anchor for each channel, in a row from left to right. */
 function anchorsFor(slot) {
   const { channels = 1 } = factsOf(things.value.get(idAt(slot.address)));
@@ -74,14 +108,19 @@ function anchorsFor(slot) {
   );
 }
 
-/** A first value in a form. It asks for a file or a material, and is undefined if none is picked. */
-export async function startOf(form, slot) {
-  if (form.kind === "either") return startOf(form.forms[0], slot);
-  const kept = carried(form, slot.value);
+/**
+ * A first value in a form. It asks for a file or a material, and is undefined if none is picked.
+ * `taken` are the names that a list has already.
+ */
+export async function startOf(form, slot, taken = []) {
+  if (form.kind === "either") return startOf(form.forms[0], slot, taken);
+  if (form.name === "Angles") return typedAngles(anglesOf(rotationIn(slot)));
+  if (form.name === "Quaternion") return quaternionToTyped(rotationIn(slot));
+  const kept = isNamedPattern(slot) ? undefined : carried(form, slot.value);
   if (kept !== undefined) return kept;
   if (form.kind === "file") return pickFile(form.of);
   if (form.kind === "material") return pickMaterial();
-  if (form.kind === "name") return namesFor(form, slot)[0];
+  if (form.kind === "name") return namesFor(form, slot).find((name) => !taken.includes(name));
   if (form.kind === "list" && slot.address.at(-1) === "anchors") return anchorsFor(slot);
   if (form.kind === "list" && form.least && form.item.kind === "file") {
     const file = await pickFile(form.item.of);

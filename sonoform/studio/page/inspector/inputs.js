@@ -4,7 +4,7 @@ import { h, ref } from "../libraries/vue.js";
 import { tidy } from "../model/axes.js";
 import { say } from "../model/state.js";
 import { dragEdit } from "../widgets/dragging.js";
-import { write } from "./slots.js";
+import { isMixed, stepsOf, write } from "./slots.js";
 
 const STEP_BY_UNIT = { m: 0.1, cm: 10, s: 0.1, dB: 0.5, "°": 1, Hz: 1, "m/s": 1, "°C": 1, "%": 1 };
 const PIXELS_PER_STEP = 4;
@@ -26,12 +26,10 @@ export function useTyping(take) {
     onInput: (event) => (typed.value = event.target.value),
     onChange: commit,
     onBlur: commit,
-    onKeyup(event) {
-      if (event.key === "Enter") event.target.blur();
-    },
     onKeydownCapture(event) {
-      if (event.key !== "Escape") return;
-      typed.value = null;
+      // An input method, as for Japanese, has its own use for both keys.
+      if (event.isComposing || !["Enter", "Escape"].includes(event.key)) return;
+      if (event.key === "Escape") typed.value = null;
       event.target.blur();
       event.stopPropagation();
     },
@@ -47,15 +45,22 @@ export const TextInput = {
   },
 };
 
+/** It may have a decimal comma, a true minus sign, full-width digits and its unit. */
+function numberIn(text, unit) {
+  const plain = text.normalize("NFKC").toLowerCase().replace(",", ".").replace("−", "-").trim();
+  const hasUnit = unit && plain.endsWith(unit.toLowerCase());
+  const digits = hasUnit ? plain.slice(0, -unit.length).trim() : plain;
+  return NUMBER.test(digits) ? Number(digits) : NaN;
+}
+
 /** It can also be dragged sideways, and stepped with the arrow keys. Shift makes both finer. */
 export const NumberInput = {
   props: ["slot", "control", "unit", "prefix", "empty", "placeholder"],
   setup(props) {
     const typing = useTyping((text) => {
-      const plain = text.trim().replace(",", ".").replace("−", "-");
-      if (!plain) return props.empty?.();
-      if (NUMBER.test(plain) && Number.isFinite(Number(plain)))
-        return write(props.slot, Number(plain));
+      if (!text.trim()) return props.empty?.();
+      const number = numberIn(text, props.unit);
+      if (Number.isFinite(number)) return write(props.slot, number);
       say("error", `${props.slot.name}: "${text}" is not a number`);
     });
 
@@ -71,28 +76,36 @@ export const NumberInput = {
       const input = press.currentTarget;
       if (document.activeElement === input || press.button) return;
       press.preventDefault();
-      document.activeElement?.blur();
       const { slot } = props;
-      const steps = (event, by) =>
-        slot.steps(stepped(slot.value, Math.round(by.x / PIXELS_PER_STEP), event));
-      dragEdit(press, `Set ${slot.name.toLowerCase()}`, steps, {
-        click: () => (input.focus(), input.select()),
-      });
+      function steps(event, by) {
+        return stepsOf(slot, stepped(slot.value, Math.round(by.x / PIXELS_PER_STEP), event));
+      }
+      function click() {
+        input.focus();
+        input.select();
+      }
+      dragEdit(press, `Set ${slot.name.toLowerCase()}`, steps, { click });
     }
 
     function onKeydown(event) {
       const steps = { ArrowUp: 1, ArrowDown: -1 }[event.key];
       if (!steps) return;
       event.preventDefault();
-      write(props.slot, stepped(props.slot.value, steps, event), props.slot.address.join("/"));
+      event.target.dispatchEvent(new Event("change")); // It steps from what has been typed.
+      const from = numberIn(event.target.value, props.unit);
+      const value = stepped(Number.isFinite(from) ? from : props.slot.value, steps, event);
+      write(props.slot, value, props.slot.address.join("/"));
     }
 
     return () => {
-      const { slot, unit, prefix, placeholder } = props;
+      const { slot, unit, prefix } = props;
+      const [shown, placeholder] = isMixed(slot)
+        ? ["", "mixed"]
+        : [slot.value ?? "", props.placeholder];
       const named = { "aria-label": slot.name, inputmode: "decimal", placeholder };
       return h("label", { class: "number" }, [
         prefix && h("span", { class: ["prefix", prefix] }, prefix),
-        h("input", { ...typing(String(slot.value ?? "")), ...named, onPointerdown, onKeydown }),
+        h("input", { ...typing(String(shown)), ...named, onPointerdown, onKeydown }),
         unit && !prefix && h("span", { class: "unit" }, unit),
       ]);
     };

@@ -10,71 +10,53 @@ import { state } from "../model/state.js";
 import { canHavePath } from "../model/things.js";
 import { button, iconButton, searchBox } from "../widgets/basics.js";
 import { icon } from "../widgets/icons.js";
-import { Field, explained } from "./field.js";
+import { Field } from "./field.js";
 import { fieldsOf } from "./forms.js";
+import { Help, explaining, forgetHelp } from "./help.js";
 import { keyButton } from "./key_button.js";
-import { fieldOf, onPath, slotOfThing } from "./slots.js";
+import { slotFor } from "./thing_slots.js";
 
 const ADDERS = { sources: addSource, rooms: addRoom, openings: addOpening, obstacles: addObstacle };
 const CONTENTS = ["listener", "room", ...Object.keys(ADDERS)];
 const POSE = ["position", "orientation"];
-const EACH_ITS_OWN = [...POSE, "name", "corner", "path", "anchors"];
 
 const folded = reactive(new Set());
 
-/** A key of the scene that holds things, which have the inspector to themselves. */
-function contentsField(field) {
-  const value = state.data[field.key];
-  const adder = ADDERS[field.key];
-  const isThere = field.key === "listener" || value;
-  const control = adder
-    ? [
-        h("span", { class: "count" }, value?.length ?? 0),
-        button("Add", () => adder(), { "aria-label": `Add to ${field.key}` }),
-      ]
-    : button(isThere ? "Select" : "Add", () => (isThere ? select(field.key) : addRoom()), {
-        "aria-label": `${isThere ? "Select" : "Add"} ${field.key}`,
-      });
-  const attributes = {
-    key: field.place,
-    class: "field",
-    "data-place": field.place,
-    onPointerover: () => (explained.value = field),
-  };
-  return h(
-    "div",
-    attributes,
-    h("div", { class: "line" }, [
-      h("span", { class: "label" }, field.label),
-      h("div", { class: "control" }, control),
-    ]),
-  );
+/** Put the caret in the name of the selected thing. */
+export function beginRenaming() {
+  const input = document.querySelector('.inspector input[aria-label="Name"]');
+  input?.focus();
+  input?.select();
 }
 
-function slotIn(thing, field) {
-  return fieldOf(slotOfThing(thing), field);
+function contentsControl(key) {
+  const value = state.data[key];
+  const named = (name) => ({ "aria-label": `${name} ${key}` });
+  if (key in ADDERS) {
+    const count = h("span", { class: "count" }, value?.length ?? 0);
+    return [count, button("Add", () => ADDERS[key](), named("Add to"))];
+  }
+  if (key === "room" && !value) return button("Add", () => addRoom(), named("Add"));
+  return button("Select", () => select(key), named("Select"));
+}
+
+/** A key of the scene that holds things, which have the inspector to themselves. */
+function contentsField(field) {
+  const { place, label, key } = field;
+  const line = h("div", { class: "line" }, [
+    h("span", { class: "label" }, label),
+    h("div", { class: "control" }, contentsControl(key)),
+  ]);
+  return h("div", { key: place, class: "field", "data-place": place, ...explaining(field) }, line);
 }
 
 /** It is a component, so that only the keys that move are drawn again as the scene plays. */
 function ThingField({ thing, others, field }) {
-  let slot = slotIn(thing, field);
-  let diamond;
-  if (POSE.includes(field.key) && canHavePath(thing) && !isTracked(thing)) {
-    slot = onPath(slot, thing, field.key);
-    diamond = keyButton({
-      name: field.label,
-      list: [...thing.address, "path"],
-      thing,
-      part: field.key,
-    });
-  } else if (others.length && !EACH_ITS_OWN.includes(field.key)) {
-    const all = [slot, ...others.map((other) => slotIn(other, field))];
-    slot = {
-      ...slot,
-      steps: (value) => all.flatMap((one) => one.steps(value)),
-      clearing: () => all.flatMap((one) => one.clearing()),
-    };
-  }
+  const slot = slotFor(thing, field, others);
+  const isKeyable = POSE.includes(field.key) && canHavePath(thing) && !isTracked(thing);
+  if (!isKeyable) return h(Field, { field, slot });
+  const list = [...thing.address, "path"];
+  const diamond = keyButton({ name: field.label, list, thing, part: field.key });
   return h(Field, { field, slot, diamond });
 }
 ThingField.props = ["thing", "others", "field"];
@@ -101,31 +83,13 @@ function header(thing, others) {
   ]);
 }
 
-function Help() {
-  const field = explained.value;
-  if (!field)
-    return h(
-      "footer",
-      { class: "help" },
-      "Point at a key for its help. Drag a number sideways to change it.",
-    );
-  const usual = field.default == null ? "" : ` Default: ${JSON.stringify(field.default)}.`;
-  return h("footer", { class: "help" }, [
-    h("code", field.key),
-    ` ${field.help.replaceAll("`", "")}${usual}`,
-  ]);
-}
-
 export const Inspector = {
   setup() {
     const search = ref("");
-    watch(
-      () => activeThing.value.id,
-      () => (explained.value = null),
-    );
+    watch(() => activeThing.value.id, forgetHelp);
     function section([group, fields], thing, others) {
       const isOpen = !folded.has(group) || search.value !== "";
-      const onClick = () => folded.delete(group) || folded.add(group);
+      const onClick = () => (folded.has(group) ? folded.delete(group) : folded.add(group));
       const draw = (field) =>
         thing.record === "Scene" && CONTENTS.includes(field.key)
           ? contentsField(field)
@@ -155,7 +119,9 @@ export const Inspector = {
         h(
           "div",
           { class: "keys", key: thing.id },
-          groups.map((group) => section(group, thing, others)),
+          groups.length
+            ? groups.map((group) => section(group, thing, others))
+            : h("p", { class: "empty" }, "It has no such key."),
         ),
         h(Help),
       ]);

@@ -45,9 +45,10 @@ const MaterialPicker = {
         class: ["material", { selected: name === props.present }],
         "aria-label": materialName(name),
         onClick: () => props.answer(name),
-        onVnodeMounted: ({ el }) =>
-          name === props.present &&
-          requestAnimationFrame(() => el.scrollIntoView({ block: "center" })),
+        onVnodeMounted({ el }) {
+          if (name !== props.present) return;
+          requestAnimationFrame(() => el.scrollIntoView({ block: "center" }));
+        },
       };
       return h("button", attributes, [swatch(name), h("span", materialName(name)), ...shares]);
     }

@@ -5,14 +5,16 @@
 //   isSet     whether the file has it
 //   isPlain   whether the file has it just as it is shown, so that a part can be set alone
 //   steps     from a new value to the steps of an edit
+//   clearing  the steps that take it out of the file
+//   peers     the same slot of the other selected things, which change with it
 //   name      for labels and for the list of undos
 
-import { tidy, typedAngles } from "../model/axes.js";
+import { tidy } from "../model/axes.js";
 import { valueWhen } from "../model/curves.js";
 import { edit } from "../model/editing.js";
-import { isOnPath, poseSteps, retimeSteps, valueSteps } from "../model/keying.js";
-import { now, typedPosition, writtenAngles } from "../model/poses.js";
-import { isKeyed, isRecord, remove, set } from "../model/steps.js";
+import { retimeSteps, valueSteps } from "../model/keying.js";
+import { now } from "../model/poses.js";
+import { isKeyed, isRecord, isSame, remove, set } from "../model/steps.js";
 
 const named = (slot, name) => (slot.name ? `${slot.name} ${name}` : name);
 
@@ -24,6 +26,7 @@ export function slotOfThing(thing) {
     isSet: true,
     isPlain: true,
     name: "",
+    peers: [],
     steps: (value) => [set(address, value)],
   };
 }
@@ -44,6 +47,7 @@ export function partOf(slot, part, name, usual) {
     value: own === undefined ? usual : own,
     isSet: own !== undefined && slot.isSet,
     isPlain: own !== undefined && slot.isPlain,
+    peers: slot.peers.map((peer) => partOf(peer, part, name, usual)),
     steps: (value) => (slot.isPlain ? [set(address, value)] : slot.steps(whole(value))),
     clearing: () => (slot.isPlain ? [remove(address)] : slot.steps(without())),
   };
@@ -57,39 +61,44 @@ export function fieldOf(slot, field) {
     const chosen = [{ list: slot.address.slice(0, -1), time: part.value }];
     return { ...part, steps: (time) => retimeSteps(chosen, time - part.value) };
   }
-  return { ...part, steps: (value) => [...(value === null ? [] : rivals), ...part.steps(value)] };
+  return {
+    ...part,
+    peers: slot.peers.map((peer) => fieldOf(peer, field)),
+    steps: (value) => [...(value === null ? [] : rivals), ...part.steps(value)],
+  };
 }
 
 /** What keyframes have at the playhead. Setting it makes a keyframe there. */
 export function atPlayhead(slot) {
-  if (!isKeyed(slot.value)) return slot;
+  const peers = slot.peers.map(atPlayhead);
+  if (!isKeyed(slot.value)) return { ...slot, peers };
   const value = valueWhen(slot.value, now);
   return {
     ...slot,
+    peers,
     value: isRecord(value) ? value : rounded(value),
     isPlain: false,
     steps: (changed) => valueSteps(slot.address, changed),
   };
 }
 
-/** The same for the "position" or the "orientation" that a thing's path gives. */
-export function onPath(slot, thing, part) {
-  if (!isOnPath(thing, part)) return slot;
-  return {
-    ...slot,
-    value: part === "position" ? rounded(typedPosition(thing)) : typedAngles(writtenAngles(thing)),
-    isSet: false,
-    isPlain: false,
-    steps: (value) => poseSteps(thing, part, value),
-  };
-}
+export const rounded = (value) => (Array.isArray(value) ? value.map(rounded) : tidy(value));
 
-const rounded = (value) => (Array.isArray(value) ? value.map(rounded) : tidy(value));
+export const withPeers = (slot, isKept) => ({ ...slot, peers: slot.peers.filter(isKept) });
+
+export const alone = (slot) => ({ ...slot, peers: [] });
+
+/** Whether the selected things differ in it. */
+export const isMixed = (slot) => slot.peers.some((peer) => !isSame(peer.value, slot.value));
+
+/** Those that give a value to it and to its peers. */
+export const stepsOf = (slot, value) => [slot, ...slot.peers].flatMap((one) => one.steps(value));
 
 export function write(slot, value, gesture = null) {
-  edit(`Set ${slot.name.toLowerCase()}`, slot.steps(value), gesture);
+  edit(`Set ${slot.name.toLowerCase()}`, stepsOf(slot, value), gesture);
 }
 
 export function clear(slot) {
-  edit(`Reset ${slot.name.toLowerCase()}`, slot.clearing());
+  const steps = [slot, ...slot.peers].flatMap((one) => one.clearing());
+  edit(`Reset ${slot.name.toLowerCase()}`, steps);
 }

@@ -4,6 +4,7 @@ import { THREE } from "../libraries/three.js";
 import { state } from "./state.js";
 
 const DECIMALS = 4;
+const QUATERNION_DECIMALS = 6; // Enough for angles to come back to the hundredth of a degree.
 const RADIANS = Math.PI / 180;
 
 export const vector = (x = 0, y = 0, z = 0) => new THREE.Vector3(x, y, z);
@@ -48,6 +49,31 @@ export function anglesOf(rotation) {
 
 /** From the server's order, which has w first. */
 export const rotationFrom = ([w, x, y, z]) => new THREE.Quaternion(x, y, z, w);
+
+/** -1 if the scene's axes are left-handed, which reverses the sense of a turn. */
+function handedness() {
+  const [x, y, z] = [
+    [1, 0, 0],
+    [0, 1, 0],
+    [0, 0, 1],
+  ].map(toNative);
+  return Math.sign(x.cross(y).dot(z));
+}
+
+export function quaternionToNative({ w = 0, x = 0, y = 0, z = 0 }) {
+  const axis = toNative([x, y, z]).multiplyScalar(handedness() / toMetres(1));
+  return new THREE.Quaternion(...axis.toArray(), w).normalize();
+}
+
+export function quaternionToTyped(rotation) {
+  const { picks, signs } = state.document.frame;
+  const parts = rotation.toArray();
+  const [x, y, z] = [0, 1, 2].map((pick) => {
+    const axis = picks.indexOf(pick);
+    return tidy(handedness() * signs[axis] * parts[axis], QUATERNION_DECIMALS);
+  });
+  return { w: tidy(rotation.w, QUATERNION_DECIMALS), x, y, z };
+}
 
 /** Without the angles that are 0, but for the yaw. */
 export function typedAngles({ yaw, pitch, roll }) {

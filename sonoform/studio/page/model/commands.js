@@ -8,7 +8,7 @@ import { inWorld, isTracked, roomBox, worldPose } from "./poses.js";
 import { select, selectedThings } from "./selection.js";
 import { say, state } from "./state.js";
 import { add, applied, remove, set, valueAt } from "./steps.js";
-import { canHavePath, isPlaced, ofRecord, things } from "./things.js";
+import { canHavePath, isPlaced, ofRecord, parentOf, things } from "./things.js";
 
 export const ROOM_METRES = vector(6, 5, 3);
 export const DOOR_METRES = [0.9, 2.1];
@@ -17,8 +17,9 @@ export const SOURCE_HEIGHT_METRES = 1.5;
 
 const AHEAD_METRES = 2;
 const COPY_STEP = vector(0, 1, 0);
+const BETWEEN_DOORS_METRES = 0.3;
 const NEW_GROUND = 0.3;
-const FEWEST_POINTS = { line: 2, polygon: 3 };
+export const FEWEST_POINTS = { line: 2, polygon: 3 };
 
 function freeName(data, list, wanted) {
   const taken = new Set(["listener", ...(data[list] ?? []).map((item, n) => item.name ?? `${n}`)]);
@@ -142,22 +143,40 @@ export const isRemovable = (thing) => !["Scene", "Listener"].includes(thing.reco
 const titled = (verb, some) =>
   `${verb} ${some.length === 1 ? some[0].label : `${some.length} things`}`;
 
-/** Each copy stands a step to the left. */
+/** A step to the left. A lone door goes along its wall, and a lone room against the first. */
+function copyStep(thing, isAlone) {
+  if (isAlone && thing.record === "Room") return vector(0, roomBox(thing).getSize(vector()).y, 0);
+  if (isAlone && thing.record === "Opening") {
+    const metres = toMetres(thing.item.size[0]) + BETWEEN_DOORS_METRES;
+    return vector(0, metres, 0).applyQuaternion(worldPose(thing).rotation);
+  }
+  return COPY_STEP;
+}
+
+/** A child that is copied with its parent becomes the child of the copy. */
 export function duplicateSelection() {
   const originals = selectedThings.value.filter(isRemovable);
   if (!originals.length) return;
-  const steps = originals.some((thing) => thing.id === "room") ? roomsAsList() : [];
-  let data = applied(state.settled, steps);
-  const ids = originals.map((thing) => {
+  const first = originals.some((thing) => thing.id === "room") ? roomsAsList() : [];
+  let data = applied(state.settled, first);
+  const copies = new Map();
+  for (const thing of originals) {
     const list = thing.id === "room" ? "rooms" : thing.address[0];
-    const moved = valueAt(applied(state.settled, moveSteps(thing, COPY_STEP, true)), thing.address);
+    const isCarried = originals.includes(parentOf(thing));
+    const move = isCarried ? [] : moveSteps(thing, copyStep(thing, originals.length === 1), true);
     const name = freeName(data, list, thing.label);
-    steps.push(add([list], Object.assign({ name }, moved, { name })));
-    data = applied(data, steps.slice(-1));
-    return `${list}/${data[list].length - 1}`;
+    const item = Object.assign({ name }, valueAt(applied(state.settled, move), thing.address), {
+      name,
+    });
+    data = applied(data, [add([list], item)]);
+    copies.set(thing, { list, item, id: `${list}/${data[list].length - 1}` });
+  }
+  const additions = [...copies].map(([thing, { list, item }]) => {
+    const parent = copies.get(parentOf(thing))?.item.name;
+    return add([list], parent ? { ...item, parent } : item);
   });
-  edit(titled("Duplicate", originals), steps);
-  select(...ids);
+  edit(titled("Duplicate", originals), [...first, ...additions]);
+  select(...[...copies.values()].map(({ id }) => id));
 }
 
 /** The selected keyframes if there are any; or else the selected point; or else the things. */
@@ -199,8 +218,9 @@ export function mainListOf(thing) {
 /** Key the pose of each selected thing at the playhead, or how far a door is open. */
 export function keySelection() {
   const lists = selectedThings.value.map(mainListOf).filter(Boolean);
-  if (!lists.length)
+  if (!lists.length) {
     return say("note", "Select the listener, a source, an obstacle or a door first.");
+  }
   edit(
     "Add keyframe",
     lists.flatMap((list) => newKeyframeSteps(list, state.time, 1)),

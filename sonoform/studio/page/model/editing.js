@@ -2,9 +2,9 @@
 
 import { watch } from "../libraries/vue.js";
 import { takeBlobs } from "./blobs.js";
-import { LinkLost, ask, on, tell } from "./link.js";
+import { LinkLost, ask, on, reportFailure, tell } from "./link.js";
 import { adoptStored, forget, keep, waitingFor } from "./outbox.js";
-import { report, say, state } from "./state.js";
+import { say, state } from "./state.js";
 import { applied, isSame, portable } from "./steps.js";
 
 const refusalListeners = [];
@@ -125,8 +125,5 @@ export function flushed() {
 
 /** Call a method of the server's after those edits. Resolves to whether it went well. */
 export function tellAfterEdits(verb, given) {
-  return flushed().then(
-    () => tell(verb, given),
-    (error) => (report(error), false),
-  );
+  return flushed().then(() => tell(verb, given), reportFailure);
 }

@@ -1,18 +1,21 @@
 // Steps that change a value at the playhead. What has keyframes gets one there; the rest just changes.
 
-import { shifted, tidy, toTyped, typedAngles } from "./axes.js";
+import { anglesOf, shifted, tidy, toTyped, typedAngles } from "./axes.js";
 import { lastBefore, valueWhen } from "./curves.js";
-import { isTracked, typedPosition, writtenAngles } from "./poses.js";
+import { isTracked, parentPose, typedPosition, worldPose, writtenAngles } from "./poses.js";
 import { state } from "./state.js";
 import { isKeyed, isSame, key, remove, set, valueAt } from "./steps.js";
-import { idAt, settledThings } from "./things.js";
+import { idAt, isPlaced, settledThings } from "./things.js";
 
 const SAME_SECONDS = 0.0051; // Keyframes are made on a grid of hundredths.
+const SAME_RADIANS = 1e-5;
 
 export const onGrid = (time) => tidy(time, 2);
 
-const tidied = (value) =>
-  Array.isArray(value) ? value.map(tidied) : typeof value === "number" ? tidy(value) : value;
+function tidied(value) {
+  if (Array.isArray(value)) return value.map(tidied);
+  return typeof value === "number" ? tidy(value) : value;
+}
 
 /** The keyframe at a time, if there is one. */
 export function keyframeAt(keys, time) {
@@ -55,24 +58,34 @@ export function moveSteps(thing, move, isWhole = state.movesWholePath) {
   }
   if (isTracked(thing)) return [...inLongForm("path"), shift("path", "offset")];
   if (!isOnPath(thing, "position")) return [shift("position")];
-  if (isWhole)
+  if (isWhole) {
     return item.path.flatMap((one, n) => (one.position ? [shift("path", n, "position")] : []));
+  }
   const present = keyframeAt(item.path, state.time)?.position;
   return poseSteps(thing, "position", shifted(present ?? tidied(typedPosition(thing)), move));
 }
 
 /** Put a thing at a native position, with these angles. Either may be left out. */
 export function placeSteps(thing, { position, angles }) {
+  const typed = position && toTyped(position).map((part) => tidy(part, 3));
   return [
-    ...(position
-      ? poseSteps(
-          thing,
-          "position",
-          toTyped(position).map((part) => tidy(part, 3)),
-        )
-      : []),
+    ...(typed ? poseSteps(thing, "position", typed) : []),
     ...(angles ? poseSteps(thing, "orientation", typedAngles(angles)) : []),
   ];
+}
+
+/** Keep a source where it is under another parent, or under none. A path stays as it is written. */
+export function stayingSteps(thing, parent) {
+  if (isTracked(thing) || isKeyed(thing.item.path) || !isPlaced(thing)) return [];
+  const pose = worldPose(thing);
+  const frame = parentPose({ item: { parent } });
+  const back = frame.rotation.clone().invert();
+  const position = pose.position.sub(frame.position).applyQuaternion(back);
+  const isTurned = frame.rotation.angleTo(parentPose(thing).rotation) > SAME_RADIANS;
+  return placeSteps(thing, {
+    position,
+    angles: isTurned && anglesOf(back.multiply(pose.rotation)),
+  });
 }
 
 /** A keyframe that holds what a list has at a time anyway. `usual` is the key's default. */

@@ -56,8 +56,10 @@ export function ask(verb, given = {}) {
 
 /** The same, where a failure is only to be shown. Resolves to whether it went well. */
 export function tell(verb, given) {
-  return ask(verb, given).then(
-    () => true,
-    (error) => (report(error), false),
-  );
+  return ask(verb, given).then(() => true, reportFailure);
+}
+
+export function reportFailure(error) {
+  report(error);
+  return false;
 }

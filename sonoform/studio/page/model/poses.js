@@ -154,6 +154,11 @@ export function roomBox(thing) {
     const ends = [corner, corner.map((low, axis) => low + size[axis])];
     return new THREE.Box3().setFromPoints(ends.map(toNative));
   }
+  return meshBox(thing);
+}
+
+/** Round the triangles that the server has sent for a thing. */
+export function meshBox(thing) {
   const mesh = blob(factsOf(thing).mesh);
   if (mesh) mesh.bounds ??= new THREE.Box3().setFromArray(mesh.triangles);
   return mesh?.bounds.clone() ?? new THREE.Box3();

@@ -57,8 +57,9 @@ function followShifts(now, before) {
   if (state.handle && !valueAt(state.settled, state.handle)) state.handle = null;
   const exists = ({ list, time }) =>
     valueAt(state.settled, list)?.some?.((key) => key.time === time);
-  if (!state.draft && !state.keyframes.every(exists))
+  if (!state.draft && !state.keyframes.every(exists)) {
     state.keyframes = state.keyframes.filter(exists);
+  }
 }
 
 /** The id that a thing has now. One that was only renamed is in its old place. */

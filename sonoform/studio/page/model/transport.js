@@ -55,8 +55,9 @@ function followHands() {
     clearTimeout(timer);
     timer = setTimeout(() => (areOn.value = false), HANDS_OFF_MS);
   }
-  for (const type of ["pointermove", "pointerdown", "keydown"])
+  for (const type of ["pointermove", "pointerdown", "keydown"]) {
     addEventListener(type, noteInput, true);
+  }
   watchEffect(() =>
     speaker.hurry(areOn.value || state.camera === "eyes" || Boolean(state.sound?.osc)),
   );

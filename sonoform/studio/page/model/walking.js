@@ -57,7 +57,9 @@ export function followWalks() {
   addEventListener("blur", () => keysDown.clear());
   watch(
     () => state.playing,
-    (playing) => !playing && endRecording(),
+    (playing) => {
+      if (!playing) endRecording();
+    },
   );
   watch(
     () => [state.document?.file, JSON.stringify(state.settled?.listener)].join(),
@@ -181,8 +183,9 @@ function endRecording() {
     old.filter((key) => key.time > end.time),
   );
   const steps = [set(["listener", "path"], [...before, ...recorded, ...after])];
-  if (state.settled.duration && end.time > sceneSeconds())
+  if (state.settled.duration && end.time > sceneSeconds()) {
     steps.push(set(["duration"], Math.ceil(end.time)));
+  }
   edit("Record a walk", steps);
   goBack();
   select("listener");

@@ -113,18 +113,19 @@ export function Clip({ thing }) {
     fades[1] > 0 && end < Infinity && `M${pixelOf(end - fades[1])} 0L${pixelOf(end)} 24`,
   ];
   const colour = thing.item.mute ? "#6b7280" : thing.colour;
-  const span = [start, Math.max(shownEnd, start)];
   return h("div", { class: "clip", style: { "--colour": colour } }, [
     h("div", {
       class: "bar",
-      style: { left: `${left}px`, width: `${Math.max(pixelOf(span[1]) - left, 0)}px` },
+      style: { left: `${left}px`, width: `${Math.max(pixelOf(shownEnd) - left, 0)}px` },
       ...named("clip"),
     }),
     h(Waveform, {
       outline: factsOf(thing).waveform,
-      span,
+      start,
+      end,
       skipped,
-      fades: [fades[0], end < Infinity ? fades[1] : 0],
+      fadeIn: fades[0],
+      fadeOut: fades[1],
       colour,
     }),
     h("svg", { class: "ramps" }, h("path", { d: ramps.filter(Boolean).join("") })),

@@ -1,15 +1,15 @@
-// A row of keyframes. A double click adds one.
+// A row of keyframes. A double click adds one, and a drag along it selects those that it passes.
 
-import { h } from "../libraries/vue.js";
+import { h, shallowRef } from "../libraries/vue.js";
 import { valueWhen } from "../model/curves.js";
 import { edit } from "../model/editing.js";
 import { newKeyframeSteps, retimeSteps, retimed, wouldCollide } from "../model/keying.js";
 import { isKeyframeSelected, select, selectKeyframe } from "../model/selection.js";
 import { state } from "../model/state.js";
-import { isKeyed, valueAt } from "../model/steps.js";
+import { isKeyed, isSame, valueAt } from "../model/steps.js";
 import { seek } from "../model/transport.js";
-import { dragEdit } from "../widgets/dragging.js";
-import { perSecond, pixelOf, scale, snapped, timeAt, timeOf } from "./scale.js";
+import { drag, dragEdit } from "../widgets/dragging.js";
+import { perSecond, pixelOf, scale, snapped, spanStyle, timeAt, timeOf } from "./scale.js";
 
 const APART_PIXELS = 3; // Keyframes that are closer are not all drawn.
 const CURVE_PIXELS = 3; // Between the points of a curve.
@@ -36,6 +36,27 @@ function dragKeyframes(press, list, time) {
     click: () => selectKeyframe(list, time),
     cancel: () => (state.keyframes = chosen),
   });
+}
+
+/** The row that is being swept, and from when to when. */
+const swept = shallowRef(null);
+
+/** With Shift or Ctrl, the keyframes that are selected stay so. */
+function sweep(press, thing, list, keys) {
+  if (press.button) return;
+  const row = press.currentTarget;
+  const kept = press.shiftKey || press.ctrlKey || press.metaKey ? state.keyframes : [];
+  select(thing.id);
+  state.keyframes = kept;
+  const isNew = (one) => !kept.some((other) => isSame(one, other));
+  function move(event) {
+    const span = [timeAt(press, row), timeAt(event, row)].sort((a, b) => a - b);
+    const passed = keys.filter(({ time }) => time >= span[0] && time <= span[1]);
+    state.keyframes = [...kept, ...passed.map(({ time }) => ({ list, time })).filter(isNew)];
+    swept.value = { list, span };
+  }
+  const end = () => (swept.value = null);
+  drag(press, { move, end, cancel: end });
 }
 
 function inSight(keys) {
@@ -81,7 +102,10 @@ export function Keyframes({ thing, list, name }) {
       "aria-pressed": isChosen,
       title: `${time} s${value === undefined ? "" : `: ${JSON.stringify(value)}`}, ${interpolation ?? "linear"}`,
       onPointerdown: (press) => dragKeyframes(press, list, time),
-      onDblclick: (event) => (event.stopPropagation(), seek(time)),
+      onDblclick(event) {
+        event.stopPropagation();
+        seek(time);
+      },
     });
   }
   const [from, to] = [keys[0], keys.at(-1)].map(
@@ -90,13 +114,15 @@ export function Keyframes({ thing, list, name }) {
   const attributes = {
     "aria-label": `${name} keyframes`,
     onDblclick,
-    onPointerdown: () => select(thing.id),
+    onPointerdown: (press) => sweep(press, thing, list, keys),
   };
   return h("div", { class: "keyframes", style: { "--colour": thing.colour }, ...attributes }, [
     !keys.length && h("span", { class: "invitation" }, "Double-click to add a keyframe"),
     keys.length > 0 &&
       (curve(keys) ??
         h("span", { class: "stretch", style: { left: `${from}px`, width: `${to - from}px` } })),
+    isSame(swept.value?.list, list) &&
+      h("span", { class: "sweep", style: spanStyle(swept.value.span) }),
     ...inSight(keys).map(diamond),
   ]);
 }

@@ -5,7 +5,7 @@ import { tidy } from "../model/axes.js";
 import { state } from "../model/state.js";
 import { sceneSeconds, seek, setLoop } from "../model/transport.js";
 import { drag } from "../widgets/dragging.js";
-import { perSecond, pixelOf, scale, snapped, tickSeconds, timeAt, timeOf } from "./scale.js";
+import { pixelOf, scale, snapped, spanStyle, tickSeconds, timeAt, timeOf } from "./scale.js";
 
 const LABEL_PIXELS = 56;
 const SHORTEST_LOOP_SECONDS = 0.25;
@@ -26,16 +26,14 @@ function ticks() {
 
 function scrub(press) {
   const element = press.currentTarget;
-  const move = (event) => seek(snapped(timeAt(event, element), event, []));
+  function move(event) {
+    const inSight = Math.min(Math.max(timeAt(event, element), timeOf(0)), timeOf(scale.width));
+    seek(snapped(inSight, event, []));
+  }
   if (press.button) return;
   move(press);
   drag(press, { move });
 }
-
-export const spanStyle = ([start, end]) => ({
-  left: `${pixelOf(start)}px`,
-  width: `${Math.max(end - start, 0) * perSecond()}px`,
-});
 
 export const Ruler = {
   setup() {

@@ -27,6 +27,12 @@ export const perSecond = () => Math.max(scale.zoom ?? fitting.value, 1e-6);
 export const pixelOf = (time) => MARGIN_PIXELS + (time - scale.first) * perSecond();
 export const timeOf = (pixel) => scale.first + (pixel - MARGIN_PIXELS) / perSecond();
 
+/** The place of an element that lasts from one time to another. */
+export const spanStyle = ([start, end]) => ({
+  left: `${pixelOf(start)}px`,
+  width: `${Math.max(end - start, 0) * perSecond()}px`,
+});
+
 /** The time under the pointer, for an event on an element that spans the timeline. */
 export function timeAt(event, element = event.currentTarget) {
   return timeOf(event.clientX - element.getBoundingClientRect().left);
@@ -44,13 +50,18 @@ export function zoomBy(factor, pixel = pixelOf(state.time)) {
   scale.first = Math.max(time - (anchor - MARGIN_PIXELS) / scale.zoom, 0);
 }
 
+/** It goes no further than to the scene's end, unless it is beyond that already. */
+export function scrollTo(time) {
+  scale.first = Math.min(Math.max(time, 0), Math.max(sceneSeconds(), scale.first));
+}
+
 export function scrollBy(pixels) {
-  scale.first = Math.max(scale.first + pixels / perSecond(), 0);
+  scrollTo(scale.first + pixels / perSecond());
 }
 
 /** Turn the page if a time is out of sight. */
 export function bringIntoSight(time) {
-  if (pixelOf(time) < 0 || pixelOf(time) > scale.width) {
+  if (pixelOf(time) < -SNAP_PIXELS || pixelOf(time) > scale.width + SNAP_PIXELS) {
     scale.first = Math.max(time - (0.1 * scale.width) / perSecond(), 0);
   }
 }

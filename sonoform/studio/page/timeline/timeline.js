@@ -4,8 +4,7 @@ import { computed, h, ref, watch } from "../libraries/vue.js";
 import { keySelection, mainListOf } from "../model/commands.js";
 import { edit } from "../model/editing.js";
 import { interpolationSteps, removalSteps } from "../model/keying.js";
-import { isTracked } from "../model/poses.js";
-import { activeThing, isSelected, select } from "../model/selection.js";
+import { activeThing, isSelected, select, toggle } from "../model/selection.js";
 import { state } from "../model/state.js";
 import { isKeyed, isRecord, valueAt } from "../model/steps.js";
 import { matchesSearch, ofRecord } from "../model/things.js";
@@ -17,6 +16,7 @@ import { Clip } from "./clip.js";
 import { Keyframes } from "./keyframes.js";
 import { Playhead, Ruler, Shades } from "./ruler.js";
 import { bringIntoSight, fit, scale, scrollBy, zoomBy } from "./scale.js";
+import { ScrollBar } from "./scroll_bar.js";
 
 const ROW_PIXELS = 28;
 const ZOOM_STEP = 1.6;
@@ -51,24 +51,29 @@ const lanes = computed(() =>
     .flatMap(lanesOf),
 );
 
+function pick(event, thing) {
+  if (event.shiftKey || event.ctrlKey || event.metaKey) toggle(thing.id);
+  else select(thing.id);
+}
+
+function laneBody(thing, list, name) {
+  if (list) return h(Keyframes, { thing, list, name });
+  if (thing.record === "Source") return h(Clip, { thing });
+  return h("span", { class: "waits" }, "Follows a tracker file");
+}
+
 function lane({ thing, list, part }) {
   const name = part ? `${thing.label} ${part}` : thing.label;
-  const tracked = () => h("span", { class: "waits" }, "Follows a tracker file");
-  const body = list
-    ? h(Keyframes, { thing, list, name })
-    : isTracked(thing) && thing.record !== "Source"
-      ? tracked()
-      : h(Clip, { thing });
   return h(
     "div",
     { key: `${thing.id} ${part}`, class: ["lane", { selected: isSelected(thing), part }] },
     [
-      h("div", { class: "lane-head", onClick: () => select(thing.id) }, [
+      h("div", { class: "lane-head", onClick: (event) => pick(event, thing) }, [
         !part && icon(thing.record, thing.colour),
         h("span", { class: "name", title: name }, part ?? thing.label),
         !part && thing.record === "Source" && h(Switches, { thing }),
       ]),
-      h("div", { class: "lane-body" }, body),
+      h("div", { class: "lane-body" }, laneBody(thing, list, name)),
     ],
   );
 }
@@ -122,23 +127,17 @@ export const Timeline = {
     const size = useSize(span);
     watch(size, ({ width }) => (scale.width = width));
     watch(() => state.document?.file, fit);
-    watch(
-      () => state.time,
-      (time) => (state.playing || !time) && bringIntoSight(time),
-    );
+    watch(() => state.time, bringIntoSight);
 
     function onWheel(event) {
-      const sideways = event.shiftKey
-        ? event.deltaX || event.deltaY
-        : Math.abs(event.deltaX) > Math.abs(event.deltaY) && event.deltaX;
-      const zooms = event.ctrlKey || event.metaKey;
-      if (zooms)
-        zoomBy(
-          ZOOM_PER_PIXEL ** -event.deltaY,
-          event.clientX - span.value.getBoundingClientRect().left,
-        );
-      else if (sideways) scrollBy(sideways);
-      if (zooms || sideways) event.preventDefault();
+      const { deltaX, deltaY } = event;
+      if (event.ctrlKey || event.metaKey) {
+        event.preventDefault();
+        zoomBy(ZOOM_PER_PIXEL ** -deltaY, event.clientX - span.value.getBoundingClientRect().left);
+      } else if (event.shiftKey || Math.abs(deltaX) > Math.abs(deltaY)) {
+        event.preventDefault();
+        scrollBy(deltaX || deltaY);
+      }
     }
 
     return () => {
@@ -146,8 +145,14 @@ export const Timeline = {
       return h("section", { class: "panel timeline", "aria-label": "Timeline", onWheel }, [
         h(Corner),
         h(Ruler),
-        h(Rows, { key: state.search, items: lanes.value, rowHeight: ROW_PIXELS, row: lane, shown }),
-        h("div", { class: "over", ref: span }, [h(Shades), h(Playhead)]),
+        h(Rows, {
+          key: `${state.document.file} ${state.search}`,
+          items: lanes.value,
+          rowHeight: ROW_PIXELS,
+          row: lane,
+          shown,
+        }),
+        h("div", { class: "over", ref: span }, [h(Shades), h(Playhead), h(ScrollBar)]),
       ]);
     };
   },

@@ -22,7 +22,9 @@ function outlineOf(key, isStillWanted) {
       if (!found) return asked.delete(key);
       outlines.set(key, { ...found, peaks: bytesOf(found.peaks) });
       const [oldest] = outlines.keys();
-      if (outlines.size > MOST_KEPT) outlines.delete(oldest) && asked.delete(oldest);
+      if (outlines.size <= MOST_KEPT) return;
+      outlines.delete(oldest);
+      asked.delete(oldest);
     });
   }
   return outlines.get(key);
@@ -39,37 +41,38 @@ function peakOf({ peaks, perSecond: rate, repeats }, from, to) {
   return peak / 255;
 }
 
-/** `span` is the clip's start and end; `skipped` the seconds of the outline that it leaves out. */
+function draw(canvas, outline, { start, end, skipped, fadeIn, fadeOut, colour }) {
+  const ink = canvas.getContext("2d");
+  const pixels = perSecond() * devicePixelRatio;
+  const [left, right] = [start, end].map((time) => pixelOf(time) * devicePixelRatio);
+  const middle = canvas.height / 2;
+  ink.fillStyle = colour;
+  for (let x = Math.max(Math.floor(left), 0); x < Math.min(right, canvas.width); x++) {
+    const played = Math.max(x - left, 0) / pixels;
+    const remaining = (right - x) / pixels;
+    const gain = Math.min(1, fadeIn ? played / fadeIn : 1, fadeOut ? remaining / fadeOut : 1);
+    const peak = peakOf(outline, played + skipped, played + skipped + 1 / pixels);
+    const half = Math.max(middle * gain * peak, 0.5);
+    ink.fillRect(x, middle - half, 1, 2 * half);
+  }
+}
+
+/**
+ * `skipped` is the seconds of the outline that the clip leaves out. Its props are plain numbers and
+ * text, so that an edit of something else does not draw it again.
+ */
 export const Waveform = {
-  props: ["outline", "span", "skipped", "fades", "colour"],
+  props: ["outline", "start", "end", "skipped", "fadeIn", "fadeOut", "colour"],
   setup(props) {
     const canvas = ref();
-    watchEffect(
-      () => {
-        const { outline: key, span, skipped, fades } = props;
-        const outline = outlineOf(key, () => canvas.value && props.outline === key);
-        const ink = canvas.value.getContext("2d");
-        Object.assign(canvas.value, {
-          width: scale.width * devicePixelRatio,
-          height: HEIGHT_PIXELS * devicePixelRatio,
-        });
-        if (!outline) return;
-        const pixels = perSecond() * devicePixelRatio;
-        const [left, right] = span.map((time) => pixelOf(time) * devicePixelRatio);
-        const middle = canvas.value.height / 2;
-        ink.fillStyle = props.colour;
-        for (let x = Math.max(Math.floor(left), 0); x < Math.min(right, canvas.value.width); x++) {
-          const played = Math.max(x - left, 0) / pixels;
-          const gain = Math.min(1, played / fades[0] || 1, (right - x) / pixels / fades[1] || 1);
-          const half = Math.max(
-            middle * gain * peakOf(outline, played + skipped, played + skipped + 1 / pixels),
-            0.5,
-          );
-          ink.fillRect(x, middle - half, 1, 2 * half);
-        }
-      },
-      { flush: "post" },
-    );
+    function redraw() {
+      const key = props.outline;
+      const outline = outlineOf(key, () => canvas.value && props.outline === key);
+      canvas.value.width = scale.width * devicePixelRatio;
+      canvas.value.height = HEIGHT_PIXELS * devicePixelRatio;
+      if (outline) draw(canvas.value, outline, props);
+    }
+    watchEffect(redraw, { flush: "post" });
     return () => h("canvas", { class: "waveform", ref: canvas });
   },
 };

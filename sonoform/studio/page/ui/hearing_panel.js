@@ -49,8 +49,9 @@ function Footprints() {
 function paths() {
   const thing = activeThing.value;
   const found = state.acoustics;
-  if (thing.record !== "Source")
+  if (thing.record !== "Source") {
     return h("p", { class: "empty" }, "Select a source to see its paths.");
+  }
   if (found?.source !== thing.id) return null;
   if (!found.count) return h("p", { class: "empty" }, "No direct or early sound of it arrives.");
   const rows = found.paths.map(({ kind, delay_ms, level_db }) =>

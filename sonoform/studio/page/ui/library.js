@@ -27,11 +27,10 @@ export const Library = {
     const typed = ref(null);
     const isBusy = ref(false);
     const problem = ref("");
-    watch(
-      () => state.link,
-      (link) => link === "open" && ask("library").then((found) => (contents.value = found), report),
-      { immediate: true },
-    );
+    function look(link) {
+      if (link === "open") ask("library").then((found) => (contents.value = found), report);
+    }
+    watch(() => state.link, look, { immediate: true });
 
     async function enter(verb, given) {
       problem.value = "";
@@ -50,13 +49,17 @@ export const Library = {
 
     function newScene() {
       const name = typed.value ?? contents.value.freeName;
-      const onSubmit = (event) => (event.preventDefault(), enter("new", { name: name.trim() }));
+      function onSubmit(event) {
+        event.preventDefault();
+        enter("new", { name: name.trim() });
+      }
       return h("form", { class: "strip", onSubmit }, [
         h("input", {
           "aria-label": "Name of the new scene",
           value: name,
           required: true,
           spellcheck: false,
+          onFocus: (event) => event.target.select(),
           onInput: (event) => (typed.value = event.target.value),
         }),
         button("New", undefined, { type: "submit", class: "button primary" }),

@@ -38,6 +38,13 @@ export const selectAll = () =>
       .map((thing) => thing.id),
   );
 
+/** Enter in the search box selects all that it finds. */
+function takeFound(event) {
+  if (event.key !== "Enter" || event.isComposing || !state.search) return;
+  event.target.blur();
+  selectAll();
+}
+
 function pick(event, thing) {
   if (event.ctrlKey || event.metaKey) return toggle(thing.id);
   const ends = [activeThing.value, thing].map((one) => listed().indexOf(one));
@@ -58,7 +65,7 @@ function onKeydown(event) {
 function row(entry) {
   if (entry.heading) {
     const { record, heading, count, isOpen } = entry;
-    const onClick = () => folded.delete(record) || folded.add(record);
+    const onClick = () => (folded.has(record) ? folded.delete(record) : folded.add(record));
     const content = [icon(isOpen ? "down" : "right"), h("span", heading), h("small", count)];
     return h(
       "button",
@@ -109,11 +116,11 @@ export function Outliner() {
   };
   return [
     h("div", { class: "strip" }, [
-      searchBox("Find", state.search, (text) => (state.search = text)),
+      searchBox("Find", state.search, (text) => (state.search = text), { onKeydown: takeFound }),
       button([icon("plus"), "Add"], addMenu, { "aria-haspopup": "menu" }),
     ]),
     h(Rows, {
-      key: state.search,
+      key: `${state.document.file} ${state.search}`,
       items: entries.value,
       rowHeight: ROW_PIXELS,
       row,

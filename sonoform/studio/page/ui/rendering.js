@@ -12,10 +12,11 @@ import { icon } from "../widgets/icons.js";
 /** The outputs as pairs of a key and a label, and the names of the sound devices. */
 export const offered = shallowRef({ outputs: [], devices: [] });
 
-watch(
-  () => state.link,
-  (link) => link === "open" && ask("outputs").then((found) => (offered.value = found), report),
-);
+function askForOutputs(link) {
+  if (link === "open") ask("outputs").then((found) => (offered.value = found), report);
+}
+
+watch(() => state.link, askForOutputs);
 
 async function start(output, name, replace = false) {
   await flushed();
@@ -31,7 +32,9 @@ async function start(output, name, replace = false) {
 function finished({ token, name, output, peak, monitored }) {
   const level = peak === null ? "silent" : `peak ${peak > 0 ? "+" : ""}${peak.toFixed(1)} dBFS`;
   const facts = [output, level, ...(monitored ? ["played here on headphones"] : [])];
-  const onPlay = () => state.playing && go(state.time, false);
+  function onPlay() {
+    if (state.playing) go(state.time, false);
+  }
   return h("li", { key: token }, [
     h("div", [h("b", name), h("small", { class: { problem: peak > 0 } }, facts.join(" · "))]),
     h("a", { class: "button", href: `renders/${token}/file`, download: name }, [
@@ -57,10 +60,10 @@ const Rendering = {
       const { running, finished: done } = state.renders;
       const name =
         typed.value ?? `${state.document.name.replace(/\.[^.]+$/, "")}.${output.value}.wav`;
-      const onSubmit = (event) => (
-        event.preventDefault(),
-        start(output.value, name.trim()).catch(report)
-      );
+      function onSubmit(event) {
+        event.preventDefault();
+        start(output.value, name.trim()).catch(report);
+      }
       const onInput = (event) => (typed.value = event.target.value);
       return [
         h("form", { class: "render-form", onSubmit }, [

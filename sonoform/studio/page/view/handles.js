@@ -7,9 +7,10 @@ import { edit } from "../model/editing.js";
 import { isTracked, localPose, parentPose } from "../model/poses.js";
 import { activeThing } from "../model/selection.js";
 import { state } from "../model/state.js";
-import { gripOf, partGrips, sizeGrips } from "./grips.js";
+import { gripOf, partGrips } from "./grips.js";
 import { Lens } from "./lens.js";
 import { dragAlong, dragOnLevel, dragRound, dragSide } from "./moving.js";
+import { sizeGrips } from "./size_grips.js";
 
 const ARROW_PIXELS = 68;
 const RING_PIXELS = 58;
@@ -92,14 +93,15 @@ const SHAPES = {
 
 function dot(lens, grip) {
   const pixel = lens.pixel(grip.position);
-  if (!pixel || (grip.direction && lens.facing(grip.position, grip.direction) > END_ON))
+  if (!pixel || (grip.direction && lens.facing(grip.position, grip.direction) > END_ON)) {
     return null;
+  }
   function onPointerdown(press) {
     if (press.button) return;
     if (grip.direction) return dragSide(press, grip);
     grip.select?.();
-    const click = () => grip.kind === "insertion" && edit("Add point", grip.steps(vector()));
-    dragOnLevel(press, grip, { click });
+    const insert = () => edit("Add point", grip.steps(vector()));
+    dragOnLevel(press, grip, grip.kind === "insertion" ? { click: insert } : {});
   }
   const label = `${grip.kind === "size" ? "Resize" : "Drag"} ${grip.label}`;
   const place = { transform: `translate(${pixel.x} ${pixel.y})` };

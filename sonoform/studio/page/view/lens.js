@@ -12,6 +12,7 @@ const EYES_DEGREES = 70;
 const OVERVIEW = vector(-0.5, -0.72, 0.62).normalize(); // From the centre to the camera.
 const TOP_METRES = 1e4; // The height of the camera that looks down.
 const LEAST_RADIUS_METRES = 4;
+const FRAMED_SHARE = 1.05; // Of the sphere round a box, which leaves the hint at the foot its room.
 const NEAREST_METRES = 0.05;
 
 // A camera looks along its own -z with y up, and a head along x with z up.
@@ -64,7 +65,7 @@ export function frame(box, isAfresh) {
   const { center, radius } = box.getBoundingSphere(new THREE.Sphere());
   const reach = Math.max(radius, LEAST_RADIUS_METRES);
   const away = isAfresh ? OVERVIEW.clone() : orbit.position.clone().sub(controls.get(orbit).target);
-  const distance = (0.9 * reach) / Math.tan(THREE.MathUtils.degToRad(ORBIT_DEGREES / 2));
+  const distance = (FRAMED_SHARE * reach) / Math.tan(THREE.MathUtils.degToRad(ORBIT_DEGREES / 2));
   orbit.position.copy(center).add(away.setLength(distance));
   top.position.copy(center).add(vector(0, -1e-6 * TOP_METRES, TOP_METRES));
   const sides = box.getSize(vector());

@@ -12,6 +12,7 @@ const SIZE_METRES = 0.05;
 const COARSE_METRES = 0.5;
 const FINE_DEGREES = 1;
 const COARSE_DEGREES = 15;
+const WALL_PIXELS = 30; // A door stays in its wall until it is pulled so far from it.
 const FARTHEST_PIXELS = 5000; // Near the horizon a level move would have no end.
 
 const isCoarse = (event) => event.ctrlKey || event.metaKey;
@@ -24,15 +25,15 @@ function rounded(from, by, event) {
 
 export function dragOnLevel(press, grip, options) {
   const lens = new Lens();
-  const { position } = grip;
+  const { position, wallNormal } = grip;
   const grabbed = lens.onPlane(press, position);
-  const farthest = FARTHEST_PIXELS * lens.metresPerPixel(position);
+  const pixelMetres = lens.metresPerPixel(position);
   function steps(event) {
     const by = grabbed && lens.onPlane(event, position)?.sub(grabbed);
-    if (!by || by.length() > farthest) return null;
-    return grip.steps(
-      vector(rounded(position.x, by.x, event), rounded(position.y, by.y, event), 0),
-    );
+    if (!by || by.length() > FARTHEST_PIXELS * pixelMetres) return null;
+    const move = vector(rounded(position.x, by.x, event), rounded(position.y, by.y, event), 0);
+    const staysInWall = wallNormal && Math.abs(by.dot(wallNormal)) < WALL_PIXELS * pixelMetres;
+    return grip.steps(staysInWall ? move.projectOnPlane(wallNormal) : move);
   }
   dragEdit(press, grip.kind === "insertion" ? "Add point" : `Move ${grip.label}`, steps, options);
 }

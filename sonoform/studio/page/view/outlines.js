@@ -105,13 +105,14 @@ export function boundsOf(some, isWhole) {
     [position, ...wayOf(thing), ...(isWhole ? pointsOf(thing) : [])].forEach((point) =>
       box.expandByPoint(point),
     );
-    if (isWhole)
+    if (isWhole) {
       box.union(
         new THREE.Box3().setFromCenterAndSize(
           position,
           scaleOf(thing.item.shape).multiplyScalar(2),
         ),
       );
+    }
   }
   return box.isEmpty() ? box.expandByPoint(vector()) : box;
 }

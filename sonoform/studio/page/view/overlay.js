@@ -34,9 +34,9 @@ export function drawOverlay(pen) {
     .filter(isSelected)
     .forEach((room) => drawRoom(pen, room));
   ofRecord("Opening").forEach((opening) => drawOpening(pen, opening));
-  ofRecord("Listener", "Source", "Obstacle")
-    .filter(isPlaced)
-    .forEach((thing) => drawLines(pen, thing));
+  const movers = ofRecord("Listener", "Source", "Obstacle").filter(isPlaced);
+  withWays(movers).forEach((thing) => drawWay(pen, thing));
+  movers.forEach((thing) => drawOutline(pen, thing));
   if (state.showsPaths) drawSoundPaths(pen);
   if (state.showsGlobe) drawGlobe(pen);
   const marked = markedThings();
@@ -62,12 +62,30 @@ function drawOpening(pen, opening) {
   pen.line([...leaf, leaf[0]], LEAF, { width: width - 1 });
 }
 
-function drawLines(pen, thing) {
-  const alpha = isSelected(thing) ? 0.95 : matchesSearch(thing) ? 0.5 : 0.1;
-  pen.line(wayOf(thing), colourOf(thing), { alpha, dashes: isSelected(thing) ? [] : [2, 5] });
+function alphaOf(thing) {
+  if (isSelected(thing)) return 0.95;
+  return matchesSearch(thing) ? 0.5 : 0.1;
+}
+
+/** A crowd's ways would hide all else. Then only some are drawn: the found, or else the selected. */
+function withWays(movers) {
+  const all = movers.filter((thing) => thing.item.path);
+  const isChosen = (thing) => isSelected(thing) || thing.id === "listener";
+  const found = all.filter((thing) => isChosen(thing) || matchesSearch(thing));
+  const fewEnough = [all, found, all.filter(isChosen)].find((some) => some.length <= CROWD);
+  return fewEnough ?? all.filter((thing) => thing === activeThing.value || thing.id === "listener");
+}
+
+function drawWay(pen, thing) {
+  const dashes = isSelected(thing) ? [] : [2, 5];
+  pen.line(wayOf(thing), colourOf(thing), { alpha: alphaOf(thing), dashes });
+}
+
+function drawOutline(pen, thing) {
   const isLine = thing.item.shape?.type === "line";
-  if (isLine || isSelected(thing))
-    pen.line(pointsOf(thing), colourOf(thing), { width: isLine ? 3.5 : 1.5, alpha: alpha + 0.25 });
+  if (!isLine && !isSelected(thing)) return;
+  const style = { width: isLine ? 3.5 : 1.5, alpha: Math.min(alphaOf(thing) + 0.25, 1) };
+  pen.line(pointsOf(thing), colourOf(thing), style);
 }
 
 function drawSoundPaths(pen) {
@@ -98,8 +116,9 @@ function drawGlobe(pen) {
     ({ x, y }) => vector(x, 0, y),
     ({ x, y }) => vector(0, x, y),
   ];
-  for (const ring of isInside ? [] : rings)
+  for (const ring of isInside ? [] : rings) {
     pen.line(circle.map(ring).map(onGlobe), FAINT, { width: 1, alpha: 0.45 });
+  }
   for (const [id, rays] of Object.entries(state.footprints)) {
     const source = things.value.get(id);
     if (!source) continue;
@@ -129,7 +148,8 @@ function drawMark(pen, thing, isCrowded) {
       0.85 * alpha,
     );
   }
-  const radius = thing.id === "listener" ? 6.5 : isCrowded ? 4 : 5.5;
+  const sourceRadius = isCrowded ? 4 : 5.5;
+  const radius = thing.id === "listener" ? 6.5 : sourceRadius;
   pen.dots([position], colour, radius, { alpha, rim: isSelected(thing) ? SELECTED : "#1b1e24" });
 }
 

@@ -12,8 +12,9 @@ export class Pen {
     const [width, height] = [lens.size.width, lens.size.height].map((side) =>
       Math.round(side * devicePixelRatio),
     );
-    if (canvas.width !== width || canvas.height !== height)
+    if (canvas.width !== width || canvas.height !== height) {
       Object.assign(canvas, { width, height });
+    }
     this.lens = lens;
     this.ink = canvas.getContext("2d");
     this.ink.reset();

@@ -4,20 +4,9 @@
 import { THREE } from "../libraries/three.js";
 import { shallowRef, watch } from "../libraries/vue.js";
 import { UP, tidy, vector } from "../model/axes.js";
-import {
-  DOOR_METRES,
-  OBSTACLE_METRES,
-  ROOM_METRES,
-  SOURCE_HEIGHT_METRES,
-} from "../model/commands.js";
-import {
-  addObstacle,
-  addOpening,
-  addOutline,
-  addRoom,
-  addSource,
-  floorHeight,
-} from "../model/commands.js";
+import { DOOR_METRES, FEWEST_POINTS, OBSTACLE_METRES, ROOM_METRES } from "../model/commands.js";
+import { SOURCE_HEIGHT_METRES, addObstacle, addOpening, addOutline } from "../model/commands.js";
+import { addRoom, addSource, floorHeight } from "../model/commands.js";
 import { roomBox } from "../model/poses.js";
 import { say, state } from "../model/state.js";
 import { ofRecord } from "../model/things.js";
@@ -31,7 +20,6 @@ const SNAP_PIXELS = 9; // To a wall, and the least that a step of the grid is wi
 const WALL_PIXELS = 16;
 const STEPS_METRES = [0.1, 0.25, 0.5, 1, 5, 10, 100];
 const OUTLINE_HEIGHT_METRES = 0.1;
-const FEWEST_POINTS = { line: 2, polygon: 3 };
 
 /** What the tool in hand has so far. */
 const sketch = shallowRef({});
@@ -91,7 +79,10 @@ function boxTool(size, thinnest, make) {
           const at = floorPoint(event);
           if (at) sketch.value = { at, box: boxBetween(from, at) };
         },
-        end: () => sketch.value.box && finish(() => make(sketch.value.box)),
+        end() {
+          const { box } = sketch.value;
+          if (box) finish(() => make(box));
+        },
         click: () => finish(() => make(boxBetween(from, from.clone().add(size)))),
         cancel: () => (sketch.value = {}),
       });
@@ -111,7 +102,7 @@ const sourceTool = {
   hover,
   press(press) {
     const at = floorPoint(press)?.addScaledVector(UP, SOURCE_HEIGHT_METRES);
-    drag(press, { click: () => at && finish(() => addSource(at)) });
+    if (at) drag(press, { click: () => finish(() => addSource(at)) });
   },
   draw(pen) {
     const { at } = sketch.value;
@@ -167,27 +158,28 @@ const doorTool = {
 function outlineTool(type) {
   function end() {
     const { points = [] } = sketch.value;
-    if (points.length < FEWEST_POINTS[type])
+    if (points.length < FEWEST_POINTS[type]) {
       return say("note", `A ${type} needs ${FEWEST_POINTS[type]} points.`);
-    finish(() =>
-      addOutline(
-        type,
-        points.map((point) => point.clone().addScaledVector(UP, OUTLINE_HEIGHT_METRES)),
-      ),
-    );
+    }
+    const raised = points.map((point) => point.clone().addScaledVector(UP, OUTLINE_HEIGHT_METRES));
+    finish(() => addOutline(type, raised));
+  }
+  function addPoint(at) {
+    const { points = [] } = sketch.value;
+    const closes = type === "polygon" && points[0]?.equals(at);
+    if (closes || points.at(-1)?.equals(at)) end();
+    else sketch.value = { at, points: [...points, at] };
   }
   return {
     hover,
     end,
+    takeBack() {
+      const { at, points = [] } = sketch.value;
+      sketch.value = { at, points: points.slice(0, -1) };
+    },
     press(press) {
       const at = floorPoint(press);
-      const { points = [] } = sketch.value;
-      const ends = [points.at(-1), type === "polygon" && points[0]];
-      const click = () =>
-        ends.some((one) => one && one.equals(at))
-          ? end()
-          : (sketch.value = { at, points: [...points, at] });
-      if (at) drag(press, { click });
+      if (at) drag(press, { click: () => addPoint(at) });
     },
     draw(pen) {
       const { at, points = [] } = sketch.value;
@@ -199,7 +191,7 @@ function outlineTool(type) {
   };
 }
 
-export const DRAWING_TOOLS = {
+const DRAWING_TOOLS = {
   source: sourceTool,
   line: outlineTool("line"),
   polygon: outlineTool("polygon"),
@@ -207,3 +199,6 @@ export const DRAWING_TOOLS = {
   door: doorTool,
   obstacle: boxTool(OBSTACLE_METRES, 0.1, addObstacle),
 };
+
+/** The tool in hand, if it is one of these. */
+export const drawingTool = () => (state.camera === "eyes" ? undefined : DRAWING_TOOLS[state.tool]);

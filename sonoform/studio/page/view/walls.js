@@ -37,8 +37,9 @@ export function doorNear(point, reachMetres) {
       const place = wall.line.closestPointToPoint(level, true, vector());
       // Of the pieces of one wall, the lowest gives the floor.
       const rank = place.distanceTo(level) + SAME_WALL_METRES * wall.foot;
-      if (place.distanceTo(level) < reachMetres && rank < (best?.rank ?? Infinity))
+      if (place.distanceTo(level) < reachMetres && rank < (best?.rank ?? Infinity)) {
         best = { wall, place, rank };
+      }
     }
   }
   if (!best) return null;

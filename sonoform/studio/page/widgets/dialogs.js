@@ -29,7 +29,10 @@ function drawDialog({ key, title, body, props, place, answer }) {
     style: place,
     "aria-label": title,
     onClose: close,
-    onPointerdown: (event) => event.target === event.currentTarget && close(), // The backdrop.
+    onPointerdown(event) {
+      const isOnBackdrop = event.target === event.currentTarget;
+      if (isOnBackdrop) close();
+    },
     onVnodeMounted: ({ el }) => el.showModal(),
     onVnodeBeforeUnmount: ({ el }) => el.close(), // That gives the focus back.
   };

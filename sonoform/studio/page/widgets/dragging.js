@@ -10,37 +10,35 @@ export function drag(press, { move, end, click, cancel }) {
   const stopping = new AbortController();
   const options = { signal: stopping.signal, capture: true };
   let hasMoved = false;
-  const finish = (action) => (event) => {
-    stopping.abort();
-    action(event);
-  };
   function onMove(event) {
     const by = { x: event.clientX - press.clientX, y: event.clientY - press.clientY };
     hasMoved ||= Math.hypot(by.x, by.y) >= CLICK_PIXELS;
     if (hasMoved) move?.(event, by);
   }
+  function onRelease(event) {
+    stopping.abort();
+    if (hasMoved) end?.(event);
+    else click?.(event);
+  }
+  function giveUp() {
+    stopping.abort();
+    cancel?.();
+  }
   function onKey(event) {
     if (event.key !== "Escape") return;
     event.stopPropagation();
-    finish(() => cancel?.())();
+    giveUp();
   }
   addEventListener("pointermove", onMove, options);
-  addEventListener(
-    "pointerup",
-    finish((event) => (hasMoved ? end : click)?.(event)),
-    options,
-  );
-  addEventListener(
-    "pointercancel",
-    finish(() => cancel?.()),
-    options,
-  );
+  addEventListener("pointerup", onRelease, options);
+  addEventListener("pointercancel", giveUp, options);
   addEventListener("keydown", onKey, options);
 }
 
 /** A drag that is one edit. `steps` gives all of it so far, or nothing to leave it as it was. */
 export function dragEdit(press, label, steps, { click, end, cancel } = {}) {
   press.stopPropagation();
+  document.activeElement?.blur(); // Else the keys that follow would go to a field.
   drag(press, {
     move(event, by) {
       const some = steps(event, by);

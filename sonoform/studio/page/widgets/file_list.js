@@ -38,8 +38,9 @@ export const FileList = {
     onBeforeUnmount(() => removeEventListener("focus", look));
 
     function row({ folder, name, kind }) {
-      if (folder)
+      if (folder) {
         return h("div", { key: folder, class: "row heading" }, [icon("folder"), h("span", folder)]);
+      }
       const attributes = {
         key: name,
         class: ["row", { nested: folderOf(name) }],

@@ -16,13 +16,19 @@ function Level({ thing }) {
 }
 Level.props = ["thing"];
 
+// A quick on and off is not a double click on the row.
+const onDblclick = (event) => event.stopPropagation();
+
 export function Switches({ thing }) {
   function toggle(letter, verb, isOn, action, title) {
-    const onClick = (event) => (event.stopPropagation(), action(thing));
+    function onClick(event) {
+      event.stopPropagation();
+      action(thing);
+    }
     const named = { "aria-label": `${verb} ${thing.label}`, "aria-pressed": isOn, title };
     return h(
       "button",
-      { type: "button", class: ["switch", verb.toLowerCase()], onClick, ...named },
+      { type: "button", class: ["switch", verb.toLowerCase()], onClick, onDblclick, ...named },
       letter,
     );
   }
