@@ -42,6 +42,8 @@ _UNTIMED_SECONDS = 10.0
 _PATH_POINTS = 200
 _CLAP_METRES = 0.2
 
+_plain_pieces: dict[str, Floats] = {}  # By type. At unit scale, all of one are the same.
+
 
 class Figurine(NamedTuple):
     """The listener, a source or an obstacle, as it is drawn."""
@@ -197,7 +199,14 @@ def _pieces(shape: Any, triangles: Floats | None) -> Floats:
         return np.zeros((0, 3, 3))
     if triangles is not None:
         return triangles
-    outline = patches.outline_of(shape, None)
+    if hasattr(shape, "points"):
+        return _pieces_of(patches.outline_of(shape, None))
+    if shape.type not in _plain_pieces:
+        _plain_pieces[shape.type] = _pieces_of(patches.outline_of(shape, None))
+    return _plain_pieces[shape.type]
+
+
+def _pieces_of(outline: patches.Outline) -> Floats:
     if outline.kind == patches.LINE:
         return outline.patches[:, :2]
     grid = patches.grids(outline)

@@ -20,6 +20,7 @@ from sonoform.io.riff import PcmFile, is_wave, read_wave
 Samples = NDArray[np.float32]
 
 _BLOCK = 16384
+_KNOWN_HEADERS = 4096  # Each edit in the studio asks for those of all the scene's files.
 RATES = (100, 3_072_000)
 LOUDEST = 1e9  # Beyond this, powers would overflow float32.
 
@@ -111,7 +112,7 @@ def audio_info(file: AudioPath) -> AudioInfo:
     return AudioInfo(rate, sum(info.channels for info in infos), max(info.frames for info in infos))
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_KNOWN_HEADERS)
 def _info(path: Path, version: object) -> AudioInfo:
     """`version` only keeps a changed file from being answered from the cache."""
     with closing(_open(path)) as file, _explained(path):
@@ -128,14 +129,19 @@ def _info(path: Path, version: object) -> AudioInfo:
         return AudioInfo(file.samplerate, file.channels, frames)
 
 
+@lru_cache(maxsize=_KNOWN_HEADERS)
+def _repair_of(path: Path, version: object) -> str | None:
+    return read_wave(path).repair if is_wave(path) else None
+
+
 def audio_notices(file: AudioPath) -> list[str]:
     """What is wrong with a file that can be played all the same."""
     notices = []
-    longest = audio_info(file).frames
+    lengths = {path: audio_info(path).frames for path in paths_of(file)}
     for path in paths_of(file):
-        if is_wave(path) and (repair := read_wave(path).repair):
+        if repair := _repair_of(path, version_of(path)):
             notices.append(f"{path.name}: {repair}")
-        if missing := longest - audio_info(path).frames:
+        if missing := max(lengths.values()) - lengths[path]:
             notices.append(
                 f"{path.name}: it ends {missing} frames before the longest file of its list, and"
                 " is silent from there"

@@ -145,6 +145,8 @@ def emitter_tracks(world: World, handle: int, source: PreparedSource, times: Flo
         source.emitters["place"] if source.in_room else emitters_of(source.shape, source.curves)
     )
     poses = world.poses([handle], times)[:, 0]
+    if source.shape is None:
+        return np.asarray(poses["position"][None])
     if not source.is_angular:
         turns = rotation_matrices(poses["rotation"])
         offsets = np.einsum("tij,etj->eti", turns, places[:, None] * poses["scale"])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ INSET_METRES = 0.005
 """A solid shape that touches a wall sounds from so far within its surface."""
 
 _FADE_FROM = 0.8  # Of max_distance.
+_KNOWN_SPREADS = 1024  # Shapes whose emitters are remembered,
+_FEW_PATCHES = 32  # if they have no more than these.
 _FIRST_EMITTER_SIGNAL = 64  # After the most channels and decorrelated signals that a shape has.
 
 SOURCE = record(
@@ -217,8 +220,24 @@ def emitters_of(shape: Shape | None, curves: list[Curve]) -> Floats:
     if shape.outline.kind == patches.ANGULAR:
         shares = (np.arange(MOST_EMITTERS) + 0.5) / MOST_EMITTERS - 0.5
         return np.outer(shares, [0.0, 1.0, 0.0])
-    scale = _first_scale(curves)
-    return np.asarray(patches.spread_over(shape.outline, scale, MOST_EMITTERS) / scale)
+    outline, scale = shape.outline, _first_scale(curves)
+    if len(outline.patches) > _FEW_PATCHES:
+        return _spread(outline, scale)
+    corners = tuple(outline.patches.ravel().tolist())
+    return _known_spread(outline.kind, corners, outline.bend, tuple(scale.tolist())).copy()
+
+
+def _spread(outline: patches.Outline, scale: Floats) -> Floats:
+    return np.asarray(patches.spread_over(outline, scale, MOST_EMITTERS) / scale)
+
+
+@lru_cache(maxsize=_KNOWN_SPREADS)
+def _known_spread(
+    kind: int, corners: tuple[float, ...], bend: tuple[int, int, int], scale: tuple[float, ...]
+) -> Floats:
+    """Each edit of a playing scene prepares all its shapes again, and most are as they were."""
+    outline = patches.Outline(kind, np.reshape(corners, (-1, 4, 3)), bend=bend)
+    return _spread(outline, np.array(scale))
 
 
 def _first_scale(curves: list[Curve]) -> Floats:

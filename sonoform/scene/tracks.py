@@ -54,7 +54,14 @@ class Track(Sequence[Keyframe]):
         )
 
     def __eq__(self, other: object) -> bool:
-        return other is self or (isinstance(other, Sequence) and list(self) == list(other))
+        if isinstance(other, Track):
+            pairs = zip(self._columns, other._columns, strict=True)
+            return all(np.array_equal(own, theirs, equal_nan=True) for own, theirs in pairs)
+        return isinstance(other, Sequence) and len(self) == len(other) and list(self) == list(other)
+
+    @property
+    def _columns(self) -> tuple[Floats, Floats, Floats, Bools]:
+        return self.times, self.positions, self.quaternions, self.jumps
 
 
 def placed_keys(pose: Pose) -> tuple[Ints, Floats, Floats, NDArray[np.str_]]:
