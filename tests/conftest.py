@@ -6,19 +6,18 @@ import json
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
+import helpers
 from sonoform.dsp.compiled.jit import Routine
 
 Routine.is_checked = True
 
 ROOT = Path(__file__).parents[1]
-PATIENCE_SECONDS = 200  # A first run compiles kernels.
 
 
 def pytest_collection_modifyitems(items):
@@ -71,18 +70,10 @@ def run(capsys, monkeypatch):
     return command
 
 
-def _until(condition):
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.005)
-    return result
-
-
 @pytest.fixture
 def until():
     """Waits for a condition, however slow the machine is."""
-    return _until
+    return helpers.until
 
 
 class Command:
@@ -104,7 +95,7 @@ class Command:
         return "".join(file.read_text() for file in self._files)
 
     def wait_for(self, condition):
-        _until(lambda: condition() or self.process.poll() is not None)
+        helpers.until(lambda: condition() or self.process.poll() is not None)
         assert condition(), self.said
 
     def line_with(self, words):
@@ -114,7 +105,7 @@ class Command:
     def end(self, stop=True):
         if stop:
             self.process.send_signal(signal.SIGTERM)
-        assert self.process.wait(PATIENCE_SECONDS) == 0, self.said
+        assert self.process.wait(helpers.PATIENCE_SECONDS) == 0, self.said
         assert "Traceback" not in self.said
         return self.said
 

@@ -1,5 +1,7 @@
 """Scenes and measures that many tests use. The measures owe nothing to the package."""
 
+import time
+
 import netCDF4
 import numpy as np
 import scipy.signal
@@ -10,6 +12,15 @@ from sonoform import Ambisonics, Renderer, Scene
 RATE = 48000
 NOISE = {"signal": "white_noise"}
 NOISE_POWER = 0.01
+PATIENCE_SECONDS = 200  # A first run compiles kernels.
+
+
+def until(condition):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.005)
+    return result
 
 
 def tone(hertz):

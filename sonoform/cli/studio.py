@@ -1,7 +1,9 @@
 """`sonoform studio`"""
 
+import signal
 import sys
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -59,17 +61,41 @@ def studio(
         address = stack.enter_context(serving(parts, host, port))
         if document:
             parts.session.begin(document)
+        is_ending = stack.enter_context(_noting_signals())
         print(address, flush=True)
         tell("the studio is open at that address; Ctrl-C closes it")
         if browser and sys.stdout.isatty():
             webbrowser.open(address)
         told = set[str]()
         with suppress(KeyboardInterrupt, SystemExit):
-            while True:
+            while not is_ending():
                 tell_notices(sound.notices, told)
                 parts.step()
     for draft in parts.session.left_drafts:
         tell(f"warning: edits were not saved; they are in {draft}")
+
+
+@contextmanager
+def _noting_signals() -> Iterator[Callable[[], bool]]:
+    """Let the first Ctrl-C or SIGTERM only be noted, so that it cannot break into an edit."""
+    usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    noted = []
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+    def note(number: int, _: object) -> None:
+        noted.append(number)
+        restore()
+
+    for number, handler in usual.items():
+        if handler != signal.SIG_IGN:
+            signal.signal(number, note)
+    try:
+        yield lambda: bool(noted)
+    finally:
+        restore()
 
 
 COMMANDS = [studio]

@@ -93,8 +93,8 @@ class Player:
         self._options = Options(
             max_reflections, may_wait=False, may_thread=self._has_spare_core(), shares=True
         )
-        stream = Stream(scene, backend, follow, block, self._options)
-        self._scene = scene.model_copy(deep=True)
+        self._scene = scene.model_copy(deep=True)  # The caller may go on to change its own.
+        stream = Stream(self._scene, backend, follow, block, self._options)
         channels = len(stream.engine.panner.labels)
         self._format = Format(scene.sample_rate, block, channels, _inputs_of(stream), buffer)
         output = Output(scene.sample_rate, block, self._frame_at(start or 0), duration)

@@ -52,11 +52,16 @@ class Calls:
 def _outcome(method: Callable[..., Any], arguments: dict[str, Any]) -> dict[str, Any]:
     try:
         return {"result": method(**arguments)}
-    except SonoformError as error:
-        return {"error": str(error)}
     except ValidationError as error:
         first = error.errors()[0]
         return {"error": f"{'.'.join(map(str, first['loc']))}: {first['msg']}"}
-    except Exception as error:  # A fault of ours must not cost the user the open scene.
-        traceback.print_exc(file=sys.stderr)
-        return {"error": f"the studio has a fault ({error!r}); the terminal has the details"}
+    except Exception as error:
+        return {"error": explain(error)}
+
+
+def explain(error: Exception) -> str:
+    """For the page. A fault of ours must not cost the user the open scene, so it is only printed."""
+    if isinstance(error, SonoformError):
+        return str(error)
+    traceback.print_exception(error, file=sys.stderr)
+    return f"the studio has a fault ({error!r}); the terminal has the details"

@@ -1,9 +1,9 @@
 """A scene file that is being edited."""
 
-import copy
 import json
 import os
 import re
+import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,10 +18,9 @@ from sonoform.io.riff import is_wave
 from sonoform.io.text import parse_json, read_text
 from sonoform.scene.scene import Scene, typed_file_names
 from sonoform.studio.folder import Folder
-from sonoform.studio.rewriting import rewrite
+from sonoform.studio.rewriting import plain_text, rewrite
 
-_ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
-_MARK = "\ufeff"
+_ENCODINGS = ("utf-8", "cp1252", "latin-1", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 _MOST_UNDOS = 200
 _GESTURE_SECONDS = 1.5  # Changes of one value this close together are undone as one.
 
@@ -52,9 +51,14 @@ class Document:
         self._show(self._saved)
 
     @property
-    def unsaved(self) -> bool:
-        """Whether there are edits that the file lacks."""
+    def is_edited(self) -> bool:
+        """Whether it differs from what was last read or saved."""
         return self._version.content != self._saved.content
+
+    @property
+    def unsaved(self) -> bool:
+        """Whether it holds anything that the file lacks. One that has been deleted lacks it all."""
+        return self.is_edited or not os.path.lexists(self.path)
 
     @property
     def outdated(self) -> bool:
@@ -85,12 +89,12 @@ class Document:
         raw = path.read_bytes()
         for encoding in _ENCODINGS:
             text = raw.decode(encoding, "replace")
-            if _plain(text) == wanted and text.encode(encoding) == raw:
+            if plain_text(text) == wanted and text.encode(encoding) == raw:
                 return _Version(text, encoding), scene
         raise InputError(f"{path}: it changed while it was being read; try again")
 
     def _show(self, version: _Version) -> None:
-        data = parse_json(_plain(version.text), self.path)
+        data = parse_json(plain_text(version.text), self.path)
         with located(str(self.path)):
             scene = self._template.model_copy(update=dict(Scene.model_validate(data)))
         for name in set(typed_file_names(scene)) - self._trusted:
@@ -115,7 +119,8 @@ class Document:
         self, change: Callable[[Any], object], label: str = "", gesture: object = None
     ) -> None:
         """Let `change` alter the scene's data. A quick run with one `gesture` is one step."""
-        change(data := copy.deepcopy(self.data))
+        data = json.loads(json.dumps(self.data))  # A deep copy, made quickly.
+        change(data)
         text, encoding, _ = self._version
         try:
             json.dumps(data, allow_nan=False)
@@ -124,7 +129,7 @@ class Document:
         except ValueError:
             raise InputError("this value cannot be written in a scene file") from None
         last, then = self._gesture
-        merge = gesture is not None and gesture == last and self.unsaved
+        merge = gesture is not None and gesture == last and self.is_edited
         merge &= time.monotonic() < then + _GESTURE_SECONDS
         if self._advance(_Version(text, encoding, label), merge):
             self._gesture = (gesture, time.monotonic())
@@ -181,6 +186,17 @@ class Document:
                 self.draft.unlink()
             self.draft = None
 
+    def leave_draft(self) -> Path | None:
+        """The same, as it is closed. If its folder takes no file, a temporary one gets the draft."""
+        try:
+            self.keep_draft()
+        except OutputError:
+            file = Path(tempfile.mkdtemp(prefix="sonoform-unsaved-")) / self.path.name
+            with replacing(file) as part:
+                part.write_bytes(self._version.content)
+            return file
+        return self.draft
+
     def earlier_draft(self) -> Path | None:
         """The latest that another run of the studio has left since the scene was last saved."""
         pattern = re.compile(re.escape(self.path.stem) + r"\.unsaved\d+\.json")
@@ -199,7 +215,3 @@ class Document:
         self._gesture = (None, 0.0)
         self._advance(self._read(draft)[0]._replace(label="Restore"))
         self.draft = self.draft or draft
-
-
-def _plain(text: str) -> str:
-    return text.removeprefix(_MARK).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,5 +1,6 @@
 """What a page asks about files."""
 
+import threading
 from typing import Any
 
 from sonoform.errors import InputError
@@ -42,6 +43,11 @@ class Outlines:
 
     def __init__(self, session: Session) -> None:
         self._session = session
+        self._closing = threading.Event()
+
+    def close(self) -> None:
+        """Give up the one that is being read."""
+        self._closing.set()
 
     @call
     def waveform(self, key: str) -> dict[str, Any] | None:
@@ -49,5 +55,5 @@ class Outlines:
         sketch = self._session.require_document().sketch
         for asset in sketch.assets[: len(sketch.scene.sources)]:
             if waveform_key(asset, sketch) == key:
-                return waveform(asset, sketch)
+                return waveform(asset, sketch, self._closing)
         return None

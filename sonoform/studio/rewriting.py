@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any
 
-from sonoform.io.text import format_json
+from sonoform.io.text import format_json, parse_json
 
 _TOKEN = re.compile(r'//[^\r\n]*|/\*[\s\S]*?(?:\*/|\Z)|("(?:[^"\\]|\\.)*+"|[][{},:]|[-+.\w]+)')
 
+_MARK = "\ufeff"
 _LONGEST_VALUE = 120  # Characters on one line.
 
 Splice = tuple[int, int, str]
@@ -22,18 +23,19 @@ class _Node:
 
     start: int
     end: int
-    value: Any = None
+    value: Any
     members: dict[Any, "_Node"] = field(default_factory=dict)  # By key, or by index.
     head: int = 0  # Where its key begins, or in a list, itself.
     comma: int | None = None  # The one that follows it.
 
 
 def rewrite(text: str, data: Any, ascii_only: bool = False) -> str:
-    """`text`, which is valid JSON but for comments and trailing commas, made to hold `data`."""
-    tokens = (token for token in _TOKEN.finditer(text) if token[1])
-    root = _parse(next(tokens), tokens)
-    if not ascii_only and text == format_json(root.value) + "\n":
+    """`text`, which is JSON as `parse_json` takes it, made to hold `data`."""
+    old = parse_json(plain_text(text), "")
+    if not ascii_only and text == format_json(old) + "\n":
         return format_json(data) + "\n"  # Our own layout, in which long lines wrap.
+    tokens = (token for token in _TOKEN.finditer(text) if token[1])
+    root = _locate(old, next(tokens), tokens)
     splices = _Writer(text, ascii_only).changes(root, data)
     parts, done = [], 0
     for start, end, words in sorted(splices, key=lambda splice: splice[:2]):
@@ -42,26 +44,29 @@ def rewrite(text: str, data: Any, ascii_only: bool = False) -> str:
     return "".join(parts) + text[done:]
 
 
-def _parse(first: re.Match[str], tokens: Iterator[re.Match[str]]) -> _Node:
-    node = _Node(first.start(), first.end())
-    if first[0] not in "[{":
-        node.value = json.loads(first[0])
+def plain_text(text: str) -> str:
+    """As `read_text` gives it: with no byte order mark, and with plain line ends."""
+    return text.removeprefix(_MARK).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _locate(value: Any, first: re.Match[str], tokens: Iterator[re.Match[str]]) -> _Node:
+    """Find a value and its members in the tokens that it was read from."""
+    node = _Node(first.start(), first.end(), value)
+    if not isinstance(value, dict | list):
         return node
+    keys = iter(value if isinstance(value, dict) else range(len(value)))
     member = node
     while (token := next(tokens))[0] not in "]}":
         if token[0] == ",":
             member.comma = token.start()
             continue
-        key = len(node.members)
+        key = next(keys)
         head = token.start()
-        if first[0] == "{":
-            key = json.loads(token[0])
-            _ = next(tokens)
+        if isinstance(value, dict):
+            next(tokens)  # The colon.
             token = next(tokens)
-        member = node.members[key] = _parse(token, tokens)
+        member = node.members[key] = _locate(value[key], token, tokens)
         member.head = head
-    values = {key: member.value for key, member in node.members.items()}
-    node.value = values if first[0] == "{" else list(values.values())
     node.end = token.end()
     return node
 

@@ -29,8 +29,7 @@ class Session:
     def __init__(self, library: Library, sound: Sound, pages: Pages) -> None:
         self.library = library
         self.document: Document | None = None
-        self.left_drafts: list[Path] = []
-        """The unsaved edits of the scenes that have been closed."""
+        self._left_drafts: list[Path] = []
         self._sound = sound
         self._pages = pages
         self._editor = Editor()
@@ -44,6 +43,11 @@ class Session:
         self._earlier_draft: Path | None = None
         self._is_outdated = False
 
+    @property
+    def left_drafts(self) -> list[Path]:
+        """The unsaved edits of the scenes that have been closed."""
+        return [draft for draft in dict.fromkeys(self._left_drafts) if os.path.lexists(draft)]
+
     def require_document(self) -> Document:
         """Any thread may ask."""
         if not (document := self.document):
@@ -52,8 +56,8 @@ class Session:
 
     def begin(self, document: Document) -> None:
         """Show and play another scene."""
-        self._sound.open(document.scene)
         self.end()
+        self._sound.open(document.scene)
         self.document = document
         self._editor = Editor()
         self._earlier_draft = document.earlier_draft()
@@ -63,9 +67,10 @@ class Session:
 
     def end(self) -> None:
         """Leave the open scene's unsaved edits in their draft."""
-        if self.document:
-            self.document.keep_draft()
-            self.left_drafts += filter(None, [self.document.draft])
+        if self.document and (draft := self.document.leave_draft()):
+            self._left_drafts.append(draft)
+            if draft != self.document.draft:
+                self._pages.report(f"{self.document.path}: its unsaved edits are in {draft}")
 
     def message(self, blobs: dict[str, Any] | None = None) -> Message:
         """All that a page needs to show the scene: by default, one that has no blobs yet."""
@@ -114,7 +119,7 @@ class Session:
         try:
             self.require_document().keep_draft()
         except OutputError as error:
-            self._pages.broadcast({"type": "problem", "text": str(error)})
+            self._pages.report(f"unsaved edits have no draft: {error}")
         self._pages.broadcast(self.message(blobs))
         self._axes = self.require_document().scene.axes
 
@@ -126,12 +131,14 @@ class Session:
             document.refresh()
             self._show()
         if self._own.changed():
-            self._is_outdated = document.outdated and document.unsaved
-            if document.outdated and not document.unsaved:
-                document.reload()
-                self._show()
-            else:
-                self._publish({})
+            self._is_outdated = document.outdated
+            try:
+                if self._is_outdated and not document.is_edited:
+                    self.reload()
+                    return
+            except InputError as error:
+                self._pages.report(str(error))
+            self._publish({})
 
     @call
     def edit(self, edit: Edit) -> bool:

@@ -7,8 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
-from sonoform.errors import SonoformError
-from sonoform.studio.calls import Calls, Schedule
+from sonoform.studio.calls import Calls, Schedule, explain
 from sonoform.studio.library import Library
 from sonoform.studio.pages import Message, Page, Pages
 from sonoform.studio.probes import Probes
@@ -38,8 +37,9 @@ class Studio:
         self.calls = Calls()
         for owner in (self.session, Transport(self.session, sound), self.renders):
             self.calls.offer(owner, self._jobs.put)
-        for reader in (Queries, Probes, Outlines):
-            self.calls.offer(reader(self.session), self._new_thread())
+        self._outlines = Outlines(self.session)
+        for reader in (Queries(self.session), Probes(self.session), self._outlines):
+            self.calls.offer(reader, self._new_thread())
         self.calls.offer(Steering(sound), lambda job: job())
 
     def _new_thread(self) -> Schedule:
@@ -74,21 +74,21 @@ class Studio:
         """Do what has come in during one tick, and bring the pages up to date."""
         with self._giving_way():
             self._do_jobs()
-            self._do_chores()
-            self._tell_status()
+            for chore in (self.sound.tick, self.session.watch, self.renders.tick):
+                self._attempt(chore)
+            self._attempt(self._tell_status)
 
     def _do_jobs(self) -> None:
         until = time.monotonic() + _TICK_SECONDS
         with suppress(queue.Empty):
             while (left := until - time.monotonic()) > 0:
-                self._jobs.get(timeout=left)()
+                self._attempt(self._jobs.get(timeout=left))
 
-    def _do_chores(self) -> None:
-        for chore in (self.sound.tick, self.session.watch, self.renders.tick):
-            try:
-                chore()
-            except SonoformError as error:
-                self._pages.broadcast({"type": "problem", "text": str(error)})
+    def _attempt(self, job: Job) -> None:
+        try:
+            job()
+        except Exception as error:
+            self._pages.report(explain(error))
 
     def _tell_status(self) -> None:
         sound = self.sound.status() | {"notices": self.sound.notices}
@@ -101,6 +101,7 @@ class Studio:
     def close(self) -> None:
         """End the work in the background."""
         self.renders.cancel()
-        self.session.end()
+        self._outlines.close()
         for thread in self._threads:
-            thread.shutdown(cancel_futures=True)
+            thread.shutdown(wait=False, cancel_futures=True)
+        self.session.end()

@@ -1,7 +1,6 @@
 """Files that are dropped on the page."""
 
 import filecmp
-import os
 import secrets
 from contextlib import suppress
 from pathlib import Path
@@ -93,7 +92,7 @@ class Upload:
             uri = buffer.get("uri") if isinstance(buffer, dict) else None
             if isinstance(uri, str) and uri[:5].lower() != "data:":
                 for name in (uri, unquote(uri)):
-                    self._folder.inside(os.path.join(os.path.dirname(self._name), name))  # noqa: PTH118, PTH120
+                    Folder(self._target.parent).inside(name)
 
 
 def describe_file(file: Path) -> dict[str, Any]:

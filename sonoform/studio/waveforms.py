@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import math
+import threading
 from dataclasses import replace
 from typing import Any
 
@@ -43,7 +44,7 @@ def waveform_key(asset: Asset, sketch: Sketch) -> str | None:
     return hashlib.blake2b(content.encode(), digest_size=10).hexdigest()
 
 
-def waveform(asset: Asset, sketch: Sketch) -> dict[str, Any]:
+def waveform(asset: Asset, sketch: Sketch, given_up: threading.Event) -> dict[str, Any] | None:
     """The peaks of one playing, from 0 to 255 for the greatest, over all its channels."""
     audio, rate = asset.audio, sketch.scene.sample_rate
     if isinstance(audio, AudioFile) and asset.info:
@@ -58,10 +59,11 @@ def waveform(asset: Asset, sketch: Sketch) -> dict[str, Any]:
     width = max(rate // _PEAKS_PER_SECOND, math.ceil(frames / _MOST_PEAKS), 1)
     peaks = np.zeros(math.ceil(frames / width), np.float32)
     for first in range(0, len(peaks), _PEAKS_AT_ONCE):
+        if given_up.is_set():
+            return None
         some = peaks[first : first + _PEAKS_AT_ONCE]
-        some[:] = (
-            np.abs(read(len(some) * width)).reshape(channels, len(some), width).max(axis=(0, 2))
-        )
+        samples = read(len(some) * width).reshape(channels, len(some), width)
+        some[:] = np.abs(samples).max(axis=(0, 2))
     scaled = np.round(255 * peaks / (peaks.max() or 1)).astype(np.uint8)
     return {
         "peaks": base64.b64encode(scaled.tobytes()).decode(),

@@ -12,7 +12,9 @@ import soundfile
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 
 
-def test_the_tutorial_leads_to_a_door_that_shuts_on_headphones_and_loudspeakers(run, tmp_path, monkeypatch):
+def test_the_tutorial_leads_to_a_door_that_shuts_on_headphones_and_loudspeakers(
+    run, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
     for kind, text in re.findall(r"```(sh|json)\n(.*?)```", TUTORIAL.read_text(), re.DOTALL):
         if kind == "json":
@@ -22,7 +24,7 @@ def test_the_tutorial_leads_to_a_door_that_shuts_on_headphones_and_loudspeakers(
             assert program == "sonoform"
             if words[0] == "play":
                 words += ["--device", "null", "--duration", "0.2"]
-            if words[0] == "studio":  # It runs until it is closed, and tests/studio follows its steps.
+            if words[0] == "studio":  # It runs until it is closed. tests/studio takes its steps.
                 words += ["--help"]
             status, _, said = run(*words)
             assert status == 0, said

@@ -197,3 +197,16 @@ def test_edits_share_their_surroundings_until_the_world_changes():
     assert late_model(room=HALL, listener={"position": [1, 0, 0]}, duration=5) is first
     assert late_model(room=HALL | {"size": [12, 9, 6]}) is not first
     assert late_model(room=HALL, air_absorption=True) is not first
+
+
+def test_a_scene_that_is_changed_in_place_and_loaded_again_has_its_new_room(tmp_path):
+    scene = scene_of(BURST | {"start": 0.1, "end": 0.15}, room=HALL, duration=1)
+    with Player(
+        scene, Ambisonics(1), device="null", start=None, record=tmp_path / "a.wav"
+    ) as player:
+        scene.room.reverb.rt60 = 0.3
+        player.load(scene)
+        player.seek(0)
+        player.wait()
+    early, late = levels(soundfile.read(tmp_path / "a.wav")[0], 0.2, 0.8, 0.3)
+    assert early - late > 30

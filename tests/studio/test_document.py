@@ -2,9 +2,11 @@
 
 import json
 import os
+import shutil
 from pathlib import Path
 
 import pytest
+import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as some
 
@@ -134,3 +136,38 @@ def test_a_draft_outlasts_a_crash_and_goes_once_its_edits_are_saved(saved, tmp_p
     document.save()
     document.keep_draft()
     assert (Scene.load(file).seed, list(tmp_path.iterdir())) == (8, [file])
+
+
+def test_a_windows_path_typed_as_it_is_stays_so(saved, tmp_path):
+    (tmp_path / "sounds").mkdir()
+    soundfile.write(tmp_path / "sounds" / "door.wav", [0.1] * 480, 48000)
+    text = r'{"seed": 1, "sources": [{"audio": "sounds\door.wav"}]}'
+    document = Document(file := saved("scene.json", text))
+    document.edit(lambda data: data.update(seed=2))
+    document.save()
+    assert file.read_text() == text.replace("1", "2")
+
+
+def test_a_byte_that_windows_1252_lacks_is_kept(saved):
+    document = Document(file := saved("scene.json", b'{"seed": 1, "sources": []} // \x81'))
+    document.edit(lambda data: data.update(seed=2))
+    document.save()
+    assert file.read_bytes() == b'{"seed": 2, "sources": []} // \x81'
+
+
+def test_a_scene_whose_file_is_deleted_is_unsaved(saved):
+    document = Document(file := saved("scene.json", TEXT))
+    file.unlink()
+    assert document.leave_draft().read_text() == TEXT
+    document.save()
+    assert (document.leave_draft(), file.read_text()) == (None, TEXT)
+
+
+def test_edits_are_left_elsewhere_if_the_folder_takes_no_draft(saved, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    (folder := tmp_path / "gone").mkdir()
+    document = Document(saved("gone/scene.json", TEXT))
+    document.edit(lambda data: data.update(seed=7))
+    shutil.rmtree(folder)
+    folder.touch()
+    assert Scene.load(document.leave_draft()).seed == 7

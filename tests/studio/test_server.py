@@ -1,22 +1,29 @@
 """What the server lets in, and that nothing a page sends reaches beyond the scene's folder."""
 
+import asyncio
 import http.client
 import json
+import signal
 import socket
+import threading
 from contextlib import ExitStack, closing
 from itertools import count
+from unittest.mock import Mock
 from urllib.parse import urlencode, urlsplit
 
 import numpy as np
 import pytest
 import soundfile
 
-from sonoform import Ambisonics, Scene
+from sonoform import Ambisonics, Renderer, Scene
+from sonoform.cli import app
 from sonoform.scene.examples import example_files
 from sonoform.studio import uploads
 from sonoform.studio.document import Document
 from sonoform.studio.guard import Guard
+from sonoform.studio.pages import Page
 from sonoform.studio.server import serving
+from sonoform.studio.session import Session
 from sonoform.studio.sound import Settings, Sound
 from sonoform.studio.studio import Studio
 
@@ -73,6 +80,15 @@ class Client:
         file = str(self.folder / "scene.json")
         edit = {"id": id or str(next(self._ids)), "page": "", "file": file, "seen": 0, "label": ""}
         return self.call("edit", edit=edit | {"steps": steps})
+
+    def join(self):
+        """A list of all that another tab is sent."""
+        told = []
+        page = Mock(send=told.append, send_text=lambda text: told.append(json.loads(text)))
+        page.outbox.qsize.return_value = 0
+        self.studio.welcome(page)
+        self.studio.step()
+        return told
 
     def outside(self):
         files = [file for file in self.root.rglob("*") if not file.is_relative_to(self.folder)]
@@ -170,11 +186,13 @@ def test_a_file_outside_that_the_scene_itself_names_can_still_be_used(client):
     assert client.set(["sources"], {"audio": "../own.wav"}, op="add")["result"]
 
 
-@pytest.mark.parametrize("uri", ["../x.bin", "%2e%2e/x.bin", "way out/x.bin", "/x.bin"])
+@pytest.mark.parametrize("uri", ["../x.bin", "%2e%2e/x.bin", "way out/x.bin", "/x.bin", "\\x.bin"])
 def test_a_gltf_file_may_not_name_a_buffer_outside(client, uri):
-    status, answer = client.upload("a.gltf", json.dumps({"buffers": [{"uri": uri}]}).encode())
-    assert (status, "outside" in answer["error"]) == (400, True)
-    assert not (client.folder / "a.gltf").exists()
+    (client.folder / "sub" / "way out").symlink_to(client.root)
+    for name in ("a.gltf", "sub/a.gltf"):
+        status, answer = client.upload(name, json.dumps({"buffers": [{"uri": uri}]}).encode())
+        assert (status, "outside" in answer["error"]) == (400, True)
+        assert not (client.folder / name).exists()
 
 
 @pytest.mark.parametrize(
@@ -254,3 +272,80 @@ def test_a_port_that_is_taken_is_an_error(run, tmp_path):
         status, _, said = run("studio", tmp_path, *options)
     assert status == 2
     assert "cannot listen on 127.0.0.1" in said
+
+
+def test_a_head_that_cannot_be_read_is_an_error(run, saved, tmp_path):
+    status, _, said = run("studio", tmp_path, "--port", 0, "--hrtf", saved("head.sofa", "junk"))
+    assert (status, "head.sofa" in said) == (2, True)
+
+
+def problems(told):
+    return [message["text"] for message in told if message["type"] == "problem"]
+
+
+def test_a_fault_in_the_background_ends_nothing_and_the_next_tab_is_told(client, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(client.studio.sound, "tick", lambda: 1 / 0)
+        client.studio.step()
+    assert "ZeroDivisionError" in problems(client.join())[0]
+    assert client.set(["seed"], 7)["result"]
+
+
+def test_a_file_that_is_broken_on_disk_is_shown_as_changed_until_it_is_mended(client, until):
+    file, told = client.folder / "scene.json", client.join()
+    text = file.read_text()
+    file.write_text(text[:-1])
+    until(lambda: client.studio.step() or problems(told))
+    assert [message for message in told if "document" in message][-1]["document"]["outdated"]
+    file.write_text(text.replace("0.05", "0.25"))
+    until(lambda: client.studio.step() or client.studio.session.document.scene.duration == 0.25)
+    assert not client.studio.session.message()["document"]["outdated"]
+
+
+def test_a_draft_that_has_been_saved_since_is_not_reported_as_left(client):
+    session = client.studio.session
+    client.set(["seed"], 7)
+    client.call("new", name="other")
+    assert [draft.name for draft in session.left_drafts] == ["scene.unsaved1.json"]
+    client.call("open", name="scene.json")
+    session.require_document().restore(session.left_drafts[0])
+    client.call("save")
+    assert session.left_drafts == []
+
+
+def test_a_render_spares_a_file_that_takes_its_name_meanwhile(client, until, monkeypatch):
+    is_taken, blocks = threading.Event(), Renderer.blocks
+    monkeypatch.setattr(Renderer, "blocks", lambda *given: is_taken.wait() and blocks(*given))
+    told = client.join()
+    client.call("render", output="ambix1", name="out.wav")
+    client.upload("out.wav", b"mine")
+    is_taken.set()
+    until(lambda: client.studio.step() or not client.studio.renders.status()["running"])
+    assert (client.folder / "out.wav").read_bytes() == b"mine"
+    assert "has taken this name" in problems(told)[0]
+
+
+def test_a_number_that_is_not_finite_reaches_the_page_as_null():
+    async def sent():
+        page = Page()
+        page.send({"peaks": [float("nan"), -float("inf"), 1.0]})
+        return await page.outbox.get()
+
+    assert json.loads(asyncio.run(sent())) == {"peaks": [None, None, 1.0]}
+
+
+def test_ctrl_c_lets_the_edit_in_hand_finish(saved, tmp_path, monkeypatch, capsys):
+    def edit(session):
+        signal.raise_signal(signal.SIGINT)
+        session.document.edit(lambda data: data.update(seed=7))
+
+    monkeypatch.setattr(Session, "watch", edit)
+    file = saved("scene.json", {"sources": []})
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        words = ["studio", str(file), "--port", "0", "--device", "null", "--to", "ambisonics"]
+        app(words, standalone_mode=False)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert Scene.load(tmp_path / "scene.unsaved1.json").seed == 7
+    assert "scene.unsaved1.json" in capsys.readouterr().err

@@ -1,6 +1,7 @@
 """The studio's sound, judged by what a stand-in for the page is sent and by what is recorded."""
 
 import asyncio
+import gc
 import json
 import socket
 import threading
@@ -13,23 +14,15 @@ import pytest
 import soundfile
 from aiohttp import WSMsgType
 
-from helpers import RATE, heading, level, part, path, scene_of, tone
+from helpers import RATE, heading, level, part, path, scene_of, tone, until
 from sonoform import Ambisonics, Binaural, InputError, OutputError, Renderer, Vbap
 from sonoform.cli.play import listen
+from sonoform.render.mixer import Mixer
 from sonoform.studio.sound import OUTPUTS, CancelledError, Export, Settings, Sound
 from sonoform.studio.sound.pace import Pace, Report
 
-PATIENCE_SECONDS = 200  # A first run compiles kernels.
 LEFT = {"name": "left", "position": [0, 2, 0]}
 RIGHT = {"name": "right", "position": [0, -2, 0]}
-
-
-def until(condition):
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.005)
-    return result
 
 
 class Page:
@@ -273,6 +266,20 @@ def test_a_failure_is_raised_once_and_the_next_edit_plays(sound_of, wav):
     sound.load(scene_of(LEFT, duration=900))
     sound.go(0, True)
     assert leftness(page.listen(0.1)) > 6
+
+
+def test_edits_leave_no_old_streams_in_memory(sound_of):
+    sound = sound_of(Ambisonics(1), device="null")
+    sound.open(scene_of(LEFT, duration=9))
+    settle(sound)
+    gc.disable()
+    try:
+        for gain_db in range(10):
+            sound.load(scene_of(LEFT | {"gain_db": gain_db}, duration=9))
+            settle(sound)
+        assert sum(type(one) is Mixer for one in gc.get_objects()) <= 4
+    finally:
+        gc.enable()
 
 
 def test_an_export_is_the_render_and_has_a_preview(sound_of, tmp_path):

@@ -233,7 +233,7 @@ class Reverberator:
     @property
     def _frame(self) -> int:
         """The next to be written."""
-        return int(self.running.clock["steps"][0]) * self.running.diffused.shape[1]
+        return int(self.running.clock["steps"][0] * self.running.diffused.shape[1])
 
 
 def _silent_like(samples: Samples) -> Samples:

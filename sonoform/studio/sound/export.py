@@ -1,5 +1,6 @@
 """Rendering the scene to a file, and to one that a browser can play."""
 
+import os
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,6 +12,7 @@ import numpy as np
 import soundfile
 
 from sonoform.dsp.arrays import Samples
+from sonoform.errors import OutputError
 from sonoform.io.audio_writer import Written, write_audio
 from sonoform.render.renderer import Renderer
 from sonoform.scene.scene import Scene
@@ -39,6 +41,7 @@ class Export:
         """Two channels for headphones, once the `result` is there."""
         self.share = 0.0
         """How much of the work is done."""
+        self._is_new = not os.path.lexists(path)
         self._cancelled = threading.Event()
         worker = ThreadPoolExecutor(1, "sonoform export")
         self.result: Future[Written] = worker.submit(self._write, sound, scene, output)
@@ -65,6 +68,8 @@ class Export:
     def _note(self, done: int, total: int) -> None:
         if self._cancelled.is_set():
             raise CancelledError
+        if self._is_new and os.path.lexists(self.path):
+            raise OutputError(f"{self.path}: another file has taken this name; render again")
         self.share = done / total * (1.0 if self.preview == self.path else _RENDER_SHARE)
 
     def _heard(self, downmix: Downmix, written: Written) -> Iterator[Samples]:

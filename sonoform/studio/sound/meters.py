@@ -1,6 +1,7 @@
 """What the audio thread notes for the page to show."""
 
 import math
+import threading
 import time
 from collections import deque
 
@@ -17,7 +18,7 @@ _MOST_BLOCKS = 4096  # That may be on their way to the ears.
 
 
 class Meters:
-    """The audio thread calls `note`, and one other thread reads."""
+    """The audio thread calls `note`, and one other thread takes the peaks and the levels."""
 
     def __init__(self, channels: int) -> None:
         self._peaks = np.zeros(channels, np.float32)
@@ -26,6 +27,7 @@ class Meters:
         self._coming: deque[tuple[float, float]] = deque(maxlen=_MOST_BLOCKS)
         """When each block will be heard, and its scene time."""
         self._heard: float | None = None
+        self._reading = threading.Lock()  # Any thread may ask for the time.
         prepare_levels()
 
     def note(self, block: Samples, stream: Stream | None, latency: float) -> None:
@@ -56,12 +58,13 @@ class Meters:
     def time_heard(self) -> float | None:
         """The scene time that is now at the ears, or None if none has got there since `rewind`."""
         now = time.monotonic()
-        coming = self._coming
-        while coming and coming[0][0] <= now:
-            self._heard = coming.popleft()[1]
-        return self._heard
+        with self._reading:
+            while self._coming and self._coming[0][0] <= now:
+                self._heard = self._coming.popleft()[1]
+            return self._heard
 
     def rewind(self) -> None:
         """Forget the blocks so far, after a seek."""
-        self._coming = deque(maxlen=_MOST_BLOCKS)
-        self._heard = None
+        with self._reading:
+            self._coming = deque(maxlen=_MOST_BLOCKS)
+            self._heard = None

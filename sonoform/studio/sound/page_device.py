@@ -58,7 +58,7 @@ class PageDevice:
         is_dry = False
         while not self._closing.is_set():
             page = self._listening()
-            pace = page and page.pace
+            pace = page.pace if page else None
             due = pace.due if pace else own_time
             spare = _SPARE_SECONDS if pace and self._link.is_busy else 0.0
             count = self._blocks_together(pace)

@@ -75,9 +75,10 @@ class StudioPlayer(Player):
     def _new_device(self) -> Device:
         if not self._downmix:
             return super()._new_device()
-        return PageDevice(self._link, self._format, self._pull, self._downmix, self._is_sounding)
+        return PageDevice(self._link, self._format, self._pull, self._downmix, self.is_sounding)
 
-    def _is_sounding(self) -> bool:
+    def is_sounding(self) -> bool:
+        """Whether a gap would now be heard."""
         return self._playout.fader.heard is not None and not self.finished
 
     def _pull(self, heard: Samples, ran_dry: bool) -> Samples:
@@ -134,7 +135,7 @@ class StudioPlayer(Player):
     def finish_loading(self, scene: Scene) -> None:
         """The slow half. Later scenes may have been anticipated meanwhile."""
         self.wait(0)
-        with self._changing, self.priority.giving_way():
+        with self._changing:
             self._replace(scene)
 
     def stands_by(self, seconds: float) -> bool:
@@ -145,7 +146,7 @@ class StudioPlayer(Player):
         """Make that so."""
         if self.stands_by(seconds):
             return
-        with self._changing, self.priority.giving_way():
+        with self._changing:
             stream = self._open(self._scene)
             self._playout.standby = self._cue_at(self._frame_at(seconds), stream, self._scene)
 

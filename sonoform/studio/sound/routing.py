@@ -42,11 +42,13 @@ class Route(NamedTuple):
 
 
 def first_route(settings: Settings) -> Route:
-    """Raises if the command line names a device that will not do."""
+    """Raises if the command line names a device or a head that will not do."""
     backend = settings.backend
     if not isinstance(backend, Binaural):
         return Route(AS_GIVEN, _first_device(settings), None)
     hrtf = None if backend.hrtf == default_head() else backend.hrtf
+    if hrtf:
+        backend.prepare(USUAL_RATE, _USUAL_SPEED)
     return Route(HEADPHONES, _first_device(settings), hrtf)
 
 

@@ -1,10 +1,11 @@
 """The worker that brings the player into line with what is wanted. Only the latest wish counts."""
 
+import gc
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -27,6 +28,11 @@ class Cursor(NamedTuple):
     time: float
     playing: bool = False
     endless: bool = False
+
+
+def _free_old_streams() -> None:
+    """A stream's parts refer to each other. The collector goes by counts, and would leave gigabytes."""
+    gc.collect()
 
 
 class Transport:
@@ -136,6 +142,8 @@ class Transport:
         """Wait for the work in hand, and end the player."""
         with self._changed:
             self._is_closing = True
+            if self.player:
+                self.player.rest()
             self._changed.notify()
         self._thread.join()
         self._stop()
@@ -161,11 +169,17 @@ class Transport:
                     return
             self._link.is_busy = True
             try:
-                with self._priority.giving_way():
+                with self._giving_way():
                     job()
             except Exception as error:  # `Sound.tick` raises it on the session's thread.
                 self.errors.append(error)
+            _free_old_streams()
             self._link.is_busy = False
+
+    def _giving_way(self) -> AbstractContextManager[None]:
+        """That takes time. At rest it is not needed, since only a job of this thread ends a rest."""
+        is_heard = self.player is not None and self.player.is_sounding()
+        return self._priority.giving_way() if is_heard else nullcontext()
 
     def _next_job(self) -> Callable[[], None] | None:
         scene, player, cursor = self.scene, self.player, self.cursor
@@ -273,6 +287,7 @@ class Transport:
         with self._changed:
             self.cursor = self.cursor._replace(time=self.time)
         self._stop()
+        _free_old_streams()  # Those that were exempt from collection while the last player ran.
         player.record_to(self._next_record())
         self._stack.enter_context(player)
         with self._changed:
