@@ -93,6 +93,11 @@ def test_every_key_of_the_schema_has_a_control(studio, opened):
     keys = {f"{name}.{key}" for name, record in records.items() for key in record["properties"]}
     assert keys - found == set()
 
+    tab.select("room 0")
+    tab.choose("Mesh form", "None")
+    (room,) = tab.save(tab.file)["rooms"]
+    assert ("mesh" in room, room["size"]) == (False, [9, 9, 9])
+
 
 def test_every_shape_can_be_given_in_the_scenes_own_unit(opened):
     source = {"name": "one", "audio": NOISE, "position": [500, 100, 0]}
@@ -116,6 +121,18 @@ def test_every_shape_can_be_given_in_the_scenes_own_unit(opened):
     expect(tab.field("Shape Radius")).to_have_value("100")
     tab.choose("Shape form", "Point")
     assert tab.save(tab.file)["sources"] == [source]
+
+    tab.type("Orientation Yaw", "30°")
+    tab.type("Orientation Pitch", -10)
+    tab.save(tab.file)
+    turn = Sketch(Scene.load(tab.file)).pose(1, 0)[1]
+    tab.choose("Orientation form", "Quaternion")
+    assert "w" in tab.save(tab.file)["sources"][0]["orientation"]
+    np.testing.assert_allclose(Sketch(Scene.load(tab.file)).pose(1, 0)[1], turn, atol=1e-5)
+    tab.choose("Orientation form", "Yaw, pitch, roll")
+    assert tab.save(tab.file)["sources"][0]["orientation"] == {"yaw": 30, "pitch": -10}
+    tab.choose("Directivity form", "File")
+    expect(tab.page.get_by_role("dialog", name="Choose a SOFA file")).to_be_visible()
 
 
 def test_edits_change_only_their_own_values_and_names_stay_text(opened):
@@ -150,7 +167,8 @@ def test_two_hundred_sources_are_found_and_edited_together_in_a_small_page(opene
         {"name": name, "audio": NOISE, "position": [n % 20, n // 20 + 1, 0]}
         for n, name in enumerate(names)
     ]
-    tab = opened({"duration": 5, "sources": sources})
+    sources[17]["gain_db"] = [{"time": 4, "value": -30}]
+    tab = opened({"duration": 5, "listener": {"position": [0, 0, 1]}, "sources": sources})
     assert tab.page.locator(".row, .lane").count() < 40  # Only those in sight.
     tab.click(tab.pixel(19, 10))
     expect(tab.row("leaf 199")).to_be_in_viewport()
@@ -158,6 +176,11 @@ def test_two_hundred_sources_are_found_and_edited_together_in_a_small_page(opene
     tab.page.get_by_role("searchbox", name="Find", exact=True).fill("bird")
     tab.select("bird 7")
     tab.keys("Control+a")
-    tab.type("Gain", -12)
-    saved = tab.save(tab.file)["sources"]
-    assert [one["name"] for one in saved if one.get("gain_db") == -12] == names[7::10]
+    expect(tab.field("Position Y")).to_have_attribute("placeholder", "mixed")
+    tab.type("Gain", "-12 dB")
+    tab.type("Position Z", 3)
+    tab.choose("Parent", "listener")
+    for bird in sources[7::10]:
+        bird |= {"gain_db": -12, "parent": "listener", "position": [*bird["position"][:2], 2]}
+    sources[17]["gain_db"] = [{"time": 0, "value": -12}, {"time": 4, "value": -30}]
+    assert tab.save(tab.file)["sources"] == sources

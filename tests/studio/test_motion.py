@@ -55,6 +55,10 @@ def test_moving_the_listener_at_one_time_keys_only_that_time(opened):
     }
     assert path[4]["position"] == [7, 0, 1.7]
 
+    tab.drag(tab.time(5, "Listener keyframes"), tab.time(9.5, "Listener keyframes"))
+    tab.keys("Delete")
+    assert [key["time"] for key in tab.save(tab.file)["listener"]["path"]] == [0, 10.5, 12]
+
 
 def test_a_clip_is_slid_trimmed_and_faded(studio, opened):
     soundfile.write(studio.folder / "ramp.wav", np.linspace(0, 1, 6 * 8000), 8000)
@@ -87,15 +91,22 @@ def test_a_clip_is_slid_trimmed_and_faded(studio, opened):
 
 
 def test_lines_anchors_and_obstacles_are_drawn_in_the_scenes_own_axes(opened):
-    tab = opened({"axes": "unreal", "duration": 1, "sources": []})
-    tab.press("Top", "Draw an obstacle")
+    room = {"size": [400, 400, 300], "corner": [-200, -200, -100]}
+    door = {"name": "door", "position": [200, 0, 0], "size": [90, 200]}
+    world = {"rooms": [room], "openings": [door]}
+    tab = opened({"axes": "unreal", "duration": 1, "sources": [], **world})
+    tab.select("door")
+    tab.press("Top")
+    tab.drag(tab.centre("Drag door"), tab.pixel(2.2, 1))
+    assert tab.save(tab.file)["openings"][0]["position"] == [200, pytest.approx(-100, abs=4), 0]
+    tab.press("Draw an obstacle")
     tab.drag(tab.pixel(-4, 1), tab.pixel(-3, 4))
     tab.press("Resize")
     tab.drag(tab.centre("Resize front"), tab.pixel(-2, 2.5))
     tab.press("Draw a line source")
-    for place in ((1, -3), (1, 3), (5, 3)):
+    for place in ((1, -3), (1, 3), (5, 3), (5, 0)):
         tab.click(tab.pixel(*place))
-    tab.keys("Enter")
+    tab.keys("Backspace", "Enter")
     tab.drag(tab.centre("Drag new point after 1"), tab.pixel(-1, 0))
     tab.press("Drag point 4")
     tab.keys("Delete")
@@ -144,6 +155,9 @@ def test_a_walk_that_is_kept_is_written_in_the_scenes_own_axes(opened):
     tab.keys(*"iiiiuujjjj")
     tab.press("Stay here")
     assert tab.save(tab.file)["listener"] == {"position": [100, -50, 0], "orientation": {"yaw": 30}}
+    tab.keys(*"llllt")
+    (key,) = tab.save(tab.file)["listener"]["path"]
+    assert key == {"time": 0, "position": [100, -50, 0], "orientation": {"yaw": 0}}
 
 
 def test_the_page_puts_things_where_the_engine_does(opened):

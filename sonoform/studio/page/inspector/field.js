@@ -75,7 +75,8 @@ function controls(field, shown) {
     field,
     empty,
   });
-  const hasSwatch = form.kind !== "material" && forms.some((one) => one.kind === "material");
+  const showsMaterial = ["material", "record"].includes(form.kind);
+  const hasSwatch = !showsMaterial && forms.some((one) => one.kind === "material");
   return [
     inline,
     forms.length > 1 && formChoice(shown, Boolean(inline)),

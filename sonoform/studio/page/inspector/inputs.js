@@ -8,6 +8,7 @@ import { isMixed, stepsOf, write } from "./slots.js";
 
 const STEP_BY_UNIT = { m: 0.1, cm: 10, s: 0.1, dB: 0.5, "°": 1, Hz: 1, "m/s": 1, "°C": 1, "%": 1 };
 const PIXELS_PER_STEP = 4;
+const SHOWN_DECIMALS = 3;
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
 /** The attributes of an input that hands its text to `take` when it is left, or on Enter. */
@@ -51,6 +52,12 @@ function numberIn(text, unit) {
   const hasUnit = unit && plain.endsWith(unit.toLowerCase());
   const digits = hasUnit ? plain.slice(0, -unit.length).trim() : plain;
   return NUMBER.test(digits) ? Number(digits) : NaN;
+}
+
+/** A value that is worked out, as between two keyframes, has only the digits that fit. */
+function textOf(slot) {
+  if (slot.value == null || isMixed(slot)) return "";
+  return String(slot.isPlain ? slot.value : tidy(slot.value, SHOWN_DECIMALS));
 }
 
 /** It can also be dragged sideways, and stepped with the arrow keys. Shift makes both finer. */
@@ -99,13 +106,11 @@ export const NumberInput = {
 
     return () => {
       const { slot, unit, prefix } = props;
-      const [shown, placeholder] = isMixed(slot)
-        ? ["", "mixed"]
-        : [slot.value ?? "", props.placeholder];
+      const placeholder = isMixed(slot) ? "mixed" : props.placeholder;
       const named = { "aria-label": slot.name, inputmode: "decimal", placeholder };
       return h("label", { class: "number" }, [
         prefix && h("span", { class: ["prefix", prefix] }, prefix),
-        h("input", { ...typing(String(shown)), ...named, onPointerdown, onKeydown }),
+        h("input", { ...typing(textOf(slot)), ...named, onPointerdown, onKeydown }),
         unit && !prefix && h("span", { class: "unit" }, unit),
       ]);
     };

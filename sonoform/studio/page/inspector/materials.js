@@ -61,6 +61,7 @@ const MaterialPicker = {
       return [
         searchBox("Find a material", search.value, (text) => (search.value = text), {
           autofocus: true,
+          accept: names.length ? () => props.answer(names[0]) : undefined,
         }),
         h("div", { class: "material heading" }, [
           h("span"),

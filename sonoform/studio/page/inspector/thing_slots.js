@@ -8,7 +8,7 @@ import { set } from "../model/steps.js";
 import { fieldOf, rounded, slotOfThing } from "./slots.js";
 
 const EACH_ITS_OWN = ["name", "path", "anchors"];
-const SPECIAL = { position, orientation, parent, mesh };
+const SPECIAL = { position, orientation, parent, corner, mesh };
 
 /** `others` are the other selected things of its kind. */
 export function slotFor(thing, field, others = []) {
@@ -18,21 +18,23 @@ export function slotFor(thing, field, others = []) {
   return { ...slot, peers: sharers.map((other) => slotFor(other, field)) };
 }
 
-const fromPath = (slot, value, steps) => ({ ...slot, value, steps, isSet: false, isPlain: false });
+/** A slot whose value is worked out, and is not in the file. */
+const derived = (slot, value, steps) => ({ ...slot, value, steps, isSet: false, isPlain: false });
+
+const shifting = (thing, from) => (to) => moveSteps(thing, toNative(to).sub(toNative(from)));
 
 /** A path's at the playhead. Changing a tracker's shifts the whole track. */
 function position(slot, thing) {
   if (!isTracked(thing) && !isOnPath(thing, "position")) return slot;
   const present = rounded(typedPosition(thing));
-  const shifting = (value) => moveSteps(thing, toNative(value).sub(toNative(present)));
   const keying = (value) => poseSteps(thing, "position", value);
-  return fromPath(slot, present, isTracked(thing) ? shifting : keying);
+  return derived(slot, present, isTracked(thing) ? shifting(thing, present) : keying);
 }
 
 function orientation(slot, thing) {
   if (!isOnPath(thing, "orientation")) return slot;
   const keying = (value) => poseSteps(thing, "orientation", value);
-  return fromPath(slot, typedAngles(writtenAngles(thing)), keying);
+  return derived(slot, typedAngles(writtenAngles(thing)), keying);
 }
 
 function parent(slot, thing) {
@@ -41,6 +43,14 @@ function parent(slot, thing) {
     steps: (name) => [...slot.steps(name), ...stayingSteps(thing, name)],
     clearing: () => [...slot.clearing(), ...stayingSteps(thing, null)],
   };
+}
+
+/** For a mesh it is that of the box round it, and changing it moves the mesh. */
+function corner(slot, room) {
+  const box = roomBox(room);
+  if (!room.item.mesh || box.isEmpty()) return slot;
+  const present = boxKeys(box).corner;
+  return derived(slot, present, shifting(room, present));
 }
 
 /** Without its mesh, a room is the box round it. */

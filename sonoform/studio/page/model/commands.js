@@ -110,8 +110,9 @@ function nextRoomBox() {
   return new THREE.Box3(corner, corner.clone().add(ROOM_METRES));
 }
 
+/** In the long form, so that the inspector shows at once which of its axes is up. */
 export function addMeshRoom(file, name) {
-  addTo("rooms", name, { mesh: file }, [...groundFor(null), ...roomsAsList()]);
+  addTo("rooms", name, { mesh: { file } }, [...groundFor(null), ...roomsAsList()]);
 }
 
 /** `foot` is the middle of its sill. By default that is in the far wall of the first room. */
@@ -217,6 +218,7 @@ export function mainListOf(thing) {
 
 /** Key the pose of each selected thing at the playhead, or how far a door is open. */
 export function keySelection() {
+  if (state.walked) select("listener"); // It is what has been moved.
   const lists = selectedThings.value.map(mainListOf).filter(Boolean);
   if (!lists.length) {
     return say("note", "Select the listener, a source, an obstacle or a door first.");

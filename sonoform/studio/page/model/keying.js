@@ -88,6 +88,15 @@ export function stayingSteps(thing, parent) {
   });
 }
 
+/** The parts of the listener's pose that a walk has changed. */
+function walkedPose() {
+  const { position, angles } = state.walked ?? {};
+  return {
+    ...(position && { position: toTyped(position).map((part) => tidy(part, 3)) }),
+    ...(angles && { orientation: typedAngles(angles) }),
+  };
+}
+
 /** A keyframe that holds what a list has at a time anyway. `usual` is the key's default. */
 export function newKeyframeSteps(list, time, usual, parts = ["position", "orientation"]) {
   const when = () => time;
@@ -101,6 +110,7 @@ export function newKeyframeSteps(list, time, usual, parts = ["position", "orient
     position: present?.position ?? tidied(typedPosition(thing, when)),
     orientation: present?.orientation ?? typedAngles(writtenAngles(thing, when)),
   };
+  if (thing.id === "listener" && time === state.time) Object.assign(pose, walkedPose());
   return [keyAt(list, time, Object.fromEntries(parts.map((part) => [part, pose[part]])))];
 }
 

@@ -10,24 +10,28 @@ const HEIGHT_PIXELS = 22;
 const MOST_KEPT = 400;
 
 const outlines = shallowReactive(new Map());
-const asked = new Set();
+const askedAt = shallowReactive(new Map()); // By key, the scene's revision.
 let queue = Promise.resolve();
 
-/** It is asked for when it is first wanted, one at a time, and only if it is wanted still. */
+/** It is asked for one at a time. If none comes, it is asked for again when the scene changes. */
 function outlineOf(key, isStillWanted) {
-  if (key && !asked.has(key) && state.link === "open") {
-    asked.add(key);
-    queue = queue.then(async () => {
-      const found = isStillWanted() && (await ask("waveform", { key }).catch(() => null));
-      if (!found) return asked.delete(key);
-      outlines.set(key, { ...found, peaks: bytesOf(found.peaks) });
-      const [oldest] = outlines.keys();
-      if (outlines.size <= MOST_KEPT) return;
-      outlines.delete(oldest);
-      asked.delete(oldest);
-    });
-  }
-  return outlines.get(key);
+  if (!key || outlines.has(key) || state.link !== "open") return outlines.get(key);
+  const revision = state.document?.revision;
+  if (askedAt.get(key) === revision) return undefined;
+  askedAt.set(key, revision);
+  queue = queue.then(() => fetchOutline(key, isStillWanted));
+}
+
+async function fetchOutline(key, isStillWanted) {
+  if (outlines.has(key)) return;
+  if (!isStillWanted()) return askedAt.delete(key);
+  const found = await ask("waveform", { key }).catch(() => null);
+  if (state.link !== "open") askedAt.delete(key);
+  if (!found) return;
+  outlines.set(key, { ...found, peaks: bytesOf(found.peaks) });
+  askedAt.delete(key);
+  const [oldest] = outlines.keys();
+  if (outlines.size > MOST_KEPT) outlines.delete(oldest);
 }
 
 /** The greatest between two times of the playing, from 0 to 1. */

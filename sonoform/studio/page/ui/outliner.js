@@ -38,13 +38,6 @@ export const selectAll = () =>
       .map((thing) => thing.id),
   );
 
-/** Enter in the search box selects all that it finds. */
-function takeFound(event) {
-  if (event.key !== "Enter" || event.isComposing || !state.search) return;
-  event.target.blur();
-  selectAll();
-}
-
 function pick(event, thing) {
   if (event.ctrlKey || event.metaKey) return toggle(thing.id);
   const ends = [activeThing.value, thing].map((one) => listed().indexOf(one));
@@ -116,7 +109,7 @@ export function Outliner() {
   };
   return [
     h("div", { class: "strip" }, [
-      searchBox("Find", state.search, (text) => (state.search = text), { onKeydown: takeFound }),
+      searchBox("Find", state.search, (text) => (state.search = text), { accept: selectAll }),
       button([icon("plus"), "Add"], addMenu, { "aria-haspopup": "menu" }),
     ]),
     h(Rows, {

@@ -36,10 +36,18 @@ export function choice(label, options, value, choose, more = {}) {
   );
 }
 
-export function searchBox(label, value, take, more = {}) {
+/** `accept` is called on Enter, if something has been typed. */
+export function searchBox(label, value, take, { accept, ...more } = {}) {
   const onInput = (event) => take(event.target.value);
+  function onKeydown(event) {
+    if (!accept || event.key !== "Enter" || event.isComposing || !value) return;
+    event.preventDefault(); // Else it would press the button that a dialog gives the focus back to.
+    event.target.blur();
+    accept();
+  }
   const named = { "aria-label": label, placeholder: label };
-  return h("input", { type: "search", class: "search", value, onInput, ...named, ...more });
+  const handlers = { onInput, onKeydown };
+  return h("input", { type: "search", class: "search", value, ...handlers, ...named, ...more });
 }
 
 /** A bar for a level in decibels below full scale. */

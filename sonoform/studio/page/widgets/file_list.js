@@ -63,6 +63,7 @@ export const FileList = {
       return h("div", { class: "file-list" }, [
         searchBox("Find a file", search.value, (text) => (search.value = text), {
           autofocus: true,
+          accept: files.length === 1 ? () => props.pick(files[0].name) : undefined,
         }),
         isEmpty && h("p", { class: "empty" }, "No such files are in the scene's folder."),
         listing.value?.isWhole === false &&
