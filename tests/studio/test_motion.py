@@ -91,14 +91,14 @@ def test_a_clip_is_slid_trimmed_and_faded(studio, opened):
 
 
 def test_lines_anchors_and_obstacles_are_drawn_in_the_scenes_own_axes(opened):
-    room = {"size": [400, 400, 300], "corner": [-200, -200, -100]}
-    door = {"name": "door", "position": [200, 0, 0], "size": [90, 200]}
+    room = {"size": [400, 400, 300], "corner": [-200, -200, 0]}
+    door = {"name": "door", "position": [200, 0, 100], "size": [90, 200]}
     world = {"rooms": [room], "openings": [door]}
     tab = opened({"axes": "unreal", "duration": 1, "sources": [], **world})
     tab.select("door")
     tab.press("Top")
     tab.drag(tab.centre("Drag door"), tab.pixel(2.2, 1))
-    assert tab.save(tab.file)["openings"][0]["position"] == [200, pytest.approx(-100, abs=4), 0]
+    assert tab.save(tab.file)["openings"][0]["position"] == [200, pytest.approx(-100, abs=4), 100]
     tab.press("Draw an obstacle")
     tab.drag(tab.pixel(-4, 1), tab.pixel(-3, 4))
     tab.press("Resize")
