@@ -6,7 +6,7 @@ _EDIT_SHARE = 0.5  # Of a seek's time, until an edit's is known. An edit has its
 
 
 class Leads:
-    """In seconds."""
+    """In seconds of the scene."""
 
     def __init__(self) -> None:
         self.seek = _LEAST_SECONDS

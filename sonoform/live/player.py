@@ -437,7 +437,8 @@ class Player:
             self.controls.cast.restore_playings(stream)
             frame = self.stream.position + self._frame_at(self._leads.edit)
         self._begin(stream, frame, joins=is_edit or not self._playout.fader.heard)
-        self._leads.note(time.monotonic() - began, is_edit)
+        slowness = max(self._playout.load, 1)  # Under overload, the scene's time runs slow.
+        self._leads.note((time.monotonic() - began) / slowness, is_edit)
         return Cue(stream, restored, follows, seam)
 
     def _waits_at(self, cue: Cue | None, frame: int) -> bool:
