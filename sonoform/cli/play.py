@@ -1,5 +1,6 @@
 """`sonoform play` and `sonoform devices`"""
 
+import gc
 import shutil
 import sys
 from contextlib import ExitStack, suppress
@@ -101,8 +102,10 @@ def play(
                 tell_notices(player.notices + [_TOO_SLOW] * (player.status.load > 0.9), told)
                 if player.finished:
                     player.seek(start)
+                    gc.collect()  # The old stream's parts refer to each other, and are large.
                 if watcher.changed():
                     watcher.follow(_reload(player, scene_file) or files_of(scene))
+                    gc.collect()
                 if server and server.dropped > 2 * dropped:  # Ever more rarely.
                     dropped = server.dropped
                     tell(f"warning: OSC dropped: {server.last_drop}")

@@ -19,7 +19,7 @@ from sonoform.io.sofa_file import (
 )
 from sonoform.io.sofa_geometry import lists_right_ear_first, sources_from_listener
 
-_LONGEST_SECONDS = 0.15  # Anything longer holds a room.
+LONGEST_HEAD_SECONDS = 0.15  # Anything longer holds a room.
 _SECTION_TAPS = 512
 _MOST_SECTION_VALUES = 1 << 27  # Of the responses that sections are turned into.
 _SHADOW_DB = 1.0  # A level difference between the ears that tells the nearer one.
@@ -65,7 +65,7 @@ def _read(file: Any) -> Hrirs:
         responses = responses.reshape(*responses.shape[:2], -1)
     if responses.ndim != 3 or responses.shape[1] != 2:
         raise InputError(f"its data is shaped {responses.shape}, not (directions, 2 ears, taps)")
-    if (seconds := responses.shape[2] / rate) > _LONGEST_SECONDS:
+    if (seconds := responses.shape[2] / rate) > LONGEST_HEAD_SECONDS:
         raise InputError(
             f"its responses last {seconds:.2f} s: they are a room's, not a head's alone"
         )

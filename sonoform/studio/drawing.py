@@ -71,7 +71,12 @@ class Drawing:
         self.summary = {
             "things": things,
             "seconds": sketch.seconds,
-            "frame": {"picks": frame.picks, "signs": frame.signs, "metres": frame.metres},
+            "frame": {
+                "picks": frame.picks,
+                "signs": frame.signs,
+                "metres": frame.metres,
+                "turns": frame.order and frame.turns(None),
+            },
         }
 
     def _blob(self, content: bytes, make: Callable[[], Any]) -> str:

@@ -79,6 +79,7 @@ class Session:
         shown = {
             "file": _identity(document),
             "label": str(document.path),
+            "folder": f"{document.path.absolute().parent}{os.sep}",
             "name": document.path.name,
             "revision": self._revision,
             "data": document.data,

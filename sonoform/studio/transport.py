@@ -55,6 +55,11 @@ class Transport:
         head = None if hrtf is None else self._session.require_document().folder.inside(hrtf)
         self._sound.choose(output, device, head)
 
+    @call
+    def forget_head(self) -> None:
+        """Listen through the usual head again."""
+        self._sound.forget_head()
+
 
 class Steering:
     """Moves that are heard and are not edits. They wait for no other work."""

@@ -10,12 +10,14 @@ from urllib.parse import unquote
 from sonoform.errors import InputError, OutputError, located
 from sonoform.io.files import describe
 from sonoform.io.gltf.container import split_container
-from sonoform.io.sofa_file import convention_of, open_sofa
+from sonoform.io.sofa import LONGEST_HEAD_SECONDS
+from sonoform.io.sofa_file import convention_of, open_sofa, sample_rate_of
 from sonoform.studio.folder import SUFFIXES, Folder, kind_of
 
 MOST_BYTES = 512 << 20
 
 _TAKEN = (*(suffix for suffixes in SUFFIXES.values() for suffix in suffixes), ".bin")
+_EARS = 2
 _GLTF = (".gltf", ".glb")
 
 
@@ -101,7 +103,11 @@ def describe_file(file: Path) -> dict[str, Any]:
     if kind != "sofa":
         return {"kind": kind}
     with open_sofa(file) as dataset:
-        convention = convention_of(dataset)
-    if "Directivity" in convention:
-        return {"kind": kind, "use": "directivity"}
-    return {"kind": kind, "use": "room" if "Room" in convention or "BRIR" in convention else "head"}
+        if "Directivity" in convention_of(dataset):
+            return {"kind": kind, "use": "directivity"}
+        responses = dataset.variables.get("Data.IR")  # A room's often go by a head's convention.
+        is_room = responses is not None and (
+            responses.shape[1] > _EARS
+            or responses.shape[-1] > LONGEST_HEAD_SECONDS * sample_rate_of(dataset)
+        )
+    return {"kind": kind, "use": "room" if is_room else "head"}

@@ -126,9 +126,10 @@ def test_every_shape_can_be_given_in_the_scenes_own_unit(opened):
     tab.type("Orientation Pitch", -10)
     tab.save(tab.file)
     turn = Sketch(Scene.load(tab.file)).pose(1, 0)[1]
-    tab.choose("Orientation form", "Quaternion")
-    assert "w" in tab.save(tab.file)["sources"][0]["orientation"]
-    np.testing.assert_allclose(Sketch(Scene.load(tab.file)).pose(1, 0)[1], turn, atol=1e-5)
+    for form, key in (("Quaternion", "w"), ("Euler", "euler")):
+        tab.choose("Orientation form", form)
+        assert key in tab.save(tab.file)["sources"][0]["orientation"]
+        np.testing.assert_allclose(Sketch(Scene.load(tab.file)).pose(1, 0)[1], turn, atol=1e-5)
     tab.choose("Orientation form", "Yaw, pitch, roll")
     assert tab.save(tab.file)["sources"][0]["orientation"] == {"yaw": 30, "pitch": -10}
     tab.choose("Directivity form", "File")

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from helpers import write_sofa
 from sonoform import Ambisonics, Renderer, Scene
 from sonoform.cli import app
 from sonoform.scene.examples import example_files
@@ -252,6 +253,13 @@ def test_every_example_is_copied_with_its_files(client):
         copy = client.studio.session.library.begin(f"sub/{name}", name)
         assert Document(copy).scene == Scene.load(file)
     assert "house" in example_files()
+
+
+@pytest.mark.parametrize(("seconds", "use"), [(0.005, "head"), (0.5, "room")])
+def test_a_sofa_file_is_offered_as_what_it_holds(client, seconds, use):
+    data = {"Data.IR": np.ones((1, 2, round(8000 * seconds))), "Data.SamplingRate": 8000}
+    write_sofa(client.folder / "a.sofa", [[0, 0, 1]], data)
+    assert client.call("file", name="a.sofa")["result"] == {"kind": "sofa", "use": use}
 
 
 def test_an_edit_that_comes_twice_is_made_once(client):

@@ -138,6 +138,10 @@ class Sound:
         chosen = Route(output or route.output, device or route.device, hrtf or route.hrtf)
         self._transport.choose(chosen)
 
+    def forget_head(self) -> None:
+        """Go back to the command line's, or the default."""
+        self._transport.choose(self._transport.route._replace(hrtf=None))
+
     def devices(self) -> list[str]:
         """The names of this machine's sound outputs."""
         return list(outputs_by_name())

@@ -1,7 +1,15 @@
 // A key may take several forms: a number or keyframes, a file or a signal. This tells which form a
 // value has, and what it becomes in another.
 
-import { anglesOf, rotationOf, tidy, toTyped, typedAngles, vector } from "../model/axes.js";
+import {
+  anglesOf,
+  eulerOf,
+  rotationOf,
+  tidy,
+  toTyped,
+  typedAngles,
+  vector,
+} from "../model/axes.js";
 import { quaternionToNative, quaternionToTyped } from "../model/axes.js";
 import { isAngles, writtenAngles } from "../model/poses.js";
 import { state } from "../model/state.js";
@@ -115,6 +123,7 @@ function anchorsFor(slot) {
 export async function startOf(form, slot, taken = []) {
   if (form.kind === "either") return startOf(form.forms[0], slot, taken);
   if (form.name === "Angles") return typedAngles(anglesOf(rotationIn(slot)));
+  if (form.name === "Euler") return { euler: eulerOf(rotationIn(slot)) };
   if (form.name === "Quaternion") return quaternionToTyped(rotationIn(slot));
   const kept = isNamedPattern(slot) ? undefined : carried(form, slot.value);
   if (kept !== undefined) return kept;

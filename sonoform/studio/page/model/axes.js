@@ -75,6 +75,17 @@ export function quaternionToTyped(rotation) {
   return { w: tidy(rotation.w, QUATERNION_DECIMALS), x, y, z };
 }
 
+/** Degrees about the scene's own x, y and z, as its editor shows them. */
+export function eulerOf(rotation) {
+  const { turns } = state.document.frame;
+  const order = turns.map(([, axis]) => "XYZ"[axis]).join("");
+  const radians = new THREE.Euler().setFromQuaternion(rotation, order).toArray();
+  const degrees = [0, 0, 0];
+  for (const [index, axis, sign] of turns)
+    degrees[index] = tidy((sign * radians[axis]) / RADIANS, 2);
+  return degrees;
+}
+
 /** Without the angles that are 0, but for the yaw. */
 export function typedAngles({ yaw, pitch, roll }) {
   const others = Object.entries({ pitch, roll }).map(([name, angle]) => [name, tidy(angle, 2)]);

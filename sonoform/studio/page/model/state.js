@@ -44,10 +44,15 @@ export const state = shallowReactive({
 const MESSAGE_SECONDS = { note: 5, error: 15 };
 const MOST_MESSAGES = 4;
 
+/** A message of the server's without the scene's own name and folder. */
+export function shortened(text) {
+  const { label, folder } = state.document ?? {};
+  return label ? text.replaceAll(`${label}: `, "").replaceAll(folder, "") : text;
+}
+
 /** Show a "note" or an "error" for a while. */
 export function say(kind, text) {
-  const label = state.document?.label;
-  const message = { kind, text: label ? text.replaceAll(`${label}: `, "") : text };
+  const message = { kind, text: shortened(text) };
   const others = state.messages.filter((other) => other.text !== message.text);
   state.messages = [...others, message].slice(-MOST_MESSAGES);
   setTimeout(() => dismiss(message), 1000 * MESSAGE_SECONDS[kind]);

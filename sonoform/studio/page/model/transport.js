@@ -10,6 +10,7 @@ import { isSame } from "./steps.js";
 
 const MOST_AHEAD_SECONDS = 0.25; // Of the last status, which is as far as the playhead guesses.
 const HANDS_OFF_MS = 2000;
+const STARTING_MS = 3000; // The server is busiest just after Play.
 const JITTER_SECONDS = 0.15; // The playhead waits rather than go back by less than this.
 
 const speaker = new Speaker((status) => {
@@ -50,7 +51,9 @@ export function followSound() {
 function followHands() {
   const areOn = ref(false);
   let timer = null;
-  function noteInput() {
+  let startedAt = -Infinity;
+  function noteInput({ type }) {
+    if (type === "pointermove" && performance.now() < startedAt + STARTING_MS) return;
     areOn.value = true;
     clearTimeout(timer);
     timer = setTimeout(() => (areOn.value = false), HANDS_OFF_MS);
@@ -58,6 +61,14 @@ function followHands() {
   for (const type of ["pointermove", "pointerdown", "keydown"]) {
     addEventListener(type, noteInput, true);
   }
+  watch(
+    () => state.playing,
+    (playing) => {
+      if (!playing) return;
+      startedAt = performance.now();
+      areOn.value = false;
+    },
+  );
   watchEffect(() =>
     speaker.hurry(areOn.value || state.camera === "eyes" || Boolean(state.sound?.osc)),
   );

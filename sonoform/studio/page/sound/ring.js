@@ -6,10 +6,10 @@
 const CAPACITY_SECONDS = 4;
 const REPORT_SECONDS = 0.04;
 const GROWTH = 1.5; // Of the buffer, after a gap.
-const NEAR_MISS = 0.3; // The share of the buffer that is too little to have left.
+const NEAR_MISS = 0.15; // The share of the buffer that is too little to have left.
 const CAUTION = 1.25; // The growth after that.
 const LONGEST_BUFFER_SECONDS = 0.4; // That gaps can lead to.
-const CALM_SECONDS = 4; // Without a gap or a near miss, after which the buffer shrinks by a step.
+const CALM_SECONDS = 2; // Without a gap or a near miss, after which the buffer shrinks by a step.
 const SHRINKAGE = 0.85;
 const UNHURRIED_SECONDS = 0.3; // In hand while nobody would notice the lag.
 const FADE_SECONDS = 0.003; // Into a gap and out of it, so that it does not click.

@@ -3,7 +3,7 @@
 import { h, ref, watch } from "../libraries/vue.js";
 import { tellAfterEdits } from "../model/editing.js";
 import { tell } from "../model/link.js";
-import { dismiss, state } from "../model/state.js";
+import { dismiss, shortened, state } from "../model/state.js";
 import { listenHere } from "../model/transport.js";
 import { button, counted, iconButton } from "../widgets/basics.js";
 import { showDialog } from "../widgets/dialogs.js";
@@ -67,10 +67,7 @@ export function Messages() {
 }
 
 function notices() {
-  const { label, notices: own } = state.document;
-  const all = [...own, ...(state.sound?.notices ?? [])].map((text) =>
-    text.replaceAll(`${label}: `, ""),
-  );
+  const all = [...state.document.notices, ...(state.sound?.notices ?? [])].map(shortened);
   return [...new Set(all)];
 }
 
@@ -97,12 +94,11 @@ watch(
 );
 
 function Health() {
-  const { preparing, dropouts, clipped, osc, hrtf, device } = state.sound ?? {};
+  const { preparing, dropouts, clipped, osc, device } = state.sound ?? {};
   const isInPage = device === "page" && state.speaker.state === "on";
   const parts = [
     state.waiting > 0 && `${counted(state.waiting, "edit")} on the way`,
     preparing && (isSlow.value ? COMPILING : "preparing the sound"),
-    hrtf && `head ${hrtf}`,
     osc && `OSC accepted ${osc.accepted}, dropped ${osc.dropped}`,
     clipped > 0 && counted(clipped, "clipped sample"),
     state.playing && `load ${Math.round(100 * state.meters.load)} %`,
@@ -114,6 +110,7 @@ function Health() {
 
 export function StatusBar() {
   const all = notices();
+  const head = state.sound?.hrtf;
   const solo = state.sound?.solo.length;
   const content = [icon("warning"), all.length > 1 && h("b", all.length), h("span", all[0])];
   return h("footer", { class: "status-bar" }, [
@@ -125,6 +122,11 @@ export function StatusBar() {
     h("span", { class: "spacer" }),
     solo > 0 &&
       button(`End solo (${solo})`, () => tell("solo", { names: [] }), { class: "soloed" }),
+    head &&
+      button(`Head: ${head} ✕`, () => tell("forget_head"), {
+        class: "head",
+        title: "Go back to the usual head",
+      }),
     h(Health),
   ]);
 }
