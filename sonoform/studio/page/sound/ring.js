@@ -74,7 +74,8 @@ export class Ring {
   read(left, right) {
     const frames = left.length;
     const inHand = this.written - this.played;
-    if (this.isWaiting) this.isWaiting = inHand < Math.max(this.buffer, frames);
+    const enough = this.played ? this.buffer : this.wanted; // A gap is ended as soon as may be.
+    if (this.isWaiting) this.isWaiting = inHand < Math.max(enough, frames);
     else if (inHand < frames) this.runDry();
     else this.watch(inHand);
 
