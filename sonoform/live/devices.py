@@ -2,6 +2,7 @@
 
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
@@ -155,31 +156,20 @@ class SoundCard:
         self._stream.close()
 
 
-class Clock:
-    """Asks for blocks at the pace of a device with the same buffer, and discards them."""
+class ThreadedDevice(ABC):
+    """One that asks for blocks from a thread of its own."""
 
-    name = NULL
+    name: str
 
     def __init__(self, format: Format, pull: Pull) -> None:
         self._format = format
         self._pull = pull
-        self.latency = format.buffer
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="sonoform clock", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=f"sonoform {self.name}", daemon=True)
 
     @property
     def running(self) -> bool:
         return self._thread.is_alive()
-
-    def _run(self) -> None:
-        rate, block, _, inputs, buffer = self._format
-        silence = np.zeros((block, inputs), np.float32)
-        due = time.monotonic()
-        dry = False
-        while not self._closing.wait(due - time.monotonic()):
-            self._pull(silence, dry)
-            dry = time.monotonic() > due + max(buffer, block / rate)
-            due = time.monotonic() if dry else due + block / rate
 
     def start(self) -> None:
         """Begin to ask for blocks."""
@@ -190,3 +180,27 @@ class Clock:
         self._closing.set()
         if self.running:
             self._thread.join()
+
+    @abstractmethod
+    def _run(self) -> None:
+        """Until `_closing` is set."""
+
+
+class Clock(ThreadedDevice):
+    """Asks for blocks at the pace of a device with the same buffer, and discards them."""
+
+    name = NULL
+
+    def __init__(self, format: Format, pull: Pull) -> None:
+        super().__init__(format, pull)
+        self.latency = format.buffer
+
+    def _run(self) -> None:
+        rate, block, _, inputs, buffer = self._format
+        silence = np.zeros((block, inputs), np.float32)
+        due = time.monotonic()
+        dry = False
+        while not self._closing.wait(due - time.monotonic()):
+            self._pull(silence, dry)
+            dry = time.monotonic() > due + max(buffer, block / rate)
+            due = time.monotonic() if dry else due + block / rate

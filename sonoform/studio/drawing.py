@@ -17,14 +17,14 @@ from sonoform.analysis.sketch import Sketch, creases
 from sonoform.dsp.arrays import Floats
 from sonoform.geometry.motion.animation import ORIENTATION, POSITION
 from sonoform.geometry.motion.orientations import rotation_of
+from sonoform.geometry.surfaces.walls import areas_and_normals
 from sonoform.live.poses import quaternion_of
 from sonoform.scene.assets import Asset
-from sonoform.scene.audio import AudioFile, LiveInput, Signal
 from sonoform.scene.axes import FRAMES
 from sonoform.scene.motion import Angles, Pose
 from sonoform.scene.room import Room
 from sonoform.scene.scene import Scene, poses_of
-from sonoform.studio.waveforms import waveform_key
+from sonoform.studio.waveforms import channels_of, waveform_key
 
 _MOST_TRIANGLES = 200_000  # That are drawn of one mesh: the largest.
 _MOST_EDGES = 40_000  # The longest.
@@ -110,8 +110,7 @@ def _is_plain(pose: Pose) -> bool:
 
 def _surface(triangles: Floats, edges: Floats | None) -> dict[str, str]:
     if len(triangles) > _MOST_TRIANGLES:
-        sides = triangles[:, 1:] - triangles[:, :1]
-        areas = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1)
+        areas = areas_and_normals(triangles)[0]
         triangles = triangles[np.argsort(-areas)[:_MOST_TRIANGLES]]
     edges = creases(triangles) if edges is None else edges
     lengths = np.linalg.norm(edges[:, 1] - edges[:, 0], axis=1)
@@ -132,13 +131,9 @@ def _box_edges(room: Room) -> Floats | None:
 
 
 def _audio(asset: Asset, sketch: Sketch) -> dict[str, Any]:
-    audio = asset.audio
-    channels = audio.channels if isinstance(audio, Signal | LiveInput) else 1
-    if isinstance(audio, AudioFile) and asset.info:
-        channels = len(audio.channels) if audio.channels else asset.info.channels
     return {
         "seconds": asset.frames and asset.frames / sketch.scene.sample_rate,
-        "offset": getattr(audio, "offset", 0.0),
-        "channels": channels,
+        "offset": getattr(asset.audio, "offset", 0.0),
+        "channels": channels_of(asset),
         "waveform": waveform_key(asset, sketch),
     }

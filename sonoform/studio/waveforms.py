@@ -14,7 +14,7 @@ from sonoform.dsp.seeds import derive
 from sonoform.io.audio_reader import version_of
 from sonoform.render.voices.readers import open_reader
 from sonoform.scene.assets import Asset
-from sonoform.scene.audio import AudioFile, Signal
+from sonoform.scene.audio import AudioFile, LiveInput, Signal
 from sonoform.scene.scene import locate, names_in
 
 _PEAKS_PER_SECOND = 200
@@ -23,6 +23,14 @@ _PEAKS_AT_ONCE = 50
 _LONGEST_SIGNAL_SECONDS = 60  # Of a built-in signal, whose outline is repeated after that.
 _LONGEST_FILE_SECONDS = 3600
 _STEP_SECONDS = 30  # An endless sound is read anew only when the scene grows by this much.
+
+
+def channels_of(asset: Asset) -> int:
+    """How many its audio has, before any are mixed down."""
+    audio = asset.audio
+    if isinstance(audio, AudioFile) and asset.info:
+        return len(audio.channels) if audio.channels else asset.info.channels
+    return audio.channels if isinstance(audio, Signal | LiveInput) else 1
 
 
 def _seconds(asset: Asset, sketch: Sketch) -> float:
@@ -46,13 +54,8 @@ def waveform_key(asset: Asset, sketch: Sketch) -> str | None:
 
 def waveform(asset: Asset, sketch: Sketch, given_up: threading.Event) -> dict[str, Any] | None:
     """The peaks of one playing, from 0 to 255 for the greatest, over all its channels."""
-    audio, rate = asset.audio, sketch.scene.sample_rate
-    if isinstance(audio, AudioFile) and asset.info:
-        rate = asset.info.sample_rate
-        channels = len(audio.channels) if audio.channels else asset.info.channels
-    else:
-        assert isinstance(audio, Signal)
-        channels = audio.channels
+    rate = asset.info.sample_rate if asset.info else sketch.scene.sample_rate
+    channels = channels_of(asset)
     plain = replace(asset, channels=channels, mix=None, upmix=None)
     read = open_reader(plain, rate, derive(sketch.scene.seed, asset.name), 0)
     frames = math.ceil(_seconds(asset, sketch) * rate)
@@ -68,5 +71,5 @@ def waveform(asset: Asset, sketch: Sketch, given_up: threading.Event) -> dict[st
     return {
         "peaks": base64.b64encode(scaled.tobytes()).decode(),
         "perSecond": rate / width,
-        "repeats": isinstance(audio, Signal),
+        "repeats": isinstance(asset.audio, Signal),
     }

@@ -1,12 +1,11 @@
 """The page as a sound device."""
 
-import threading
 import time
 from collections.abc import Callable
 
 import numpy as np
 
-from sonoform.live.devices import Format, Pull
+from sonoform.live.devices import Format, Pull, ThreadedDevice
 from sonoform.studio.sound.headphones import Downmix
 from sonoform.studio.sound.link import Link, Page
 from sonoform.studio.sound.pace import Pace
@@ -18,7 +17,7 @@ _MOST_TOGETHER_SECONDS = 0.06  # and at most this, is sent at once.
 _SPARE_SECONDS = 0.08  # By which it renders further ahead while a stream is being made ready.
 
 
-class PageDevice:
+class PageDevice(ThreadedDevice):
     """Asks for blocks as the page needs them. While no page plays, it keeps time by itself."""
 
     name = PAGE
@@ -27,29 +26,16 @@ class PageDevice:
         self, link: Link, format: Format, pull: Pull, downmix: Downmix, plays: Callable[[], bool]
     ) -> None:
         """`plays` says whether a gap would now be heard."""
+        super().__init__(format, pull)
         self._link = link
-        self._format = format
-        self._pull = pull
         self._downmix = downmix
         self._plays = plays
         self.latency = 0.0
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="sonoform page", daemon=True)
-
-    @property
-    def running(self) -> bool:
-        return self._thread.is_alive()
 
     def start(self) -> None:
         """Begin to ask for blocks."""
         self._link.tune(self._format.rate)
-        self._thread.start()
-
-    def close(self) -> None:
-        """End the thread."""
-        self._closing.set()
-        if self.running:
-            self._thread.join()
+        super().start()
 
     def _run(self) -> None:
         rate, block, _, inputs, _ = self._format
